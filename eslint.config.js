@@ -1,0 +1,47 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** A folder of src/ imports only from those before it. */
+const LAYERS = 'text thread policy engine sources store notify daemon operator workbench http web cli'.split(' ');
+
+/** These decide from their arguments alone: no file, server, database or timer. */
+const PURE = ['text', 'thread', 'policy', 'engine'];
+const IMPURE_MODULES = '^(node:(fs|net|tls|https?|timers|child_process)|fastify|kysely|pg|undici|nodemailer)(/|$)';
+
+function layerRules(layer, index) {
+  const later = LAYERS.slice(index + 1);
+  const pure = PURE.includes(layer);
+  const patterns = [
+    { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer} imports only from the layers before it.` },
+    ...(pure ? [{ regex: IMPURE_MODULES, message: `${layer} does no I/O.` }] : []),
+  ];
+  return {
+    files: [`src/${layer}/**`],
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      ...(pure && {
+        'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'fetch'],
+        'no-restricted-properties': ['error', { object: 'Date', property: 'now', message: 'Time is an argument.' }],
+      }),
+    },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['dist', '.tap'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['src/**/*.{ts,tsx}'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  LAYERS.map(layerRules),
+);
