@@ -1,0 +1,168 @@
+import type { Static, TSchema } from 'typebox';
+import Schema from 'typebox/schema';
+import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, type Document, type Node } from 'yaml';
+import { printable } from './format.js';
+import { InputError, messageOf } from './input-error.js';
+import { didYouMean } from './nearest.js';
+
+export type Path = readonly (string | number)[];
+
+export interface CheckedYaml<Value> {
+  value: Value;
+  /** "file:line:column" of a value, for faults that a schema cannot express. */
+  placeOf: (path: Path) => string;
+}
+
+/** The part of JSON Schema that guides reading. */
+interface Shape {
+  type?: string;
+  const?: unknown;
+  enum?: unknown[];
+  description?: string;
+  properties?: Record<string, Shape>;
+  patternProperties?: Record<string, Shape>;
+  additionalProperties?: boolean | Shape;
+  required?: string[];
+  items?: Shape;
+  anyOf?: Shape[];
+}
+
+const MAX_NODES = 500_000;
+const MAX_DEPTH = 64;
+
+/**
+ * Reads a YAML document as its schema says, and reports every fault with its line. A scalar stays as written where
+ * text is wanted (`00123`), and an unknown key is a fault. A union of maps is told apart by its `type` key. Faults
+ * never quote a value, which may be a secret. `expand` rewrites each scalar, and may throw.
+ */
+export function readCheckedYaml<S extends TSchema>(
+  text: string,
+  file: string,
+  schema: S,
+  expand: (scalar: string) => string = (scalar) => scalar,
+): CheckedYaml<Static<S>> {
+  const reader = new Reader(text, file, expand);
+  const value = reader.faults.length ? undefined : reader.read(reader.document.contents as Node | null, schema, []);
+  if (reader.faults.length) throw new InputError(reader.faults.slice(0, 50).join('\n'));
+  return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
+}
+
+const nameOf = (path: Path) =>
+  printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('')).replace(/^\./, '') ||
+  'the file';
+
+class Reader {
+  readonly document: Document;
+  readonly faults: string[] = [];
+  private readonly lines = new LineCounter();
+  private nodes = 0;
+
+  constructor(
+    text: string,
+    private readonly file: string,
+    private readonly expand: (scalar: string) => string,
+  ) {
+    const source = text.endsWith('\x1a') ? text.slice(0, -1) : text;
+    this.document = parseDocument(source.replace(/\r\n?/g, '\n'), { lineCounter: this.lines, prettyErrors: false });
+    for (const error of this.document.errors) this.faults.push(`${this.place(error.pos[0])}: error: ${error.message}`);
+  }
+
+  placeOf(path: Path): string {
+    const node = (path.length ? this.document.getIn(path, true) : this.document.contents) as Node | undefined;
+    return node?.range || !path.length ? this.place(node?.range?.[0]) : this.placeOf(path.slice(0, -1));
+  }
+
+  read(written: Node | null, wanted: Shape, path: Path): unknown {
+    if (++this.nodes > MAX_NODES || path.length > MAX_DEPTH) {
+      throw new InputError(`${this.file}: error: over ${MAX_NODES} values, or nested over ${MAX_DEPTH} deep`);
+    }
+    const node = isAlias(written) ? written.resolve(this.document) : written;
+    const before = this.faults.length;
+    const shape = node === undefined ? undefined : this.choose(node, wanted, path);
+    if (node === undefined)
+      this.fault(written, `${nameOf(path)} starts with *, which names no anchor; put it in quotes`);
+    if (node === undefined || !shape) return undefined;
+
+    let value: unknown;
+    if (isMap(node)) value = this.readMap(node, shape, path);
+    else if (isSeq(node)) value = node.items.map((item, i) => this.read(item as Node, shape.items ?? {}, [...path, i]));
+    else value = this.readScalar(node, shape, path);
+    if (this.faults.length === before) this.check(node, shape, value, path);
+    return value;
+  }
+
+  private choose(node: Node | null, shape: Shape, path: Path): Shape | undefined {
+    if (!shape.anyOf) return shape;
+    const kind = isMap(node) ? 'object' : isSeq(node) ? 'array' : undefined;
+    const options = shape.anyOf.filter(({ type }) => (kind ? type === kind : type !== 'object' && type !== 'array'));
+    if (options.length === 1) return options[0];
+    const types = options.map((option) => option.properties?.type?.const).filter((type) => typeof type === 'string');
+    if (!isMap(node) || !types.length) return shape;
+    const type = node.get('type');
+    const option = options.find(({ properties }) => properties?.type?.const === type);
+    const hint = typeof type === 'string' ? didYouMean(type, types) : '';
+    if (!option) this.fault(node, `${nameOf([...path, 'type'])} must be one of ${types.join(', ')}${hint}`);
+    return option;
+  }
+
+  private readMap(node: Node & { items: { key: unknown; value: unknown }[] }, shape: Shape, path: Path): object {
+    const { properties = {}, patternProperties = {}, additionalProperties } = shape;
+    const open = additionalProperties === true || !(shape.properties ?? shape.patternProperties) ? {} : undefined;
+    const entries: [string, unknown][] = [];
+    for (const { key, value } of node.items) {
+      const name = isScalar(key) ? (key.source ?? '') : '';
+      const child =
+        (Object.hasOwn(properties, name) ? properties[name] : undefined) ??
+        Object.entries(patternProperties).find(([pattern]) => new RegExp(pattern, 'u').test(name))?.[1] ??
+        (typeof additionalProperties === 'object' ? additionalProperties : open);
+      if (child) entries.push([name, this.read(value as Node | null, child, [...path, name])]);
+      else
+        this.fault(key as Node, `unknown key ${nameOf([...path, name])}${didYouMean(name, Object.keys(properties))}`);
+    }
+    const read = Object.fromEntries(entries);
+    for (const name of shape.required ?? []) if (!(name in read)) this.fault(node, `${nameOf(path)} needs ${name}`);
+    return read;
+  }
+
+  private readScalar(node: Node | null, shape: Shape, path: Path): unknown {
+    if (!isScalar(node) || node.value === null) return null;
+    const textual = shape.type === 'string' || shape.enum?.every((option) => typeof option === 'string');
+    if (typeof node.value !== 'string') return textual ? node.source : node.value;
+    try {
+      const text = this.expand(node.value);
+      // What a variable supplies is text, whatever the key needs.
+      if ((shape.type === 'number' || shape.type === 'integer') && /^-?\d+(\.\d+)?$/.test(text)) return Number(text);
+      return shape.type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
+    } catch (error) {
+      this.fault(node, `${nameOf(path)}: ${messageOf(error)}`);
+      return undefined;
+    }
+  }
+
+  private check(node: Node | null, shape: Shape, value: unknown, path: Path): void {
+    if (Schema.Check(shape, value)) return;
+    const error = Schema.Errors(shape, value)[1][0];
+    const kinds: Record<string, string> = {
+      object: 'a map of keys',
+      array: 'a list',
+      string: 'text',
+      integer: 'a whole number',
+      number: 'a number',
+      boolean: 'true or false',
+    };
+    let cause = error?.message ?? 'is not valid';
+    if (shape.enum) cause = `must be one of ${shape.enum.join(', ')}`;
+    else if (shape.anyOf || error?.keyword === 'pattern') cause = `is not valid. ${shape.description ?? `It ${cause}`}`;
+    else if (error?.keyword === 'type') cause = `must be ${kinds[shape.type ?? ''] ?? 'something else'}`;
+    this.fault(node, `${nameOf(path)} ${value === null ? `is empty; it ${cause}` : cause}`);
+  }
+
+  private fault(node: Node | null, cause: string): void {
+    this.faults.push(`${this.place(node?.range?.[0])}: error: ${cause}`);
+  }
+
+  private place(offset = 0): string {
+    const { line, col } = this.lines.linePos(offset);
+    return `${this.file}:${Math.max(line, 1)}:${Math.max(col, 1)}`;
+  }
+}
