@@ -1,0 +1,4 @@
+import type { Command } from 'commander';
+
+/** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
+export const COMMANDS: ((program: Command) => void)[] = [];

@@ -1,0 +1,97 @@
+import type { Action, ActionStatus, SourceAction } from '../thread/actions.js';
+import type { FieldName } from '../thread/fields.js';
+import type { Thread } from '../thread/thread.js';
+
+/** Why something is done to a thread. Plain data: it is stored, and outlives the rules that gave it. */
+export interface Cause {
+  /** A LIMIT's, or MANUAL or LOGFULL. */
+  policyId: string;
+  /** "LOT CPU", or a few words where no threshold is involved. */
+  reason: string;
+  observed?: number;
+  limit?: number;
+  unit?: 'seconds' | 'count';
+  rulesetHash: string;
+  notifyList?: string;
+  messageId?: string;
+  /** Who asked for a manual action. */
+  operator?: string;
+}
+
+/** One thing that the engine decided or saw: a row of THREAD_AUDIT, and the matter of a notice. */
+export interface Decision {
+  at: number;
+  ssid: string;
+  /** With its parallel tasks added in. For a thread that has ended, its names but no counters. */
+  thread: Thread;
+  action: Action;
+  status: ActionStatus;
+  /** How it is done, or why it was held or failed. */
+  method: string;
+  cause: Cause;
+  /** False for the warnings of an AUDIT(NO) policy, and where an exit asked for no closing row. */
+  audited: boolean;
+  /** What follows if the thread goes on as it is, and the earliest time for it. */
+  next?: { action: Action; at: number };
+  /** Set where an exit chose who is told. */
+  notify?: { user: boolean; admin: boolean };
+}
+
+interface Request {
+  /** Unique in the store. */
+  id: string;
+  ssid: string;
+  thread: Thread;
+}
+
+/**
+ * How an action is carried out, by least force. A CANCEL or DUMP is `cancel`, `cancel-ddf`, `term-utility`, or
+ * `drop-connection` for an inactive thread.
+ */
+export type Mechanism =
+  'cancel' | 'cancel-ddf' | 'term-utility' | 'drop-connection' | 'force' | 'purge' | 'quiesce' | 'resume';
+
+/** Something for a source to do, once its row is committed. */
+export interface Order extends Request {
+  action: SourceAction;
+  mechanism: Mechanism;
+  /** The console command, where a single one does the job. Its operands have passed an allow-list. */
+  command: string | null;
+}
+
+/** A site's program to call, once its row is committed. */
+export interface ExitCall extends Request {
+  at: number;
+  exit: string;
+  cause: Cause;
+  /** For an implicit exit: the step that is taken if it hands the violation back. */
+  intended?: Action;
+}
+
+export interface Outcome {
+  /**
+   * `done`: the system accepted it. `gone`: the thread or job is no longer there, and nothing was sent. `failed`: it
+   * had no effect. `unknown`: it may have had one.
+   */
+  result: 'done' | 'gone' | 'failed' | 'unknown';
+  detail?: string;
+}
+
+export interface ExitOutcome extends Outcome {
+  /** With `done`: true ends this policy's ladder for the thread, false hands the violation back. */
+  handled?: boolean;
+  /** The rest count only when it is handled, and default to yes and to the engine's own words. */
+  audit?: boolean;
+  notifyUser?: boolean;
+  notifyAdmin?: boolean;
+  method?: string;
+  reason?: string;
+}
+
+/** What a source can see and do. */
+export interface Capabilities {
+  fields: ReadonlySet<FieldName>;
+  actions: ReadonlySet<SourceAction>;
+  /** Why one of `actions` cannot be done to this particular thread, if it cannot. */
+  refusal?: (action: SourceAction, thread: Thread, mechanism: Mechanism) => string | undefined;
+}

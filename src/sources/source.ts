@@ -1,0 +1,62 @@
+import type { Static, TObject } from 'typebox';
+import type { Capabilities, Order, Outcome } from '../engine/decision.js';
+import type { Snapshot } from '../thread/thread.js';
+
+export interface PollRequest {
+  /** IDLE_THREAD(YES): inactive threads are wanted too. */
+  idleThreads: boolean;
+  signal: AbortSignal;
+}
+
+/** One subsystem's threads. Every method gives up promptly when its signal aborts. */
+export interface Source {
+  /** In capitals. */
+  readonly ssid: string;
+  readonly capabilities: Capabilities;
+
+  /** Connects or reconnects as needed. Rejects, with a message for the operator, when the poll fails. */
+  poll(request: PollRequest): Promise<Snapshot>;
+
+  /**
+   * Confirms that the token still belongs to the same thread, then acts. A rejection counts as an unknown outcome.
+   * RESUME is about the address space, and is sent even when the thread has ended.
+   */
+  act(order: Order, signal: AbortSignal): Promise<Outcome>;
+
+  /**
+   * For a source that sets its own pace, in place of the wakeup timer: resolves when the first snapshot later than
+   * `after` is due, or with false when there will be none.
+   */
+  waitForNext?(after: number | undefined, signal: AbortSignal): Promise<boolean>;
+
+  /** Sends a line to a TSO user. With `keep`, one who is logged off sees it at the next logon. */
+  sendToUser?(userId: string, text: string, options: { keep: boolean; signal: AbortSignal }): Promise<void>;
+
+  /** Runs a Db2 command, given without the subsystem's prefix, and returns the reply's lines. */
+  command?(text: string, signal: AbortSignal): Promise<string[]>;
+
+  /** For `doctor`: read-only checks beyond a poll. Each line is something to fix. */
+  diagnose?(signal: AbortSignal): Promise<string[]>;
+
+  close(): Promise<void>;
+}
+
+export interface SourceContext {
+  /** Resolves a path against the configuration file's folder. */
+  resolvePath: (path: string) => string;
+  /** The policy's zone, for instants that carry none. */
+  timezone: string | undefined;
+  /** Reports an odd value or a doubtful setting; the daemon counts it and logs it. */
+  warn: (ssid: string, message: string) => void;
+}
+
+/** One `type` of the configuration's `sources`. */
+export interface SourceType<Schema extends TObject = TObject> {
+  /** Its keys, with `type` as a literal. The registry adds those that all sources share and refuses any other. */
+  schema: Schema;
+  /**
+   * Rejects with an InputError for a setting that can never work, and does not connect: a system that is down must
+   * not stop the daemon from starting. Heavy libraries are imported here, not at the top of the module.
+   */
+  open(settings: Static<Schema>, context: SourceContext): Promise<Source[]>;
+}
