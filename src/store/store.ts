@@ -1,0 +1,134 @@
+import type { AuditPage, AuditQuery } from './audit-query.js';
+import type { AuditRow, NewAuditRow } from './columns.js';
+
+/** The `db2_subsystem` of rows about the daemon as a whole: refreshes, pauses, policy snoozes. It has a chain of its own. */
+export const ALL_SUBSYSTEMS = '*';
+
+export interface StoredRuleset {
+  hash: string;
+  file: string;
+  text: string;
+}
+
+export interface NewNotice {
+  /** `email`, `log`, `tso`, or `webhook:NAME`. */
+  channel: string;
+  recipient: string;
+  /** JSON. */
+  payload: unknown;
+  /** The most entries that the channel's queue may hold; past it, this one is dropped and counted. */
+  capacity: number;
+}
+
+/** Written whole or not at all. */
+export interface Commit {
+  /** Whose chain the rows join, and whose state this is. */
+  ssid: string;
+  /** From the lease named `ssid`. When given, the commit is refused with a FencedError unless that lease still stands. */
+  fence?: number;
+  rows: readonly NewAuditRow[];
+  /** JSON by thread key; undefined deletes. */
+  standings?: ReadonlyMap<string, unknown>;
+  /** JSON: the subsystem's own state. Undefined leaves it as it is. */
+  state?: unknown;
+  /** JSON by key, shared by all replicas; undefined deletes. */
+  settings?: ReadonlyMap<string, unknown>;
+  /** Kept unless its hash is there already. */
+  ruleset?: StoredRuleset;
+  /** Called once, inside the transaction, with the ID of each of `rows`. */
+  notices?: (rowIds: readonly number[]) => readonly NewNotice[];
+}
+
+export interface Committed {
+  rowIds: number[];
+  /** Notices that found their queue full, by channel. */
+  dropped: Map<string, number>;
+}
+
+export class FencedError extends Error {
+  override name = 'FencedError';
+}
+
+export interface OutboxEntry {
+  id: number;
+  channel: string;
+  recipient: string;
+  payload: unknown;
+  /** Claims so far, this one included. */
+  attempts: number;
+  /** Milliseconds since 1970. */
+  createdAt: number;
+}
+
+export interface Queue {
+  channel: string;
+  length: number;
+  /** Seconds since its oldest entry was committed. */
+  oldestAge: number;
+}
+
+/** All times are the database's. */
+export interface Outbox {
+  /** The channel's oldest due entries, which nobody else gets for `claimMs`. */
+  claim(channel: string, holder: string, limit: number, claimMs: number): Promise<OutboxEntry[]>;
+  /** Removes entries: they are delivered, or never can be. */
+  finish(ids: readonly number[]): Promise<void>;
+  /** Gives up the claim; the entry is due again after `delayMs`, with a new payload if one is given. */
+  retry(id: number, delayMs: number, payload?: unknown): Promise<void>;
+  /** At start-up: makes every unclaimed entry due now, and in a store that is not shared the claimed ones too. */
+  resume(): Promise<void>;
+  queues(): Promise<Queue[]>;
+}
+
+export interface Lease {
+  name: string;
+  holder: string;
+  /** Where the holder serves HTTP. */
+  address: string;
+  /** Rises whenever the lease is taken anew, even by the same holder after it lapsed. */
+  fence: number;
+}
+
+/** All times are the database's. In a store that is not shared, the one daemon gets every lease and none lapses. */
+export interface Leases {
+  /** Takes a free or lapsed lease, or renews the holder's own. Undefined when another holds it. */
+  acquire(name: string, holder: string, address: string): Promise<Lease | undefined>;
+  release(name: string, holder: string): Promise<void>;
+  /** Those that stand. */
+  list(): Promise<Lease[]>;
+}
+
+export interface AuditCount {
+  /** The start of the bucket, in milliseconds since 1970. */
+  at: number;
+  ssid: string;
+  policyId: string;
+  action: string;
+  status: string;
+  rows: number;
+}
+
+export interface Store {
+  /** Other daemons may be using it too. */
+  readonly shared: boolean;
+  readonly outbox: Outbox;
+  readonly leases: Leases;
+
+  /** After a rejection other than a FencedError, the commit may or may not have been written: `load` tells. */
+  commit(commit: Commit): Promise<Committed>;
+  load(ssid: string): Promise<{ state: unknown; standings: Map<string, unknown> }>;
+
+  settings(): Promise<Map<string, unknown>>;
+  /** Sets a key only if it still holds `expected` (undefined: nothing), so that one replica alone runs a job. */
+  swapSetting(key: string, expected: unknown, value: unknown): Promise<boolean>;
+  ruleset(hash: string): Promise<StoredRuleset | undefined>;
+
+  auditRow(id: number): Promise<AuditRow | undefined>;
+  auditPage(query: AuditQuery): Promise<AuditPage>;
+  /** Rows with `since <= action_timestamp < until`, counted in buckets of `bucketMs` that start at `since`. */
+  auditCounts(span: { since: number; until: number; bucketMs: number }): Promise<AuditCount[]>;
+
+  /** Rejects unless a write would succeed now; on a read-only store, a read. */
+  ping(): Promise<void>;
+  close(): Promise<void>;
+}
