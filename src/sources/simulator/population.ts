@@ -1,0 +1,176 @@
+import { isDatabaseAccess } from '../../thread/thread.js';
+import type { Names } from './names.js';
+import type { Random } from './random.js';
+import type { Incident, Scenario } from './scenario.js';
+import { SimulatedThread, type Profile } from './simulated-thread.js';
+import { BEHAVIOURS, WORKLOAD_NAMES, WORKLOADS, type Workload } from './workloads.js';
+
+const KEEP_ALIVE = 20;
+/** Seconds between the arrivals of a lock holder's waiters. */
+const WAITER_GAP = 0.5;
+/** An ordinary thread found at the start is at most this old, in seconds. */
+const OLDEST = 3600;
+
+interface Settings {
+  ssid: string;
+  threads: number;
+  start: number;
+  scenario?: Scenario;
+}
+
+const hex = (value: number, width: number) => value.toString(16).toUpperCase().padStart(width, '0');
+
+/** One workload a seat, in the mix's proportions, so that the mix does not drift towards long-lived threads. */
+function seatsOf(count: number, mix: Scenario['mix']): Workload[] {
+  const weights = WORKLOAD_NAMES.map((name) => (mix ? (mix[name] ?? 0) : WORKLOADS[name].share));
+  const total = weights.reduce((sum, weight) => sum + weight);
+  let sum = 0;
+  return WORKLOAD_NAMES.flatMap((name, index) => {
+    const first = Math.round((sum / total) * count);
+    sum += weights[index] ?? 0;
+    return Array<Workload>(Math.round((sum / total) * count) - first).fill(WORKLOADS[name]);
+  });
+}
+
+/** The threads of a subsystem: who comes, who goes, and which token each gets. */
+export class Population {
+  /** One for each seat. */
+  ordinary: SimulatedThread[] = [];
+  /** The scenario's. */
+  scripted: SimulatedThread[] = [];
+
+  private readonly seats: Workload[];
+  private readonly owners = new Map<number, SimulatedThread | undefined>();
+  private arrivals: { at: number; arrive: (now: number) => void }[] = [];
+  private lastToken = 0;
+  private lastUniqueness = 0;
+
+  constructor(
+    private readonly random: Random,
+    private readonly settings: Settings,
+  ) {
+    this.seats = seatsOf(settings.threads, settings.scenario?.mix);
+  }
+
+  owner(token: number): SimulatedThread | undefined {
+    return this.owners.get(token);
+  }
+
+  clear(): void {
+    this.ordinary = [];
+    this.scripted = [];
+    this.arrivals = [];
+    this.owners.clear();
+    this.lastToken = 0;
+  }
+
+  /** Fills each seat whose thread has ended with one that is partway through its life. */
+  replenish(now: number, upSince: number): void {
+    this.seats.forEach((workload, seat) => {
+      const last = this.ordinary[seat];
+      if (last && last.endsAt > now) return;
+      if (last) this.release(last);
+      const life = this.random.between(...workload.life);
+      const age = this.random.next() * Math.min(life, OLDEST, now - (last?.endsAt ?? upSince));
+      this.ordinary[seat] = this.create({ ...workload, keepAlive: KEEP_ALIVE }, {}, now - age, now - age + life, now);
+    });
+  }
+
+  startIncident(incident: Incident, start: number, now: number): void {
+    const behaviour = BEHAVIOURS[incident.behaviour];
+    const workload = WORKLOADS[incident.workload ?? behaviour.workload];
+    const rates = { ...workload.rates, ...behaviour.rates, ...incident.rates };
+    const kind = { ...workload, ...behaviour, rates, tasks: incident.tasks ?? workload.tasks };
+    const names = { ...incident.names, ...(behaviour.protected && { protected: true }) };
+    for (let count = incident.count ?? 1; count > 0; count--) {
+      const holder = this.create(kind, names, start, start + incident.for, now);
+      this.scripted.push(holder);
+      this.queueBehind(holder, incident.waiters ?? behaviour.waiters ?? 0);
+    }
+  }
+
+  advanceTo(now: number, isQuiesced: (thread: SimulatedThread) => boolean): void {
+    const due = this.arrivals.filter(({ at }) => at <= now);
+    this.arrivals = this.arrivals.filter(({ at }) => at > now);
+    for (const { arrive } of due) arrive(now);
+
+    for (const thread of this.ordinary) {
+      thread.advanceTo(now, isQuiesced(thread) ? 0 : this.random.between(0.5, 1), this.random);
+    }
+    // A waiter comes after its holder in the list, so it follows the holder's end as that has just been settled.
+    for (const thread of this.scripted) {
+      if (thread.waitsFor && !thread.ending) thread.endsAt = thread.waitsFor.endsAt + WAITER_GAP;
+      thread.advanceTo(now, isQuiesced(thread) ? 0 : 1, this.random);
+    }
+    for (const thread of this.scripted) if (thread.endsAt <= now) this.release(thread);
+    this.scripted = this.scripted.filter(({ endsAt }) => endsAt > now);
+  }
+
+  /** Every second waiter waits for the one before it, which makes chains of two. */
+  private queueBehind(holder: SimulatedThread, waiters: number): void {
+    let previous = holder;
+    for (let place = 1; place <= waiters; place++) {
+      const at = holder.startedAt + place * WAITER_GAP;
+      const arrive = (now: number) => {
+        if (holder.endsAt <= now) return;
+        const waiter = this.create({ ...WORKLOADS.cics, changed: 1 }, { table: holder.table }, at, Infinity, now);
+        waiter.waitsFor = place % 2 ? holder : previous;
+        this.scripted.push((previous = waiter));
+      };
+      this.arrivals.push({ at, arrive });
+    }
+  }
+
+  private create(kind: Workload & Profile, given: Names, start: number, end: number, now: number): SimulatedThread {
+    const { ssid, start: origin } = this.settings;
+    // Like Db2's, the value comes from the clock, so a simulator that starts later cannot repeat it.
+    this.lastUniqueness = Math.max(this.lastUniqueness + 1, Math.round((origin + now * 1000) * 1000));
+    const token = kind.status === 'N' ? 0 : this.takeToken();
+    const names = {
+      token,
+      uniqueness: hex(this.lastUniqueness % 2 ** 48, 12),
+      started: new Date(origin + Math.ceil(start * 1000)).toISOString(),
+      ace: hex(0x1a000000 + token * 0x200, 8),
+      networkId: 'NETA',
+      luName: `${ssid.toUpperCase().slice(0, 6)}LU`,
+      system: 'SYSA',
+      ...kind.names(this.random, token),
+    };
+    if (isDatabaseAccess(names)) names.jobname = `${ssid.toUpperCase().slice(0, 4)}DIST`;
+    Object.assign(names, given);
+
+    const thread = new SimulatedThread(names, kind, start, end);
+    if (token === 0) return thread;
+    this.owners.set(token, thread);
+    const taskProfile = {
+      ...kind,
+      status: 'PT',
+      changed: 0,
+      rates: { ...kind.rates, queries: 0, changes: 0, commits: 0 },
+    };
+    for (let count = kind.tasks ?? 0; count > 0; count--) {
+      const task = new SimulatedThread(
+        { ...names, token: this.takeToken(), parentToken: token },
+        taskProfile,
+        start,
+        end,
+      );
+      this.owners.set(task.names.token, thread);
+      thread.tasks.push(task);
+    }
+    return thread;
+  }
+
+  /** Db2 wraps at 999,999. Wrapping far sooner makes a reused token an everyday event. */
+  private takeToken(): number {
+    const highest = Math.min(999_999, Math.max(9999, this.owners.size * 4));
+    do this.lastToken = this.lastToken >= highest ? 1 : this.lastToken + 1;
+    while (this.owners.has(this.lastToken));
+    this.owners.set(this.lastToken, undefined);
+    return this.lastToken;
+  }
+
+  private release(thread: SimulatedThread): void {
+    for (const { names } of [thread, ...thread.tasks]) this.owners.delete(names.token);
+  }
+}
