@@ -1,0 +1,91 @@
+import { clipped } from '../foreign-text.js';
+import type { Item, Notice, Tone } from '../notice.js';
+
+interface Format {
+  /** How many items a message lists. */
+  listed: number;
+  bodyOf: (notice: Notice) => unknown;
+}
+
+function json({ id, type, at, subject, total, counts, items, url }: Notice) {
+  const rows = items.map((item) => ({ ...item.record, message: item.text, url: item.url }));
+  return { id, type, at, subject, total, counts, items: rows, url };
+}
+
+/** Chat has less room than mail, and an item's text already names the thread and the reason. */
+const SAID_IN_TEXT = new Set(['Reason', 'Plan', 'Authorization ID', 'Job']);
+
+function factsOf({ facts }: Item): string {
+  const shown = facts.filter(([label]) => !SAID_IN_TEXT.has(label));
+  return clipped(shown.map(([label, value]) => `${label}: ${value}`).join(' · '), 700);
+}
+
+/** Slack reads `<!channel>`, `<@user>` and `<url|label>` in a message's text; these three escapes are all it knows. */
+const slackEscaped = (text: string) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+
+const slackPlain = (text: string, most: number) => ({
+  type: 'plain_text',
+  text: clipped(slackEscaped(text), most),
+  emoji: false,
+});
+const slackLink = (url: string | undefined, label: string) =>
+  url ? [{ type: 'mrkdwn', text: `<${slackEscaped(url)}|${label}>` }] : [];
+
+/** Only our own links are `mrkdwn`. Slack allows 50 blocks, 150 characters in a header and 3,000 in a section. */
+function slack({ subject, items, rest, url }: Notice) {
+  const context = (elements: unknown[]) => (elements.length ? [{ type: 'context', elements }] : []);
+  const blocks = items.flatMap((item) => [
+    { type: 'section', text: slackPlain(items.length > 1 ? `${item.headline}. ${item.text}` : item.text, 1200) },
+    ...context([...(item.facts.length ? [slackPlain(factsOf(item), 700)] : []), ...slackLink(item.url, 'Audit row')]),
+  ]);
+  return {
+    text: slackEscaped(subject),
+    mrkdwn: false,
+    unfurl_links: false,
+    unfurl_media: false,
+    blocks: [
+      { type: 'header', text: slackPlain(subject, 150) },
+      ...blocks,
+      ...context(rest ? [slackPlain(rest, 700), ...slackLink(url, 'Audit trail')] : []),
+    ],
+  };
+}
+
+const TEAMS_COLOURS: Record<Tone, string> = { alarm: 'Attention', caution: 'Warning', calm: 'Good' };
+
+/** A TextRun, unlike a TextBlock or a FactSet, is not read as Markdown. Teams finds mentions by `<at>`. */
+const teamsText = (text: string, style: object = {}, block: object = {}) => ({
+  type: 'RichTextBlock',
+  ...block,
+  inlines: [{ type: 'TextRun', text: text.replaceAll('<', '‹').replaceAll('>', '›'), ...style }],
+});
+
+function teams({ subject, items, rest, url }: Notice) {
+  const open = (target: string) => ({ type: 'Action.OpenUrl', url: target });
+  const tight = { spacing: 'Small' };
+  const body = items.flatMap((item) => [
+    ...(items.length > 1
+      ? [teamsText(item.headline, { weight: 'Bolder', color: TEAMS_COLOURS[item.tone] }, { separator: true })]
+      : []),
+    teamsText(clipped(item.text, 1200), {}, tight),
+    ...(item.facts.length ? [teamsText(factsOf(item), { isSubtle: true, size: 'Small' }, tight)] : []),
+    ...(item.url ? [teamsText('Audit row', { color: 'Accent', selectAction: open(item.url) }, tight)] : []),
+  ]);
+  const content = {
+    $schema: 'http://adaptivecards.io/schemas/adaptive-card.json',
+    type: 'AdaptiveCard',
+    version: '1.2',
+    msteams: { width: 'Full' },
+    body: [teamsText(subject, { weight: 'Bolder', size: 'Medium' }), ...body, ...(rest ? [teamsText(rest)] : [])],
+    actions: url ? [{ ...open(url), title: 'Audit trail' }] : [],
+  };
+  const card = { contentType: 'application/vnd.microsoft.card.adaptive', contentUrl: null, content };
+  return { type: 'message', attachments: [card] };
+}
+
+/** The chat formats list few enough for the longest items to stay inside those services' limits on a message. */
+export const WEBHOOK_FORMATS = {
+  json: { listed: 100, bodyOf: json },
+  slack: { listed: 5, bodyOf: slack },
+  teams: { listed: 5, bodyOf: teams },
+} satisfies Record<string, Format>;

@@ -1,0 +1,190 @@
+import type { Decision } from '../engine/decision.js';
+import { ACTIONS, terminates, type Action, type ActionStatus } from '../thread/actions.js';
+import type { Tone } from './notice.js';
+
+export type Audience = 'USER' | 'ADMIN';
+
+/** A kind of decision that someone hears of. */
+export interface Occasion {
+  /** Which of NOTIFY_ENABLED's pairs governs it. */
+  kind: 'CANCEL' | 'WARN' | 'PENDING';
+  /** Administrators hear of every occasion. */
+  ownerHears: boolean;
+  tone: Tone;
+  /** In these, `*` stands for the action's noun. */
+  title: string;
+  plural: string;
+  /** Follows the thread's name. `#` stands for the cause. */
+  predicate: string;
+  /** The IDs of the MESSAGE statements that replace the default text. */
+  messageIds?: Record<Audience, string>;
+  /** The policy's MSGID text is added. */
+  violation?: boolean;
+}
+
+const CANCELLED = { USER: 'TTS570', ADMIN: 'TTS575' };
+
+/** The most severe first. A site's text about a cancel is never used for one that failed or was held. */
+const OCCASIONS = {
+  terminationFailed: {
+    kind: 'CANCEL',
+    // The owner heard that it was requested, and must not be left believing so.
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* failed',
+    plural: '*s failed',
+    predicate: '#. The * failed or was not confirmed, and the thread may still be running.',
+  },
+  overdue: {
+    kind: 'PENDING',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* overdue',
+    plural: '*s overdue',
+    predicate: '#. It has not yet ended after the *; it may be rolling back.',
+    messageIds: { USER: 'TTS580', ADMIN: 'TTS583' },
+  },
+  requested: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* requested',
+    plural: '*s requested',
+    predicate: '#. A * was requested; once it takes effect, uncommitted work is rolled back.',
+    messageIds: CANCELLED,
+    violation: true,
+  },
+  terminationHeld: {
+    kind: 'CANCEL',
+    ownerHears: false,
+    tone: 'alarm',
+    title: '* held back',
+    plural: '*s held back',
+    predicate: '#. A * is due, but was held back.',
+  },
+  stepFailed: {
+    kind: 'CANCEL',
+    ownerHears: false,
+    tone: 'alarm',
+    title: '* failed',
+    plural: '*s failed',
+    predicate: '#. The * failed or was not confirmed.',
+  },
+  ended: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: '* completed',
+    plural: '*s completed',
+    predicate: '#. Its work has ended after the *.',
+    messageIds: CANCELLED,
+  },
+  quiesced: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'job quiesced',
+    plural: 'jobs quiesced',
+    predicate: '#. Its job was quiesced: it is slowed or stopped, not ended, and keeps its locks.',
+    violation: true,
+  },
+  handled: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'violation handled by an exit',
+    plural: 'violations handled by an exit',
+    predicate: "#. A program of the site's dealt with it.",
+    violation: true,
+  },
+  stepHeld: {
+    kind: 'WARN',
+    ownerHears: false,
+    tone: 'caution',
+    title: '* held back',
+    plural: '*s held back',
+    predicate: '#. The * that is due was held back.',
+  },
+  warned: {
+    kind: 'WARN',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'warning',
+    plural: 'warnings',
+    predicate: '#. This is a warning: nothing was done to the thread.',
+    messageIds: { USER: 'TTS577', ADMIN: 'TTS579' },
+    violation: true,
+  },
+  handedBack: {
+    kind: 'WARN',
+    ownerHears: false,
+    tone: 'caution',
+    title: 'violation handed back by an exit',
+    plural: 'violations handed back by an exit',
+    predicate: "#. A program of the site's was called, and left it to the policy.",
+    violation: true,
+  },
+  resumed: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'job resumed',
+    plural: 'jobs resumed',
+    predicate: 'had its job resumed.',
+  },
+  reset: {
+    kind: 'WARN',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'warning withdrawn',
+    plural: 'warnings withdrawn',
+    predicate: 'is back within its limits. The warning is withdrawn.',
+  },
+} satisfies Record<string, Occasion>;
+
+const BY_SEVERITY: Occasion[] = Object.values(OCCASIONS);
+
+/** 0 is the most severe. */
+export const severityOf = (occasion: Occasion): number => BY_SEVERITY.indexOf(occasion);
+
+type ByStatus = Partial<Record<ActionStatus, Occasion>>;
+
+const TERMINATING: ByStatus = {
+  Pending: OCCASIONS.requested,
+  Successful: OCCASIONS.ended,
+  Overdue: OCCASIONS.overdue,
+  Failed: OCCASIONS.terminationFailed,
+  Suppressed: OCCASIONS.terminationHeld,
+};
+
+/** A mild step's Pending row is answered within moments, so only the answer is told. */
+const UNDONE: ByStatus = { Failed: OCCASIONS.stepFailed, Suppressed: OCCASIONS.stepHeld };
+const MILD: Partial<Record<Action, ByStatus>> = {
+  WARN: { Successful: OCCASIONS.warned, Reset: OCCASIONS.reset },
+  PGM: { ...UNDONE, Successful: OCCASIONS.handled },
+  QUIESCE: { ...UNDONE, Successful: OCCASIONS.quiesced },
+  RESUME: { ...UNDONE, Successful: OCCASIONS.resumed },
+};
+
+/** Undefined when nobody is told. */
+export function occasionOf({ action, status, notify, next }: Decision): Occasion | undefined {
+  const occasion = (terminates(action) ? TERMINATING : MILD[action])?.[status];
+  if (occasion !== OCCASIONS.handled || notify) return occasion;
+  // After a hand-back, the step that follows has a notice of its own.
+  return next ? undefined : OCCASIONS.handedBack;
+}
+
+export const NOUNS: Record<Action, string> = {
+  WARN: 'warning',
+  PGM: 'exit call',
+  QUIESCE: 'quiesce',
+  RESUME: 'resume',
+  CANCEL: 'cancel',
+  DUMP: 'cancel-and-dump',
+  VTAM: 'network disconnect',
+  FORCE: 'force',
+  KILL: 'CICS purge',
+};
+
+/** "Cancel Pending" */
+export const outcomeOf = ({ action, status }: Decision): string => `${ACTIONS[action].taken} ${status}`;
