@@ -81,10 +81,12 @@ export class Courier {
     const idle = pauseMs === undefined;
     if (pauseMs === 0 || (idle && this.woken)) return nextTurn(true);
     if (!this.stopping) {
+      let timer: NodeJS.Timeout | undefined;
       await new Promise<void>((end) => {
-        const timer = setTimeout(end, pauseMs ?? LOOK_EVERY_MS);
-        this.rest = { light: idle, end: () => end(void clearTimeout(timer)) };
+        timer = setTimeout(end, pauseMs ?? LOOK_EVERY_MS);
+        this.rest = { light: idle, end };
       });
+      clearTimeout(timer);
       this.rest = undefined;
     }
     return !this.stopping || (idle && this.woken);

@@ -21,7 +21,7 @@ const NAMES: [field: TextField, label: string, column: string][] = [
   ['program', 'Program', 'program_name'],
   ['correlation', 'Correlation ID', 'correlation_name'],
   ['connection', 'Connection', 'connection_name'],
-  ['location', 'Location', 'location'],
+  ['location', 'Location', 'dist_location'],
   ['workstation', 'Workstation', 'workstation'],
 ];
 
