@@ -1,0 +1,52 @@
+import { readControlFile } from './control-reader.js';
+import type { Diagnostic } from './diagnostic.js';
+import { sha256 } from './fingerprint.js';
+import { link } from './link.js';
+import { Report, Source } from './report.js';
+import type { Ruleset } from './ruleset.js';
+import { MAX_POLICY_BYTES, sourceText, TOO_LARGE } from './source-text.js';
+import type { Reading } from './statement.js';
+import { isYaml, readYamlFile } from './yaml-reader.js';
+
+export { MAX_POLICY_BYTES };
+
+export interface CompileOptions {
+  /** The subsystems that have a source. An SSID that names none of them draws a warning. */
+  subsystems?: readonly string[];
+}
+
+export interface Compilation {
+  /** Absent when any diagnostic is an error. */
+  ruleset?: Ruleset;
+  diagnostics: Diagnostic[];
+}
+
+/** Decodes a file, unless it is too large or is not text. */
+export function sourceOf(input: Uint8Array | string, file: string, report: Report): Source | undefined {
+  const tooLarge = input.length > MAX_POLICY_BYTES;
+  const source = new Source(file, tooLarge ? '' : sourceText(input));
+  const binary = source.text.indexOf('\0');
+  if (tooLarge) report.error(source.at(0), TOO_LARGE);
+  else if (binary >= 0) report.error(source.at(binary), 'this is not a text file: it holds a zero byte');
+  else return source;
+  return undefined;
+}
+
+export function readPolicy(source: Source, report: Report): Reading {
+  const reading = (isYaml(source) ? readYamlFile : readControlFile)(source, report);
+  if (!reading.statements.length && !report.failed) {
+    report.error(source.at(0), 'the file has no statement; a policy needs at least one, such as LIMIT');
+  }
+  return reading;
+}
+
+/** Compiles a control file or a YAML policy. Whatever is wrong with the input comes back as diagnostics. */
+export function compilePolicy(input: Uint8Array | string, file: string, options: CompileOptions = {}): Compilation {
+  const report = new Report();
+  const source = sourceOf(input, file, report);
+  if (!source) return { diagnostics: report.diagnostics };
+  const rules = link(readPolicy(source, report).statements, source.at(0), report, options.subsystems);
+  const { diagnostics } = report;
+  if (report.failed) return { diagnostics };
+  return { ruleset: { hash: sha256(source.text), file, text: source.text, ...rules }, diagnostics };
+}

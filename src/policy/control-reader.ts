@@ -1,0 +1,36 @@
+import { nearest } from '../text/nearest.js';
+import { operandRow } from './operands.js';
+import { excerpt, type Report, type Source } from './report.js';
+import { Scanner } from './scanner.js';
+import { isStatementWord, STATEMENT_WORDS, type Reading, type Statement } from './statement.js';
+
+/** Groups a control file's words into statements: each runs to the next statement word. */
+export function readControlFile(source: Source, report: Report): Reading {
+  const scanner = new Scanner(source, report);
+  const statements: Statement[] = [];
+  let orphaned = false;
+  for (const { bare, ...operand } of scanner.words()) {
+    const { name, place } = operand;
+    const current = statements.at(-1);
+    if (isStatementWord(name) && (bare || name !== 'NOTIFY_LIST')) {
+      if (!bare) report.error(place, `${name} starts a statement and takes no value in parentheses`);
+      statements.push({ word: name, place, operands: [] });
+    } else if (!bare) {
+      if (current) current.operands.push(operand);
+      else if (!orphaned) report.error(place, `${excerpt(name)} comes before any statement; start with one, such as LIMIT`);
+      orphaned = true;
+    } else if (operandRow(name)) {
+      report.error(place, `${name} needs its value in parentheses: ${name}(value)`);
+      current?.operands.push(operand);
+      scanner.skipProse(place.offset);
+    } else {
+      const meant = nearest(name, STATEMENT_WORDS) ?? '';
+      const hint = meant ? `did you mean ${meant}?` : `a statement starts with one of ${STATEMENT_WORDS.join(', ')}`;
+      report.error(place, `unknown word ${excerpt(name)}; ${hint}`);
+      // Its operands would otherwise be blamed on the statement before it.
+      if (isStatementWord(meant)) statements.push({ word: meant, place, operands: [] });
+      else scanner.skipProse(place.offset);
+    }
+  }
+  return { statements, comments: scanner.comments };
+}

@@ -1,0 +1,168 @@
+import { MEASURES, SCOPES, type Measure, type MeasureName, type Scope } from '../thread/measures.js';
+import { ADDRESSES, BUDGET, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './list-kinds.js';
+import { MASKS, SSIDS, type MaskList } from './mask-list.js';
+import type { Threshold } from './ruleset.js';
+import { SELECTORS, type SelectorName } from './selectors.js';
+import type { StatementWord } from './statement.js';
+import { DAY_SECONDS } from './time-value.js';
+import { choice, count, duration, FLAG, listOf, NAME, symbol, TEXT, TIME_OF_DAY, TIMEZONE } from './value-kinds.js';
+import type { Kind } from './value-kinds.js';
+
+export interface OperandRow<Value = unknown> {
+  kind: Kind<Value>;
+  on: readonly StatementWord[];
+  /** One phrase, which an editor shows beside a YAML key. */
+  help: string;
+  /** It loads and does nothing; `help` says what takes its place. */
+  zosOnly?: true;
+}
+
+const row = <Value>(kind: Kind<Value>, on: readonly StatementWord[], help: string): OperandRow<Value> => ({
+  kind,
+  on,
+  help,
+});
+
+const MONITOR = ['MONITOR'] as const;
+const LIMIT = ['LIMIT'] as const;
+const LIST = ['NOTIFY_LIST'] as const;
+const SELECTING = ['EXCLUDE', 'LIMIT', 'NO_ACTION', 'EXIT'] as const;
+const TIMED = ['DEFAULT', ...SELECTING] as const;
+const INHERITED = ['MONITOR', 'DEFAULT', 'LIMIT'] as const;
+const INACTIVE = choice('BOTH', 'OFF', 'WARN', 'CANCEL');
+
+const zosOnly = (help: string): OperandRow<string> => ({ ...row(TEXT, MONITOR, help), zosOnly: true });
+const TO_THE_LOG = zosOnly('messages go to the log on standard output');
+const ACCOUNT_START = row(count(1), SELECTING, 'where in the accounting string the match starts, from 1');
+const ACCOUNT_LENGTH = row(count(1), SELECTING, 'how many characters of the accounting string must match');
+
+const SETTINGS = {
+  POLICY_ID: row(NAME, ['EXCLUDE', 'LIMIT'], 'the name of the policy'),
+  NAME: row(NAME, ['NOTIFY_LIST', 'GROUP', 'EXIT'], 'the name by which policies refer to it'),
+  SSID: row(SSIDS, ['MONITOR', ...TIMED, 'NOTIFY_LIST'], 'the subsystems'),
+  GROUPID: row(MASKS, SELECTING, 'selects the members of these groups'),
+  ACCOUNT_START1: ACCOUNT_START,
+  ACCOUNT_START2: ACCOUNT_START,
+  ACCOUNT_START3: ACCOUNT_START,
+  ACCOUNT_LENGTH1: ACCOUNT_LENGTH,
+  ACCOUNT_LENGTH2: ACCOUNT_LENGTH,
+  ACCOUNT_LENGTH3: ACCOUNT_LENGTH,
+  DAYS: row(DAYS, TIMED, 'the days on which it applies; 1 is Monday'),
+  START: row(TIME_OF_DAY, TIMED, 'the time of day from which it applies, as hh:mm'),
+  END: row(TIME_OF_DAY, TIMED, 'the time of day at which it stops applying, as hh:mm'),
+
+  MODE: row(choice('CANCEL', 'WARN'), ['MONITOR', 'LIMIT'], 'in warn mode nothing is done to a thread'),
+  WAKEUP_INTERVAL: row(duration(0.01, DAY_SECONDS), MONITOR, 'the time between two looks at the threads'),
+  MINMAX_INTERVAL: row(duration(0.01), INHERITED, 'the span over which IMAX and IMIN thresholds measure'),
+  PENDING_INTERVAL: row(duration(), MONITOR, 'how long a termination may take before it is overdue'),
+  TIMEZONE: row(TIMEZONE, MONITOR, 'the zone of DAYS, START and END, such as Europe/Berlin'),
+  IDLE_THREAD: row(FLAG, MONITOR, 'whether inactive distributed threads are judged'),
+  MCS_CONSOLE: row(FLAG, MONITOR, 'whether batch jobs are quiesced while the active log is full'),
+  AUTO_FORCE: row(FLAG, MONITOR, 'whether CANCEL becomes FORCE for a local thread that is in its program'),
+  SUM_PARALLEL_ELAPSED: row(FLAG, MONITOR, 'whether the elapsed times of parallel tasks are added up'),
+  CANCEL_LIMIT: row(BUDGET, MONITOR, 'the most threads of a subsystem that are terminated in a period'),
+  UPPERCASE: row(FLAG, MONITOR, 'whether every selector ignores letter case'),
+  MSG_DISPLAY: row(choice('TERSE', 'VERBOSE', 'DEBUG'), MONITOR, 'how much is logged'),
+
+  NOTIFY_LIST: row(NAME, INHERITED, 'the list of administrators to tell'),
+  NOTIFY_ENABLED: row(NOTICES, [...MONITOR, ...LIST], 'which notices are sent'),
+  NOTIFY_FREQUENCY: row(count(1), [...MONITOR, ...LIST], 'violating wakeups from one warning to the next'),
+  NOTIFY_MAXIMUM: row(count(1), [...MONITOR, ...LIST], 'warnings before the next step'),
+  NOTIFY_ON_WARNING: row(FLAG, MONITOR, 'whether a policy that only warns repeats its warning'),
+  RESET_WARNING: row(FLAG, MONITOR, 'whether a warned thread that recovers starts afresh'),
+  NOTIFY_INACTIVE_USER: row(INACTIVE, MONITOR, 'which notices are kept for a user who is logged off'),
+  NOTIFY_INACTIVE_ADMIN: row(INACTIVE, MONITOR, 'which notices are kept for an administrator who is logged off'),
+
+  ACTION: row(LADDER, LIMIT, 'the steps to take, one a wakeup'),
+  LOGIC: row(choice('AND', 'OR'), ['DEFAULT', 'LIMIT'], 'whether all thresholds must be violated, or any'),
+  AUDIT: row(FLAG, LIMIT, 'whether warnings are recorded in the audit trail'),
+  ADD_ZIIP_DATA: row(FLAG, LIMIT, 'whether CPU time includes zIIP time'),
+  MAX_BUFFER_POOL_ID: row(count(0), LIMIT, 'the one buffer pool that MAX_GETPAGES counts'),
+  MSGID: row(NAME, LIMIT, 'the MESSAGE to send'),
+  SUSTAIN: row(count(1), LIMIT, 'violating wakeups in a row before the violation counts'),
+  ESCALATE_AFTER: row(duration(), LIMIT, 'the wait after a terminating action before a harsher one'),
+  ROLLBACK_LIMIT: row(count(0), LIMIT, 'holds a termination that could roll back more rows than this'),
+
+  EMAIL_IDS: row(ADDRESSES, LIST, 'e-mail addresses'),
+  WEBHOOKS: row(listOf(symbol), LIST, 'names of webhooks in the configuration'),
+  TSO_IDS: row(listOf((piece) => symbol(piece).toUpperCase()), LIST, 'TSO user IDs'),
+  CICS_IDS: row(pairs('TERMINAL', 'CICSJOB'), LIST, 'CICS terminals, each with its region'),
+  IMS_IDS: row(pairs('LTERM', 'IMSID'), LIST, 'IMS logical terminals, each with its system'),
+  ACTION_SUPPRESSED: row(SUPPRESSED, ['NO_ACTION'], 'the actions that are never taken, or ANY'),
+  ID: row(NAME, ['MESSAGE'], 'the name by which MSGID refers to it'),
+  TEXT: row(TEXT, ['MESSAGE'], 'the text, with Z variables such as &ZPLAN'),
+
+  ESTAE: zosOnly('a failed poll is logged and tried again, and your service manager restarts the daemon'),
+  ROUTECD: TO_THE_LOG,
+  ROUTECDE: TO_THE_LOG,
+  DESCRCDE: TO_THE_LOG,
+  OUTDD: TO_THE_LOG,
+  OUTPUT: TO_THE_LOG,
+  WTO_HRDCPY: TO_THE_LOG,
+  SNAPDD: zosOnly('MSG_DISPLAY(DEBUG) puts diagnostic detail in the log'),
+  MONITOR_PLAN: zosOnly('the sources in the configuration say how each subsystem is reached'),
+  WTOR: zosOnly('operators give commands through the console command or the HTTP API'),
+  EXIT_MODULE: zosOnly('EXIT statements name the exits, and the configuration says what each one runs'),
+  NONSTD_MODULE: zosOnly('EXIT statements with selectors take its place; convert makes them from the TTS#TNS table'),
+  MESSAGE_MODULE: zosOnly('MESSAGE statements take its place'),
+};
+
+export type ThresholdRow = Omit<Threshold, 'limit' | 'pool'>;
+
+export const THRESHOLDS: ReadonlyMap<string, ThresholdRow> = new Map(
+  (Object.entries(MEASURES) as [MeasureName, Measure][]).flatMap(([measure, { scopes }]) =>
+    scopes.map((scope) => {
+      const operand = `${scope}_${measure}`;
+      return [operand, { operand, reason: `${SCOPES[scope]} ${measure}`, scope, measure }] as const;
+    }),
+  ),
+);
+
+const SCOPE_HELP: Record<Scope, string> = {
+  MAX: 'maximum for the thread',
+  UOW: 'maximum for one unit of work',
+  IMAX: 'maximum for one MINMAX_INTERVAL',
+  IMIN: 'minimum for one MINMAX_INTERVAL',
+  IDLE: 'maximum for an inactive thread',
+};
+
+function thresholdRow({ scope, measure }: ThresholdRow): OperandRow<number> {
+  const { unit, label } = MEASURES[measure];
+  return row(unit === 'seconds' ? duration() : count(0), LIMIT, `${label}: ${SCOPE_HELP[scope]}`);
+}
+
+/** Every operand of the language. The compiler, its hints, the YAML form and the JSON Schema all read this table. */
+export const OPERANDS: ReadonlyMap<string, OperandRow> = new Map<string, OperandRow>([
+  ...Object.entries(SETTINGS),
+  ...Object.entries(SELECTORS).map(([name, { kind, field }]): [string, OperandRow] => {
+    const on = name === 'AUTHID' ? [...SELECTING, 'GROUP' as const] : SELECTING;
+    return [name, row(kind, on, `selects by ${name === 'TRANSACTION' ? 'CICS transaction' : field}`)];
+  }),
+  ...Array.from(THRESHOLDS, ([name, threshold]): [string, OperandRow] => [name, thresholdRow(threshold)]),
+]);
+
+export const OPERAND_ALIASES: ReadonlyMap<string, string> = new Map([
+  ['PID', 'POLICY_ID'],
+  ['INTERVAL', 'WAKEUP_INTERVAL'],
+]);
+
+export const REQUIRED: Partial<Record<StatementWord, readonly OperandName[]>> = {
+  EXCLUDE: ['POLICY_ID'],
+  LIMIT: ['POLICY_ID'],
+  NOTIFY_LIST: ['NAME'],
+  NO_ACTION: ['ACTION_SUPPRESSED'],
+  GROUP: ['NAME', 'AUTHID'],
+  MESSAGE: ['ID', 'TEXT'],
+  EXIT: ['NAME'],
+};
+
+export const canonicalName = (name: string): string => OPERAND_ALIASES.get(name) ?? name;
+
+export const operandRow = (name: string): OperandRow | undefined => OPERANDS.get(canonicalName(name));
+
+type Settings = typeof SETTINGS;
+export type OperandValues = { [N in keyof Settings]: ReturnType<Settings[N]['kind']['read']> } & Record<
+  SelectorName,
+  MaskList
+>;
+export type OperandName = keyof OperandValues;
