@@ -83,6 +83,8 @@ function hintFor(name: string, word: StatementWord): string {
   const known = [...OPERANDS].filter(([, { on }]) => on.includes(word)).map(([candidate]) => candidate);
   // A measure in a scope that lacks it is no misspelling, and the nearest name may mean the opposite.
   const measure = /^(?:MAX|UOW|IMAX|IMIN|IDLE|MIN)(_\w+)$/.exec(name)?.[1];
-  const scoped = known.filter((candidate) => measure !== undefined && candidate.slice(candidate.indexOf('_')) === measure);
+  const scoped = known.filter(
+    (candidate) => measure !== undefined && candidate.slice(candidate.indexOf('_')) === measure,
+  );
   return scoped.length ? `; that measure is in ${listed(scoped)}` : didYouMean(name, known);
 }

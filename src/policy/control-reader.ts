@@ -17,7 +17,8 @@ export function readControlFile(source: Source, report: Report): Reading {
       statements.push({ word: name, place, operands: [] });
     } else if (!bare) {
       if (current) current.operands.push(operand);
-      else if (!orphaned) report.error(place, `${excerpt(name)} comes before any statement; start with one, such as LIMIT`);
+      else if (!orphaned)
+        report.error(place, `${excerpt(name)} comes before any statement; start with one, such as LIMIT`);
       orphaned = true;
     } else if (operandRow(name)) {
       report.error(place, `${name} needs its value in parentheses: ${name}(value)`);

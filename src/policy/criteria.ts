@@ -69,7 +69,8 @@ function windowOf(clause: Clause, defaults: Clause | undefined, report: Report):
   const end = clause.get('END') ?? defaults?.get('END') ?? DAY_SECONDS;
   // A window that is wholly inherited was checked on its DEFAULT.
   if (clause.has('START') || clause.has('END')) {
-    if (clause.get('START') === DAY_SECONDS) report.error(clause.valuePlaceOf('START'), 'START: write midnight as 00:00');
+    if (clause.get('START') === DAY_SECONDS)
+      report.error(clause.valuePlaceOf('START'), 'START: write midnight as 00:00');
     else if (start === end && !clause.faulty) {
       const cause = `START and END are both ${formatTimeOfDay(end)}; for the whole day write START(00:00) END(24:00)`;
       report.error(clause.placeOf(clause.has('END') ? 'END' : 'START'), cause);

@@ -59,7 +59,8 @@ export function describeThreshold(threshold: Threshold, policy?: Pick<Limit, 'mi
     IMIN: ` in ${interval}`,
     IDLE: ' on an inactive thread',
   };
-  const what = label + (ziip && policy?.addZiip ? ' (zIIP included)' : '') + (pool === undefined ? '' : ` in buffer pool ${pool}`);
+  const what =
+    label + (ziip && policy?.addZiip ? ' (zIIP included)' : '') + (pool === undefined ? '' : ` in buffer pool ${pool}`);
   return `${what} ${scope === 'IMIN' ? 'below' : 'above'} ${formatAmount(limit, unit)}${spans[scope]}`;
 }
 
@@ -116,7 +117,10 @@ function describeLimit(limit: Limit, monitor: Monitor, effective: Mode): RuleDes
   const mode = limit.warnOnly ? 'WARN' : effective;
   const held = mode === 'WARN' && ladder.some((action) => action !== 'WARN');
   const steps = (actions: readonly Action[]) => describeLadder(limit, actions, monitor.wakeupInterval);
-  const violations = listed(thresholds.map((one) => describeThreshold(one, limit)), limit.logic.toLowerCase());
+  const violations = listed(
+    thresholds.map((one) => describeThreshold(one, limit)),
+    limit.logic.toLowerCase(),
+  );
   const lasting = sustain > 1 ? `, at ${formatCount(sustain)} wakeups in a row` : '';
   const sentences = present([
     `Watches ${describeThreads(limit, monitor)}.`,
@@ -184,7 +188,9 @@ export function describeRuleset(ruleset: Ruleset, mode: Mode = ruleset.monitor.m
       return { kind: 'NO_ACTION', line, sentences: [`Holds ${actions} for ${threads(noAction)}.`] };
     }),
     ...ruleset.exits.map((exit): RuleDescription => {
-      const use = exit.implicit ? `asked before any step against ${threads(exit)}` : `called by ACTION(PGM(${exit.name}))`;
+      const use = exit.implicit
+        ? `asked before any step against ${threads(exit)}`
+        : `called by ACTION(PGM(${exit.name}))`;
       return { kind: 'EXIT', id: exit.name, line: exit.line, sentences: [`Is ${use}.`] };
     }),
     ...Array.from(ruleset.notifyLists.values(), describeList),

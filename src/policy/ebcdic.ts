@@ -36,7 +36,7 @@ export function decodeEbcdic(bytes: Uint8Array): string | undefined {
 
   // The right page is the one under which square brackets appear, and under which a value starts with a not sign.
   const buffer = Buffer.from(bytes);
-  const opensWith = (byte: number) => Number(buffer.includes(Uint8Array.of(OPEN, byte)));
+  const opensWith = (byte: number) => Number(buffer.includes(Buffer.of(OPEN, byte)));
   const lead = count(0xad, 0xbd) + opensWith(0xb0) - count(0xba, 0xbb) - opensWith(0x5f);
   // Data sets have no line ends; files with them come from z/OS UNIX, whose page is 1047.
   const page = lead > 0 || (lead === 0 && count(NEW_LINE) > 0) ? CP1047 : CP037;

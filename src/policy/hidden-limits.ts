@@ -36,7 +36,10 @@ class Comparison {
       limit.selectors.some((inner) => inner.subject === outer.subject && this.listCovers(widened(outer), inner)),
     );
     if (!selected) return false;
-    if (exclude.subsystems && !this.listCovers(exclude.subsystems, limit.subsystems ?? { negated: false, masks: ['%'] })) {
+    if (
+      exclude.subsystems &&
+      !this.listCovers(exclude.subsystems, limit.subsystems ?? { negated: false, masks: ['%'] })
+    ) {
       return false;
     }
     this.steps += 20;
@@ -47,7 +50,9 @@ class Comparison {
     if (!outer.negated && outer.masks[0] === '%') return true;
     if (outer.negated !== inner.negated) return false;
     const [wide, narrow] = outer.negated ? [inner, outer] : [outer, inner];
-    return narrow.masks.every((mask) => wide.masks.some((wider) => this.steps > MOST_STEPS || this.maskCovers(wider, mask)));
+    return narrow.masks.every((mask) =>
+      wide.masks.some((wider) => this.steps > MOST_STEPS || this.maskCovers(wider, mask)),
+    );
   }
 
   private maskCovers(wide: string, narrow: string): boolean {

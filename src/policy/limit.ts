@@ -80,13 +80,18 @@ function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report:
   const { id, thresholds, minmaxInterval } = limit;
   const warn = (operand: string, message: string) => report.warning(clause.placeOf(operand), message);
   if (clause.has('MAX_BUFFER_POOL_ID') && !clause.has('MAX_GETPAGES')) {
-    report.error(clause.placeOf('MAX_BUFFER_POOL_ID'), 'MAX_BUFFER_POOL_ID needs MAX_GETPAGES, the limit for that pool');
+    report.error(
+      clause.placeOf('MAX_BUFFER_POOL_ID'),
+      'MAX_BUFFER_POOL_ID needs MAX_GETPAGES, the limit for that pool',
+    );
   } else if (!thresholds.length && !clause.faulty) {
     report.warning(clause.place, `LIMIT ${id} has no threshold, so it never fires; add one, such as MAX_CPU(60)`);
   }
   const windowed = thresholds.find(usesInterval);
   if (windowed && minmaxInterval < 2 * monitor.wakeupInterval) {
-    const [span, wakeup, least] = [minmaxInterval, monitor.wakeupInterval, 2 * monitor.wakeupInterval].map(formatSeconds);
+    const [span, wakeup, least] = [minmaxInterval, monitor.wakeupInterval, 2 * monitor.wakeupInterval].map(
+      formatSeconds,
+    );
     warn(
       clause.has('MINMAX_INTERVAL') ? 'MINMAX_INTERVAL' : windowed.operand,
       `MINMAX_INTERVAL (${span}) is under twice the wakeup interval (${wakeup}); make it at least ${least}`,

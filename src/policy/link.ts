@@ -13,7 +13,12 @@ import type { Statement, StatementWord } from './statement.js';
 export type Rules = Omit<Ruleset, 'hash' | 'file' | 'text'>;
 
 /** Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file. */
-export function link(statements: readonly Statement[], start: Place, report: Report, sources?: readonly string[]): Rules {
+export function link(
+  statements: readonly Statement[],
+  start: Place,
+  report: Report,
+  sources?: readonly string[],
+): Rules {
   // Several MONITOR statements are one, so that each setting is given once.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
@@ -25,7 +30,11 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
   const all = (word: StatementWord) => clauses.filter((clause) => clause.word === word);
 
   const monitor = monitorOf(monitorClause, report);
-  const context = { report, groups: new Groups(all('GROUP'), report), uppercase: monitorClause.get('UPPERCASE') ?? false };
+  const context = {
+    report,
+    groups: new Groups(all('GROUP'), report),
+    uppercase: monitorClause.get('UPPERCASE') ?? false,
+  };
   const policies = new Names('POLICY_ID', report);
   const lists = new Names('NOTIFY_LIST', report);
   const messages = new Names('MESSAGE', report);
@@ -42,6 +51,7 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
 
   const limits: [CompiledLimit, Place][] = [];
   const excludes: (CompiledCriteria & { id: string })[] = [];
+  const soundExcludes: typeof excludes = [];
   const limitContext = { report, monitor, monitorClause, lists: lists.clauses };
   let defaults: Clause | undefined;
   for (const clause of clauses) {
@@ -55,12 +65,14 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
     if (clause.word === 'LIMIT') {
       const limit = limitOf(id, clause, defaults, criteria, limitContext);
       limits.push([limit, clause.place]);
-    } else if (!clause.faulty) {
-      checkExclude(id, clause, defaults, criteria, report);
+    } else {
       excludes.push({ ...criteria, id });
+      if (clause.faulty) continue;
+      checkExclude(id, clause, defaults, criteria, report);
+      soundExcludes.push({ ...criteria, id });
     }
   }
-  checkHiddenLimits(limits, excludes, report);
+  checkHiddenLimits(limits, soundExcludes, report);
   checkSubsystems(clauses, monitorClause, sources, report);
 
   return {
@@ -74,7 +86,13 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
   };
 }
 
-function checkExclude(id: string, clause: Clause, defaults: Clause | undefined, criteria: CompiledCriteria, report: Report) {
+function checkExclude(
+  id: string,
+  clause: Clause,
+  defaults: Clause | undefined,
+  criteria: CompiledCriteria,
+  report: Report,
+) {
   if (!criteria.selectors.length && !criteria.window) {
     const where = criteria.ssids ? ' of its subsystems' : '';
     report.warning(clause.place, `EXCLUDE ${id} has no selector and no time window, so it spares every thread${where}`);

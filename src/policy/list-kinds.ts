@@ -84,7 +84,9 @@ export const NOTICES: Kind<ReadonlySet<NoticeKind>> = {
   read(value, warn) {
     const [first = value, ...rest] = wordList(value);
     const scope = keyword(first, NOTICE_SCOPES);
-    const pieces = rest.flatMap((piece) => wordList(callOf(piece)?.word === '' ? (callOf(piece)?.inner ?? piece) : piece));
+    const pieces = rest.flatMap((piece) =>
+      wordList(callOf(piece)?.word === '' ? (callOf(piece)?.inner ?? piece) : piece),
+    );
     const named = new Set(pieces.map((piece) => keyword(piece, NOTICE_KINDS)));
     if (scope === 'ALL' || scope === 'NONE') {
       if (named.size) warn(`the list after ${scope} has no effect; did you mean ONLY or EXCEPT?`);

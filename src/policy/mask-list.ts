@@ -81,7 +81,11 @@ export const NAME_MASKS: Kind<MaskList> = {
 export const WHOLE_MASK: Kind<MaskList> = {
   shape: 'mask',
   read(value, warn) {
-    const list = maskList(value, (rest) => [rest], (piece) => maskOf(piece, warn));
+    const list = maskList(
+      value,
+      (rest) => [rest],
+      (piece) => maskOf(piece, warn),
+    );
     if (list.masks[0] === '') throw new ValueError('the text is empty, so it would match every accounting string');
     return list;
   },

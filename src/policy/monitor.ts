@@ -51,7 +51,9 @@ export function checkSubsystems(
     if (isLiteral(mask) ? listed?.matches(mask) === false : named?.some(matches) === false) {
       return `it is not in MONITOR SSID${hint(named)}`;
     }
-    return configured?.some(matches) === false ? `the configuration has no source for it${hint(configured)}` : undefined;
+    return configured?.some(matches) === false
+      ? `the configuration has no source for it${hint(configured)}`
+      : undefined;
   };
 
   for (const clause of [monitor, ...clauses]) {

@@ -36,7 +36,8 @@ const WHOLE_NOTICE: Partial<Record<string, string>> = {
 export function messageOf(id: string, clause: Clause, report: Report): string {
   const text = clause.get('TEXT') ?? '';
   const whole = WHOLE_NOTICE[id];
-  if (whole) report.warning(clause.valuePlaceOf('ID'), `${id} replaces no default text; put the whole notice in ${whole}`);
+  if (whole)
+    report.warning(clause.valuePlaceOf('ID'), `${id} replaces no default text; put the whole notice in ${whole}`);
   const names = new Set(Array.from(text.matchAll(Z_REFERENCE), ([, name = '']) => name.toUpperCase()));
   const unknown = [...names].filter((name) => !(Z_VARIABLES as readonly string[]).includes(name));
   for (const name of unknown.slice(0, 10)) {

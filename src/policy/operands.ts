@@ -85,7 +85,11 @@ const SETTINGS = {
 
   EMAIL_IDS: row(ADDRESSES, LIST, 'e-mail addresses'),
   WEBHOOKS: row(listOf(symbol), LIST, 'names of webhooks in the configuration'),
-  TSO_IDS: row(listOf((piece) => symbol(piece).toUpperCase()), LIST, 'TSO user IDs'),
+  TSO_IDS: row(
+    listOf((piece) => symbol(piece).toUpperCase()),
+    LIST,
+    'TSO user IDs',
+  ),
   CICS_IDS: row(pairs('TERMINAL', 'CICSJOB'), LIST, 'CICS terminals, each with its region'),
   IMS_IDS: row(pairs('LTERM', 'IMSID'), LIST, 'IMS logical terminals, each with its system'),
   ACTION_SUPPRESSED: row(SUPPRESSED, ['NO_ACTION'], 'the actions that are never taken, or ANY'),

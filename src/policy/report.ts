@@ -17,7 +17,7 @@ export class Source {
   lineAt(offset: number): { line: number; start: number; end: number } {
     const starts = (this.starts ??= this.lineStarts());
     let low = 0;
-    for (let high = starts.length - 1; low < high; ) {
+    for (let high = starts.length - 1; low < high;) {
       const middle = (low + high + 1) >> 1;
       if ((starts[middle] ?? 0) <= offset) low = middle;
       else high = middle - 1;

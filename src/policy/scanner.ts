@@ -52,7 +52,9 @@ export class Scanner {
       const word = { name: written.toUpperCase(), place: source.at(this.at, written.length) };
       this.at += written.length;
       this.at += matchAt(BLANKS, text, this.at).length;
-      yield text[this.at] === '(' ? { ...word, ...this.value(word.name) } : { ...word, valuePlace: word.place, bare: true };
+      yield text[this.at] === '('
+        ? { ...word, ...this.value(word.name) }
+        : { ...word, valuePlace: word.place, bare: true };
     }
   }
 
@@ -148,7 +150,10 @@ export class Scanner {
   /** Steps back to the next operand or statement. Returns the value if it can be mended. */
   private unclosed(name: string, open: number, scanned: string): string | undefined {
     const { text, source, report } = this;
-    let value = scanned.slice(0, scanned.length - (this.at < text.length ? wordBefore(scanned, scanned.length).length : 0));
+    let value = scanned.slice(
+      0,
+      scanned.length - (this.at < text.length ? wordBefore(scanned, scanned.length).length : 0),
+    );
     for (;;) {
       value = value.trimEnd();
       const last = wordBefore(value, value.length);

@@ -115,7 +115,9 @@ function typeSelector(list: MaskList): CompiledSelector {
 /** By character, so that an emoji in a client's text takes one position. */
 function slice(text: string, from: number, length = Infinity): string {
   if (!/[\uD800-\uDFFF]/.test(text)) return text.slice(from, from + length);
-  return Array.from(text).slice(from, from + length).join('');
+  return Array.from(text)
+    .slice(from, from + length)
+    .join('');
 }
 
 const transactionOf = ({ connectionType, correlation }: Thread) =>
@@ -159,7 +161,11 @@ export function parseSelector(name: SelectorName, value: string, options?: Selec
   const piece = trimmed(value);
   try {
     if (!piece.text) throw new ValueError('the value is empty');
-    return buildSelector(name, SELECTORS[name].kind.read(piece, () => undefined), options);
+    return buildSelector(
+      name,
+      SELECTORS[name].kind.read(piece, () => undefined),
+      options,
+    );
   } catch (error) {
     throw error instanceof ValueError ? new InputError(`${name}: ${error.message}`) : error;
   }

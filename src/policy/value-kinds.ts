@@ -60,7 +60,10 @@ export const duration = (least = 0, most = Infinity): Kind<number> => ({
   },
 });
 
-export const TIME_OF_DAY: Kind<number> = { shape: 'word', read: (value, warn) => parseTimeOfDay(unquoted(value), warn) };
+export const TIME_OF_DAY: Kind<number> = {
+  shape: 'word',
+  read: (value, warn) => parseTimeOfDay(unquoted(value), warn),
+};
 
 export const TIMEZONE: Kind<string> = {
   shape: 'word',
@@ -103,6 +106,12 @@ export const listOf = <Item>(read: (piece: Piece) => Item): Kind<Item[]> => ({
 });
 
 export const oneLine = (text: string): string =>
-  text.includes('\n') ? text.split('\n').map((line) => line.trim()).filter(Boolean).join(' ') : text;
+  text.includes('\n')
+    ? text
+        .split('\n')
+        .map((line) => line.trim())
+        .filter(Boolean)
+        .join(' ')
+    : text;
 
 export const TEXT: Kind<string> = { shape: 'text', read: ({ text, at }) => unquoted({ text: oneLine(text), at }) };

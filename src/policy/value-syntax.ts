@@ -87,7 +87,10 @@ export function unquoted(piece: Piece): string {
   const { text } = piece;
   if (isQuoted(text)) return text.slice(1, -1).replaceAll("''", "'");
   if (text.startsWith("'")) {
-    throw new ValueError(`${excerpt(text)} is only partly quoted; double an apostrophe that belongs to the text`, piece);
+    throw new ValueError(
+      `${excerpt(text)} is only partly quoted; double an apostrophe that belongs to the text`,
+      piece,
+    );
   }
   if (/^["‘’“”]/.test(text)) throw new ValueError(`${excerpt(text)} has the wrong quotes; write 'text'`, piece);
   if (text.includes('\n')) throw new ValueError('the value runs over the end of a line; is a comma missing?', piece);

@@ -42,7 +42,8 @@ function survey(text: string): { comments: Comment[]; tooDeep?: number } {
 
 /** A mask is taken as it stands, but for a leading not sign, and quotes that make such a sign literal. */
 function maskText(text: string): string {
-  if (!negationOf({ text, at: 0 }).negated) return isQuoted(text) || /^\*[^(),'/]*$/.test(text) ? text : quotedIfNeeded(text);
+  if (!negationOf({ text, at: 0 }).negated)
+    return isQuoted(text) || /^\*[^(),'/]*$/.test(text) ? text : quotedIfNeeded(text);
   const rest = text.slice(1);
   return `\\${rest === '' || isQuoted(rest) ? rest : quotedIfNeeded(rest)}`;
 }
@@ -50,7 +51,10 @@ function maskText(text: string): string {
 function scalarText(text: string, shape: Shape): string {
   if (shape === 'text') return quoted(oneLine(text));
   if (shape === 'mask') return maskText(text);
-  if (shape === 'masks') return commaList(trimmed(text)).map((piece) => maskText(piece.text)).join(',');
+  if (shape === 'masks')
+    return commaList(trimmed(text))
+      .map((piece) => maskText(piece.text))
+      .join(',');
   if (shape === 'flag') return YES_NO[text.toLowerCase()] ?? text;
   return shape === 'words' || shape === 'nested' || isQuoted(text) ? text : quotedIfNeeded(text);
 }
@@ -104,7 +108,8 @@ class YamlReader {
       return [];
     }
     const body = this.resolved(pair.value);
-    if (isMap(body)) return [{ word, place, operands: body.items.flatMap(({ key, value }) => this.operand(key, value)) }];
+    if (isMap(body))
+      return [{ word, place, operands: body.items.flatMap(({ key, value }) => this.operand(key, value)) }];
     if (isEmpty(body)) return [{ word, place, operands: [] }];
     report.error(this.placeOf(pair.value), `the operands of ${word} are a map, such as { ssid: DB2A }`);
     return [];
@@ -137,11 +142,15 @@ class YamlReader {
     }
     if (isScalar(node)) {
       const text = String(node.value);
-      return scalarText(shape === 'text' ? text : text.replace(/\n$/, ''), shape === 'masks' && depth > 0 ? 'mask' : shape);
+      return scalarText(
+        shape === 'text' ? text : text.replace(/\n$/, ''),
+        shape === 'masks' && depth > 0 ? 'mask' : shape,
+      );
     }
     const inner = (child: unknown) => this.valueText(child, shape, depth + 1);
     if (isSeq(node) && (shape === 'masks' || shape === 'words')) return node.items.map(inner).join(',');
-    if (shape !== 'nested') throw new ValueError(`this takes ${shape === 'masks' || shape === 'words' ? 'a list' : 'one value'}`);
+    if (shape !== 'nested')
+      throw new ValueError(`this takes ${shape === 'masks' || shape === 'words' ? 'a list' : 'one value'}`);
     const parts = isMap(node)
       ? node.items.map(({ key, value }) => `${keyOf(key)}(${inner(value)})`)
       : (isSeq(node) ? node.items : []).map(inner);
