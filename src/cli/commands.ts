@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { check } from './check.js';
 
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
-export const COMMANDS: ((program: Command) => void)[] = [];
+export const COMMANDS: ((program: Command) => void)[] = [check];
