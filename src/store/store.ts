@@ -1,5 +1,6 @@
 import type { AuditPage, AuditQuery } from './audit-query.js';
 import type { AuditRow, NewAuditRow } from './columns.js';
+import type { Database } from './database.js';
 
 /** The `db2_subsystem` of rows about the daemon as a whole: refreshes, pauses, policy snoozes. It has a chain of its own. */
 export const ALL_SUBSYSTEMS = '*';
@@ -113,6 +114,8 @@ export interface Store {
   readonly shared: boolean;
   readonly outbox: Outbox;
   readonly leases: Leases;
+  /** For the store's own tools: export, verify, prune and copy. */
+  readonly database: Database;
 
   /** After a rejection other than a FencedError, the commit may or may not have been written: `load` tells. */
   commit(commit: Commit): Promise<Committed>;

@@ -1,0 +1,75 @@
+import { inBatches, insertBatch } from './batches.js';
+import { append, emptyChain } from './chain.js';
+import type { NewAuditRow } from './columns.js';
+import type { Chain, Database, Sql } from './database.js';
+import { writeSettings, writeStandings } from './entries.js';
+import type { FencingLeases } from './leases.js';
+import { enqueue } from './outbox.js';
+import { storableText } from './storable.js';
+import { FencedError, type Commit, type Committed, type StoredRuleset } from './store.js';
+
+/** Whoever reads or moves the ends of a chain, or a subsystem's state, holds this. */
+export const lockSubsystem = (database: Database, transaction: Sql, ssid: string): Promise<void> =>
+  database.lock(transaction, `subsystem ${ssid}`);
+
+/** Locks are always taken in one order (subsystems by name, settings, rule set, lease), so commits cannot deadlock. */
+export function commit(database: Database, leases: FencingLeases, work: Commit): Promise<Committed> {
+  const { ssid, fence, standings, state, settings, ruleset } = work;
+  const fenced = () => new FencedError(`this daemon no longer holds the lease on ${ssid}`);
+  return database.main.transaction().execute(async (transaction) => {
+    if (fence !== undefined && !(await leases.stands(transaction, ssid, fence))) throw fenced();
+    const rowIds = await appendRows(database, transaction, ssid, work.rows);
+    if (standings) await writeStandings(database, transaction, ssid, standings);
+    if (state !== undefined) await writeState(database, transaction, ssid, state);
+    const dropped = await enqueue(database, transaction, work.notices?.(rowIds) ?? []);
+    if (settings?.size) await writeSettings(database, transaction, settings);
+    if (ruleset) await keepRuleset(database, transaction, ruleset);
+    if (fence !== undefined && !(await leases.pin(transaction, ssid, fence))) throw fenced();
+    return { rowIds, dropped };
+  });
+}
+
+/** A row that names another subsystem joins that one's chain. */
+async function appendRows(database: Database, transaction: Sql, ssid: string, rows: readonly NewAuditRow[]) {
+  const ssidOf = (row: NewAuditRow) => storableText(row.db2_subsystem ?? ssid);
+  const chains = new Map<string, Chain>();
+  for (const name of [...new Set([ssid, ...rows.map(ssidOf)])].sort()) {
+    await lockSubsystem(database, transaction, name);
+    const found = await transaction.selectFrom('audit_chains').selectAll().where('ssid', '=', name).executeTakeFirst();
+    if (!found) await transaction.insertInto('audit_chains').values(emptyChain(name)).execute();
+    chains.set(name, found ?? emptyChain(name));
+  }
+  if (!rows.length) return [];
+
+  // Drawn under the lock, so that IDs rise along each chain.
+  const ids = await database.newIds(transaction, rows.length);
+  let next = 0;
+  for await (const batch of inBatches(rows)) {
+    const linked = batch.map((row) => append(chains.get(ssidOf(row)) as Chain, ids[next++] as number, row));
+    await insertBatch(database, transaction, 'thread_audit', linked);
+  }
+  for (const [name, { head_position, head_id, head_hash }] of chains) {
+    const head = { head_position, head_id, head_hash };
+    await transaction.updateTable('audit_chains').set(head).where('ssid', '=', name).execute();
+  }
+  return ids;
+}
+
+function writeState(database: Database, transaction: Sql, ssid: string, state: unknown): Promise<void> {
+  const replace = 'on conflict (ssid) do update set json = excluded.json';
+  return insertBatch(database, transaction, 'states', [{ ssid, json: JSON.stringify(state) }], replace);
+}
+
+async function keepRuleset({ now }: Database, transaction: Sql, { hash, file, text }: StoredRuleset): Promise<void> {
+  const known = await transaction
+    .updateTable('rulesets')
+    .set({ used_at: now })
+    .where('hash', '=', hash)
+    .executeTakeFirst();
+  if (known.numUpdatedRows) return;
+  await transaction
+    .insertInto('rulesets')
+    .values({ hash, file: storableText(file), text_json: JSON.stringify(text), used_at: now })
+    .onConflict((conflict) => conflict.doNothing())
+    .execute();
+}

@@ -1,0 +1,26 @@
+import { InputError } from '../text/input-error.js';
+
+const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;
+
+export const isPostgres = (location: string): boolean => /^postgres(ql)?:\/\//i.test(location);
+
+/** Fit for a log or an error: a URL loses its password, and its parameters, which may hold one. */
+export function describeLocation(location: string): string {
+  const scheme = SCHEME.exec(location)?.[0];
+  if (scheme === undefined) return location;
+  const url = URL.parse(location);
+  // A password with a bare / ? or # in it moves the @ out of the host, and itself into what would be shown.
+  if (!url || `${url.pathname}${url.search}${url.hash}`.includes('@')) return `${scheme}...`;
+  return `${scheme}${url.username && `${url.username}@`}${url.host}${url.pathname}`;
+}
+
+export function checkLocation(location: string): void {
+  const name = describeLocation(location);
+  if (location === '') throw new InputError('the store needs a path or a postgres:// URL');
+  if (!SCHEME.test(location)) return;
+  if (!isPostgres(location)) throw new InputError(`${name}: a store is a path or a postgres:// URL`);
+  // The driver also takes a user with no host, where a parameter names the server's socket.
+  if (!URL.canParse(location.replace('@/', '@localhost/'))) {
+    throw new InputError(`${name}: this is not a valid URL; percent-encode any / ? # or @ in the password`);
+  }
+}

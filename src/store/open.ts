@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto';
+import { InputError, messageOf } from '../text/input-error.js';
+import { auditCounts, auditPage, auditRow } from './audit-reader.js';
+import { commit, lockSubsystem } from './commit.js';
+import type { Database } from './database.js';
+import { mapOf, swapSetting } from './entries.js';
+import { sharedLeases, soleLeases, type FencingLeases } from './leases.js';
+import { checkLocation, describeLocation, isPostgres } from './location.js';
+import { migrate } from './migrations.js';
+import { outboxOn } from './outbox.js';
+import { FencedError, type Store } from './store.js';
+
+export { describeLocation };
+
+export interface OpenOptions {
+  /** Takes no lock and changes nothing, so it works beside a running daemon. */
+  readOnly?: boolean;
+  /** Makes the store if there is none. The default, unless it is read-only. */
+  create?: boolean;
+  /** How long a lease in a shared store lasts without renewal. */
+  leaseMs?: number;
+}
+
+export const DEFAULT_LEASE_MS = 15_000;
+
+/**
+ * `location` is a path or a postgres:// URL. An InputError means that it will never work as given; any other
+ * rejection, such as a server that cannot be reached, is worth another try.
+ */
+export async function openStore(location: string, options: OpenOptions = {}): Promise<Store> {
+  const { readOnly = false, leaseMs = DEFAULT_LEASE_MS } = options;
+  const create = !readOnly && options.create !== false;
+  checkLocation(location);
+  if (!isPostgres(location)) {
+    const { openSqlite } = await import('./sqlite.js');
+    const database = await openSqlite(location, readOnly, create);
+    return storeOn(await migrated(database, create, () => true), soleLeases());
+  }
+  const { isRefusal, openPostgres } = await import('./postgres.js');
+  const database = await openPostgres(location, describeLocation(location), readOnly, leaseMs);
+  return storeOn(await migrated(database, create, isRefusal), sharedLeases(database, leaseMs));
+}
+
+async function migrated(database: Database, create: boolean, isFinal: (error: unknown) => boolean) {
+  try {
+    await migrate(database, create);
+    return database;
+  } catch (error) {
+    await database.close();
+    if (error instanceof InputError) throw error;
+    throw new (isFinal(error) ? InputError : Error)(`${database.name}: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+const PROBE_BYTES = { least: 128 * 1024, perRow: 2048, most: 16 * 1024 * 1024 };
+
+function storeOn(database: Database, leases: FencingLeases): Store {
+  const { main } = database;
+  // A full disk often has room for a few bytes. After a failed commit, a ping asks for about the room that it needed.
+  let wantedBytes = 0;
+  let closing: Promise<void> | undefined;
+  const probe = (padding: string) =>
+    main
+      .insertInto('write_probe')
+      .values({ id: 1, padding })
+      .onConflict((conflict) => conflict.column('id').doUpdateSet((row) => ({ padding: row.ref('excluded.padding') })))
+      .execute();
+
+  return {
+    database,
+    shared: database.kind === 'postgres',
+    outbox: outboxOn(database),
+    leases,
+
+    async commit(work) {
+      try {
+        return await commit(database, leases, work);
+      } catch (error) {
+        const needed = Math.min(PROBE_BYTES.least + work.rows.length * PROBE_BYTES.perRow, PROBE_BYTES.most);
+        if (!(error instanceof FencedError)) wantedBytes = needed;
+        throw error;
+      }
+    },
+
+    async load(ssid) {
+      const [state, standings] = await main.transaction().execute(async (transaction) => {
+        // A commit whose answer was lost may still be under way: this waits to see how it ends.
+        await lockSubsystem(database, transaction, ssid);
+        return [
+          await transaction.selectFrom('states').select('json').where('ssid', '=', ssid).executeTakeFirst(),
+          await transaction.selectFrom('standings').select('entry').where('ssid', '=', ssid).execute(),
+        ] as const;
+      });
+      return { state: state && (JSON.parse(state.json) as unknown), standings: mapOf(standings) };
+    },
+
+    settings: async () => mapOf(await main.selectFrom('settings').select('entry').orderBy('slot').execute()),
+    swapSetting: (key, expected, value) => swapSetting(database, key, expected, value),
+
+    async ruleset(hash) {
+      if (hash.includes('\0')) return undefined;
+      const found = await main.selectFrom('rulesets').selectAll().where('hash', '=', hash).executeTakeFirst();
+      return found && { hash, file: found.file, text: JSON.parse(found.text_json) as string };
+    },
+
+    auditRow: (id) => auditRow(database, id),
+    auditPage: (query) => auditPage(database, query),
+    auditCounts: (span) => auditCounts(database, span),
+
+    async ping() {
+      if (database.readOnly) return void (await main.selectFrom('threadwarden_format').selectAll().execute());
+      // Random, so that the database can neither skip the write nor compress it.
+      if (wantedBytes) await probe(randomBytes(wantedBytes / 2).toString('hex'));
+      await probe(randomBytes(8).toString('hex'));
+      wantedBytes = 0;
+    },
+
+    close: () => (closing ??= database.close()),
+  };
+}
