@@ -94,4 +94,23 @@ export interface Capabilities {
   actions: ReadonlySet<SourceAction>;
   /** Why one of `actions` cannot be done to this particular thread, if it cannot. */
   refusal?: (action: SourceAction, thread: Thread, mechanism: Mechanism) => string | undefined;
+  /** Words for THREAD_AUDIT's method, where a Db2 command is not how this source does it. */
+  method?: (mechanism: Mechanism, thread: Thread) => string;
+}
+
+/** What one call to the engine decided. The decisions must be committed before an order or an exit call goes out. */
+export interface Step {
+  decisions: Decision[];
+  orders: Order[];
+  exitCalls: ExitCall[];
+}
+
+/** What operators have asked the engine to leave alone, as it stands at this moment. */
+export interface Restraints {
+  /** Why all terminating actions are held. */
+  paused?: string;
+  /** By policy ID. */
+  snoozedPolicies?: ReadonlySet<string>;
+  /** By thread key. */
+  snoozedThreads?: ReadonlySet<string>;
 }

@@ -1,0 +1,81 @@
+import { fieldsOfKind } from '../thread/fields.js';
+import { rounded } from '../thread/measures.js';
+import { threadKey, type Thread } from '../thread/thread.js';
+
+const COUNTERS = fieldsOfKind('time', 'count', 'level').filter((name) => name !== 'commits' && name !== 'rollbacks');
+const WITHOUT_ELAPSED = COUNTERS.filter((name) => name !== 'elapsed' && name !== 'db2Elapsed');
+
+export interface Families {
+  /** The threads that are judged, each with its tasks added in. */
+  threads: readonly Thread[];
+  /** By a parent's token: text that changes when its set of tasks does. */
+  taskSets: ReadonlyMap<number, string>;
+  /** By a task's token. */
+  parents: ReadonlyMap<number, number>;
+}
+
+const hasParent = ({ token, parentToken }: Thread) => !!parentToken && parentToken !== token;
+
+/** A task whose parent is not named is still not a thread of its own: cancelling it would end the whole query. */
+const isTask = (thread: Thread) => hasParent(thread) || thread.status === 'PT';
+
+function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread {
+  const sum = { ...parent };
+  const blockers = new Set(parent.blockedBy);
+  for (const task of tasks) {
+    for (const name of sumElapsed ? COUNTERS : WITHOUT_ELAPSED) {
+      const part = task[name];
+      if (part !== undefined) sum[name] = rounded((sum[name] ?? 0) + part);
+    }
+    if (task.getpagesByPool) {
+      const pools = new Map(Object.entries(sum.getpagesByPool ?? {}));
+      for (const [pool, pages] of Object.entries(task.getpagesByPool)) pools.set(pool, (pools.get(pool) ?? 0) + pages);
+      sum.getpagesByPool = Object.fromEntries(pools);
+    }
+    for (const token of task.blockedBy ?? []) blockers.add(token);
+    if (task.protected) sum.protected = true;
+  }
+  if (blockers.size) sum.blockedBy = [...blockers];
+  if (tasks.some(({ locks }) => locks)) sum.locks = [parent, ...tasks].flatMap(({ locks }) => locks ?? []);
+  return sum;
+}
+
+/** Follows tasks of tasks up to the thread. A loop leads to a task, and so to no thread. */
+function parentsOf(tasks: Thread[]): Map<number, number> {
+  const named = new Map(tasks.filter(hasParent).map(({ token, parentToken = 0 }) => [token, parentToken]));
+  named.delete(0);
+  const parents = new Map<number, number>();
+  for (const token of named.keys()) {
+    const path = new Set<number>();
+    let top = token;
+    while (named.has(top) && !parents.has(top) && !path.has(top)) {
+      path.add(top);
+      top = named.get(top) ?? 0;
+    }
+    for (const task of path) parents.set(task, parents.get(top) ?? top);
+  }
+  return parents;
+}
+
+export function foldTasks(rows: readonly Thread[], sumElapsed: boolean): Families {
+  const tasks = rows.filter(isTask);
+  const taskSets = new Map<number, string>();
+  const parents = parentsOf(tasks);
+  if (!tasks.length) return { threads: rows, taskSets, parents };
+
+  const families = new Map<number, Thread[]>();
+  for (const task of tasks.filter(hasParent)) {
+    const { parentToken = 0 } = task;
+    const parent = parents.get(parentToken) ?? parentToken;
+    if (!families.get(parent)?.push(task)) families.set(parent, [task]);
+  }
+  const threads = rows
+    .filter((row) => !isTask(row))
+    .map((thread) => {
+      const family = families.get(thread.token);
+      if (!family) return thread;
+      taskSets.set(thread.token, family.map(threadKey).sort().join());
+      return withTasks(thread, family, sumElapsed);
+    });
+  return { threads, taskSets, parents };
+}

@@ -1,0 +1,105 @@
+import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset } from '../policy/ruleset.js';
+import { SOURCE_ACTIONS, type Action } from '../thread/actions.js';
+import { FIELD_NAMES, type FieldName } from '../thread/fields.js';
+import type { Thread } from '../thread/thread.js';
+import { blindSpotsOf, isBlindProtection, type BlindSpot } from './blind-spots.js';
+import type { Capabilities } from './decision.js';
+import { SelectorIndex } from './selector-index.js';
+
+export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
+
+/** A LIMIT as it runs on one subsystem. */
+export interface Policy {
+  limit: Limit;
+  /** Counts and windows are kept under this, so they last exactly as long as the policy's meaning does. */
+  key: string;
+  /** A lone WARN in warn mode. */
+  ladder: readonly Action[];
+  /** How many warnings come before the next step. */
+  warnings: number;
+  hasIntervals: boolean;
+}
+
+/** The statements whose selectors match a thread, whatever the time. */
+export interface Selection {
+  rules: Rules;
+  policies: readonly Policy[];
+  excludes: readonly Exclude[];
+  noActions: readonly NoAction[];
+  exits: readonly Exit[];
+}
+
+export interface RulesOptions {
+  /** Beats MONITOR MODE. */
+  mode?: Mode;
+  capabilities?: Capabilities;
+}
+
+function policyOf(limit: Limit, warnMode: boolean): Policy {
+  const softened = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
+  const ladder: readonly Action[] = softened ? ['WARN'] : limit.ladder;
+  const once = ladder.length === 1 && !limit.notifyOnWarning;
+  return {
+    limit,
+    // A warning given in warn mode promised no cancel, so it must not count towards one.
+    key: `${limit.id} ${limit.fingerprint}${softened ? ' warn' : ''}`,
+    ladder,
+    warnings: !ladder.includes('WARN') ? 0 : once ? 1 : limit.pace.maximum,
+    hasIntervals: limit.thresholds.some(({ scope }) => scope === 'IMAX' || scope === 'IMIN'),
+  };
+}
+
+const NONE: readonly never[] = [];
+const shared = <Item>(items: Item[]): readonly Item[] => (items.length ? items : NONE);
+
+/** A rule set as it applies to one subsystem and its source. */
+export class Rules {
+  readonly capabilities: Capabilities;
+  readonly monitored: boolean;
+  readonly blindSpots: readonly BlindSpot[];
+  readonly mode: Mode;
+  readonly policies: readonly Policy[];
+  /** A thread's selection stands until one of these changes. */
+  readonly selectorFields: readonly FieldName[];
+  readonly hasTimeWindows: boolean;
+  private readonly limits: SelectorIndex<Policy>;
+  private readonly excludes: SelectorIndex<Exclude>;
+  private readonly noActions: SelectorIndex<NoAction>;
+  private readonly exits: SelectorIndex<Exit>;
+
+  constructor(
+    readonly ruleset: Ruleset,
+    readonly ssid: string,
+    { mode = ruleset.monitor.mode, capabilities = EVERY_CAPABILITY }: RulesOptions = {},
+  ) {
+    this.capabilities = capabilities;
+    this.monitored = ruleset.monitor.monitors(ssid);
+    this.blindSpots = blindSpotsOf(ruleset, ssid, capabilities);
+    this.mode = this.blindSpots.some(isBlindProtection) ? 'WARN' : mode;
+
+    const applying = <Item extends Criteria>(items: Item[]) => items.filter((item) => item.appliesTo(ssid));
+    const limits = this.monitored ? applying(ruleset.limits) : [];
+    const excludes = applying(ruleset.excludes);
+    const noActions = applying(ruleset.noActions);
+    const exits = applying(ruleset.exits).filter(({ implicit }) => implicit);
+    this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN'));
+    this.limits = new SelectorIndex(this.policies, ({ limit }) => limit);
+    this.excludes = new SelectorIndex(excludes, (exclude) => exclude);
+    this.noActions = new SelectorIndex(noActions, (noAction) => noAction);
+    this.exits = new SelectorIndex(exits, (exit) => exit);
+
+    const all = [...limits, ...excludes, ...noActions, ...exits];
+    this.selectorFields = [...new Set(all.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields)))];
+    this.hasTimeWindows = all.some(({ window }) => window);
+  }
+
+  select(thread: Thread): Selection {
+    return {
+      rules: this,
+      policies: shared(this.limits.matching(thread)),
+      excludes: shared(this.excludes.matching(thread)),
+      noActions: shared(this.noActions.matching(thread)),
+      exits: shared(this.exits.matching(thread)),
+    };
+  }
+}

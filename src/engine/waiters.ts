@@ -1,0 +1,71 @@
+import type { Families } from './parallel-tasks.js';
+
+/** Bounds the work on a tangled graph. Past it counts are understated, which spares threads. */
+const MAX_STEPS = 20_000_000;
+
+interface Node {
+  blockers: Set<Node>;
+  waiters: Set<Node>;
+  /** The threads that wait on it alone, or on such a thread alone, and have been peeled off the graph. */
+  peeled: number;
+  count?: number;
+}
+
+/** Counts the other threads that wait on a thread, directly or down a chain. */
+export class Waiters {
+  private nodes?: Map<number, Node>;
+  private steps = 0;
+
+  constructor(private readonly families: Families) {}
+
+  on(token: number): number {
+    const node = (this.nodes ??= this.build()).get(token);
+    return node ? (node.count ??= this.count(node)) : 0;
+  }
+
+  private build(): Map<number, Node> {
+    const nodes = new Map<number, Node>();
+    const newNode = (): Node => ({ blockers: new Set(), waiters: new Set(), peeled: 0 });
+    const nodeOf = (token: number) => {
+      const node = nodes.get(token) ?? newNode();
+      if (token !== 0) nodes.set(token, node);
+      return node;
+    };
+    const all = new Set<Node>();
+    for (const { token, blockedBy } of this.families.threads) {
+      if (!blockedBy?.length) continue;
+      const waiter = nodeOf(token);
+      all.add(waiter);
+      for (const blocking of blockedBy) {
+        const blocker = nodeOf(this.families.parents.get(blocking) ?? blocking);
+        if (blocker === waiter) continue;
+        waiter.blockers.add(blocker);
+        blocker.waiters.add(waiter);
+      }
+    }
+
+    // Chains and trees, which most waits are, dissolve leaf by leaf in linear time.
+    const isLeaf = (node: Node) => node.waiters.size === 0 && node.blockers.size === 1;
+    const leaves = [...all].filter(isLeaf);
+    for (const leaf of leaves) {
+      for (const blocker of leaf.blockers) {
+        blocker.waiters.delete(leaf);
+        blocker.peeled += leaf.peeled + 1;
+        if (isLeaf(blocker)) leaves.push(blocker);
+      }
+    }
+    return nodes;
+  }
+
+  private count(start: Node): number {
+    const reached = new Set([start]);
+    let count = -1;
+    for (const node of reached) {
+      count += node.peeled + 1;
+      if (this.steps > MAX_STEPS) break;
+      this.steps += node.waiters.size;
+      for (const waiter of node.waiters) reached.add(waiter);
+    }
+    return count;
+  }
+}
