@@ -45,10 +45,11 @@ interface Letter extends Destination {
   keep: boolean;
 }
 
-function mattersOf(decisions: readonly Decision[]): Matter[] {
+function mattersOf(decisions: readonly Decision[], { limits }: Ruleset): Matter[] {
+  const endingInExit = new Set(limits.filter(({ ladder }) => ladder.at(-1) === 'PGM').map(({ id }) => id));
   const matters: Matter[] = [];
   for (const decision of decisions) {
-    const occasion = occasionOf(decision);
+    const occasion = occasionOf(decision, endingInExit);
     if (!occasion) continue;
     const { observed = 0, limit = 0 } = decision.cause;
     const excess = Math.max(observed, limit) / Math.max(Math.min(observed, limit), 1e-6);
@@ -69,8 +70,15 @@ function sortIntoLetters(matters: readonly Matter[], ruleset: Ruleset, postal: P
   const letterTo = ({ channel, recipient }: Destination): Letter => {
     const key = `${channel} ${recipient.toLowerCase()}`;
     const letter = letters.get(key) ?? {
-      ...{ channel, recipient, room: postal.listedOn(channel), shown: [], tally: new Map(), ssids: new Set() },
-      ...{ toAdministrator: false, urgent: false, keep: false },
+      channel,
+      recipient,
+      room: postal.listedOn(channel),
+      shown: [],
+      tally: new Map(),
+      ssids: new Set(),
+      toAdministrator: false,
+      urgent: false,
+      keep: false,
     };
     letters.set(key, letter);
     return letter;
@@ -160,7 +168,9 @@ export function composeNotices(
   const itemOf = ([{ decision, occasion, items }, audience]: [Matter, Audience]) =>
     (items[audience] ??= wording.itemFor(decision, occasion, audience, rowIdOf(decision)));
   const priority = (letter: Letter) => Number(letter.urgent) + Number(letter.toAdministrator);
-  const letters = sortIntoLetters(mattersOf(decisions), ruleset, postal).sort((a, b) => priority(b) - priority(a));
+  const letters = sortIntoLetters(mattersOf(decisions, ruleset), ruleset, postal).sort(
+    (a, b) => priority(b) - priority(a),
+  );
 
   const notices: NewNotice[] = [];
   const written = new Map<string, number>();

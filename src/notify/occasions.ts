@@ -76,7 +76,7 @@ const OCCASIONS = {
     tone: 'calm',
     title: '* completed',
     plural: '*s completed',
-    predicate: '#. Its work has ended after the *.',
+    predicate: '#. Its work has now ended.',
     messageIds: CANCELLED,
   },
   quiesced: {
@@ -121,7 +121,7 @@ const OCCASIONS = {
     tone: 'caution',
     title: 'violation handed back by an exit',
     plural: 'violations handed back by an exit',
-    predicate: "#. A program of the site's was called, and left it to the policy.",
+    predicate: "#. A program of the site's was called, and did not deal with it. The policy has no further step.",
     violation: true,
   },
   resumed: {
@@ -166,12 +166,13 @@ const MILD: Partial<Record<Action, ByStatus>> = {
   RESUME: { ...UNDONE, Successful: OCCASIONS.resumed },
 };
 
-/** Undefined when nobody is told. */
-export function occasionOf({ action, status, notify, next }: Decision): Occasion | undefined {
+/** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
+export function occasionOf(decision: Decision, endingInExit: ReadonlySet<string>): Occasion | undefined {
+  const { action, status, notify, cause } = decision;
   const occasion = (terminates(action) ? TERMINATING : MILD[action])?.[status];
   if (occasion !== OCCASIONS.handled || notify) return occasion;
-  // After a hand-back, the step that follows has a notice of its own.
-  return next ? undefined : OCCASIONS.handedBack;
+  // Where a step follows the hand-back, that has a notice of its own.
+  return endingInExit.has(cause.policyId) ? OCCASIONS.handedBack : undefined;
 }
 
 export const NOUNS: Record<Action, string> = {

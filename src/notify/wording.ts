@@ -47,8 +47,9 @@ function reasonOf(cause: Cause): string {
 function causeOf({ cause, action }: Decision): string {
   const reason = reasonOf(cause);
   if (cause.policyId === MANUAL) return `was picked out ${authorityOf(cause)}${reason && ` (${reason})`}`;
-  if (cause.policyId !== LOGFULL) return `broke policy ${cause.policyId}${reason && `: ${reason}`}`;
-  return `belongs to a batch job, and the active log ${action === 'RESUME' ? 'has room again' : 'is filling up'}`;
+  if (action === 'RESUME') return `is due to have its job resumed (${reason})`;
+  if (cause.policyId === LOGFULL) return 'belongs to a batch job, and the active log is filling up';
+  return `broke policy ${cause.policyId}${reason && `: ${reason}`}`;
 }
 
 function nameOf({ token, plan, authid, jobname }: Thread): string {
@@ -101,15 +102,16 @@ export class Wording {
     };
   }
 
-  private nextOf({ next, at, action, status }: Decision): string | undefined {
-    if (status === 'Suppressed') return 'It is tried again at each wakeup while it is due.';
+  private nextOf({ next, at, action, status, cause }: Decision): string | undefined {
+    if (status === 'Suppressed' && cause.policyId !== MANUAL)
+      return 'It is tried again at each wakeup while it is due.';
     if (!next) {
       const awaited = terminates(action) && (status === 'Pending' || status === 'Overdue');
       return awaited ? 'The thread is watched until it has ended.' : undefined;
     }
     const wait = next.at > at ? ` (${formatSeconds(Math.round((next.at - at) / 1000))} later)` : '';
     const when = `${this.timeOf(next.at).instant}${wait}`;
-    return `${capitalised(NOUNS[next.action])} at ${when} at the earliest, if the thread goes on as it is.`;
+    return `${capitalised(NOUNS[next.action])} from ${when}, if nothing changes.`;
   }
 
   /** One pass, so that a variable's name inside a value stays as it is. */

@@ -55,12 +55,15 @@ t.test('administrators hear of more than owners do', async (t) => {
     'QUIESCE Failed': 'dba',
     'RESUME Successful': 'dba hr01',
     'PGM Pending': '',
+    'PGM Successful': '',
     'PGM Failed': 'dba',
   };
   for (const [name, who] of Object.entries(expected)) {
     const [action, status] = name.split(' ');
     t.equal(told(ruleset, decision({ action, status })), who, name);
   }
+  const lastStep = rules(`MONITOR NOTIFY_LIST(DBAS) ${DBAS} EXIT NAME(X) ${LIMIT} ACTION(PGM(X))`);
+  t.equal(told(lastStep, decision({ action: 'PGM' })), 'dba', 'a hand-back that nothing follows');
   const handled = (user, admin) => told(ruleset, decision({ action: 'PGM', notify: { user, admin } }));
   t.same(
     [handled(true, true), handled(true, false), handled(false, true), handled(false, false)],
@@ -138,7 +141,7 @@ t.test('a notice names the thread, the policy, the value, what comes next and th
     text,
     'DB2A thread 1402 (plan HRPAY, user HR01) broke policy HRCPU: LOT CPU was 12.5 s against a limit of 10 s.',
   );
-  t.match(Object.fromEntries(facts).Next, /^Cancel at 2026-03-02 10:21:00 GMT\+1 \(21 min later\)/);
+  t.match(Object.fromEntries(facts).Next, /^Cancel from 2026-03-02 10:21:00 GMT\+1 \(21 min later\)/);
   t.equal(url, 'https://warden.example.com/#/audit/17');
 
   const cause = { policyId: 'MANUAL', reason: 'blocks payroll', operator: 'ops', observed: undefined };
