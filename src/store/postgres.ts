@@ -159,9 +159,12 @@ export async function openPostgres(
     statement_timeout: SLOW_READ_MS,
   };
   const renewing = { ...writing, statement_timeout: Math.min(Math.ceil(silenceMs / 2), STATEMENT_MS) };
-  const main = kyselyOn(new PoolDriver(url, 8, readOnly ? reading : writing));
-  const reader = kyselyOn(new PoolDriver(url, 4, reading));
-  const leasing = kyselyOn(new PoolDriver(url, 3, readOnly ? reading : renewing));
+  const pools = [
+    new PoolDriver(url, 8, readOnly ? reading : writing),
+    new PoolDriver(url, 4, reading),
+    new PoolDriver(url, 3, readOnly ? reading : renewing),
+  ];
+  const [main, reader, leasing] = pools.map(kyselyOn) as [Sql, Sql, Sql];
 
   let eviction: NodeJS.Timeout | undefined;
   const database: PostgresDatabase = {
@@ -189,7 +192,7 @@ export async function openPostgres(
     millisOf: (instant) => sql`round(extract(epoch from ${instant}::timestamptz) * 1000)`,
     async close() {
       clearInterval(eviction);
-      await Promise.all([main, reader, leasing].map((pool) => pool.destroy()));
+      await Promise.all(pools.map((pool) => pool.destroy()));
     },
   };
 

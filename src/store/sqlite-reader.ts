@@ -11,12 +11,15 @@ const THREAD = `
   const { parentPort, workerData } = require('node:worker_threads');
   const { DatabaseSync } = require(workerData.driver);
   const database = new DatabaseSync(workerData.path, { readOnly: true, timeout: 5000 });
+  // Only as a bigint will the driver give a whole number past 2^53. It was written as a number.
+  const plain = (value) => (typeof value === 'bigint' ? Number(value) : value);
   parentPort.on('message', (query) => {
     if (!query) return database.close(), parentPort.close();
     try {
       const statement = database.prepare(query.sql);
       statement.setReturnArrays(true);
-      const rows = statement.all(...query.parameters);
+      statement.setReadBigInts(true);
+      const rows = statement.all(...query.parameters).map((row) => row.map(plain));
       parentPort.postMessage({ names: statement.columns().map(({ name }) => name), rows });
     } catch (error) {
       parentPort.postMessage({ fault: error.message });
@@ -65,9 +68,7 @@ class ReaderThread implements DatabaseConnection {
     });
     this.worker.unref();
     if ('fault' in reply) throw new Error(reply.fault);
-    // The driver gives a whole number past 2^53 as a bigint; it was written as a number.
-    const plain = (value: unknown) => (typeof value === 'bigint' ? Number(value) : value);
-    const rowOf = (values: unknown[]) => Object.fromEntries(reply.names.map((name, i) => [name, plain(values[i])]));
+    const rowOf = (values: unknown[]) => Object.fromEntries(reply.names.map((name, i) => [name, values[i]]));
     return { rows: reply.rows.map(rowOf) as Row[] };
   }
 

@@ -112,7 +112,7 @@ class Walk {
 }
 
 /** All of THREAD_AUDIT in order of ID, which is the order of every chain. */
-export async function* scanAudit(connection: Sql): AsyncGenerator<LinkedRow[]> {
+async function* scanAudit(connection: Sql): AsyncGenerator<LinkedRow[]> {
   const start = connection.selectFrom('thread_audit').selectAll().orderBy('id').limit(SCAN_ROWS);
   let rows = await start.execute();
   for (let last = rows.at(-1); last; last = rows.at(-1)) {
@@ -123,7 +123,7 @@ export async function* scanAudit(connection: Sql): AsyncGenerator<LinkedRow[]> {
   }
 }
 
-async function verify(snapshot: Sql): Promise<Verification> {
+export async function verifyChains(snapshot: Sql): Promise<Verification> {
   const chains = await snapshot.selectFrom('audit_chains').selectAll().execute();
   const walks = new Map(chains.map((chain) => [chain.ssid, new Walk(chain)]));
   const lost = new Map<string, ChainReport>();
@@ -158,7 +158,7 @@ const running = new WeakMap<Store, Promise<unknown>>();
  * for as long as it takes, so they take turns.
  */
 export function verifyAudit(store: Store): Promise<Verification> {
-  const check = () => store.database.reader.transaction().setIsolationLevel('repeatable read').execute(verify);
+  const check = () => store.database.reader.transaction().setIsolationLevel('repeatable read').execute(verifyChains);
   const result = (running.get(store) ?? Promise.resolve()).then(check, check);
   running.set(store, result);
   return result;
