@@ -39,3 +39,6 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   const line = (row: string[]) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
   return cells.map((row) => line(row).trimEnd()).join('\n');
 }
+
+/** A value from the input, short and safe enough to show in a message. */
+export const quoted = (text: string): string => `"${printable(text.length > 40 ? `${text.slice(0, 40)}...` : text)}"`;

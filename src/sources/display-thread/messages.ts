@@ -1,0 +1,49 @@
+export type Section = 'active' | 'inactive' | 'system' | 'indoubt' | 'postponed';
+
+export interface Message {
+  role: 'start' | 'section' | 'none found' | 'pause' | 'cut' | 'end' | 'failure' | 'other';
+  section?: Section;
+  /** The subsystem's command prefix. */
+  prefix?: string;
+  /** The data-sharing member whose threads follow. */
+  member?: string;
+}
+
+const section = (name: Section): Message => ({ role: 'section', section: name });
+
+const MESSAGES: Partial<Record<string, Message>> = {
+  DSNV401I: { role: 'start' },
+  DSNV402I: section('active'),
+  DSNV473I: section('active'),
+  DSNV424I: section('inactive'),
+  DSNV475I: section('inactive'),
+  DSNV497I: section('system'),
+  DSNV503I: section('system'),
+  DSNV406I: section('indoubt'),
+  DSNV474I: section('indoubt'),
+  DSNV431I: section('postponed'),
+  DSNV476I: section('postponed'),
+  DSNV513I: { role: 'pause' },
+  DSNV514I: { role: 'pause' },
+  DSNV421I: { role: 'cut' },
+  DSN9022I: { role: 'end' },
+  DSN9023I: { role: 'failure' },
+  // The command never ran: Db2 is stopped, or z/OS does not know the prefix or denies the console.
+  DSN3106I: { role: 'failure' },
+  IEE305I: { role: 'failure' },
+  IEE345I: { role: 'failure' },
+};
+
+const NONE_FOUND = / NO (?:(ACTIVE|INACTIVE|SYSTEM|INDOUBT|POSTPONED) )?(?:ABORT )?(?:THREADS|CONNECTIONS) FOUND/;
+const FIRST_WORD = /^(DISPLAY|ACTIVE|INACTIVE|SYSTEM|INDOUBT|POSTPONED|NO|DSNVDT)$/;
+
+export function consoleMessageOf(line: string): Message | undefined {
+  const [, id, word = ''] = /^ *(DSN[A-Z\d]\d{3}[A-Z]|IEE\d{3}I)(?: +(\S+)|\s*$)/.exec(line) ?? [];
+  if (!id) return undefined;
+  const prefix = word && word.length <= 8 && !FIRST_WORD.test(word) ? word : undefined;
+  const none = id.startsWith('DSNV') ? NONE_FOUND.exec(line) : null;
+  if (none) return { role: 'none found', section: none[1]?.toLowerCase() as Section | undefined, prefix };
+  return { role: 'other', ...MESSAGES[id], prefix, member: /FOR MEMBER:? *([A-Z0-9@#$]+)/.exec(line)?.[1] };
+}
+
+export const endsSection = (line: string): boolean => /^ *DISPLAY [A-Z ]{1,24} REPORT COMPLETE *$/.test(line);

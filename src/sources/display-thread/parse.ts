@@ -1,0 +1,266 @@
+import { printable } from '../../text/format.js';
+import { duplicateTokens } from '../../thread/read-snapshot.js';
+import { isDatabaseAccess } from '../../thread/thread.js';
+import { closingLines } from './client-text.js';
+import { CLIENT_DETAILS, detailIdOf, fieldsOfDetail, MAX_DETAIL_LENGTH, tokenOfRemoteDetail } from './details.js';
+import { consoleMessageOf, endsSection, type Message, type Section } from './messages.js';
+import { layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';
+
+export type { ReportedThread } from './rows.js';
+
+export interface Report {
+  /** The threads of the subsystem that took the command. */
+  threads: ReportedThread[];
+  /** Under SCOPE(GROUP), the threads of each member that the report names. */
+  members: Map<string, ReportedThread[]>;
+  /** The command's last line has come: there is nothing more to wait for. */
+  finished: boolean;
+  /** It finished without error, and no thread can be missing from it. */
+  complete: boolean;
+  /** What Db2 or z/OS said when the command failed. */
+  error?: string;
+  /** Why threads may be missing, each with the index of the line that shows it. */
+  doubts: { line: number; cause: string }[];
+  /** The kinds of thread that it covers. */
+  sections: Set<Section>;
+  /** The subsystem's command prefix. */
+  prefix?: string;
+}
+
+const MAX_DOUBTS = 20;
+
+/** Parallel tasks and autonomous procedures, which follow the thread that started them. */
+const isTask = ({ status }: ReportedThread) => status === 'PT' || status === 'AT';
+
+class Parser {
+  readonly report: Report = {
+    threads: [],
+    members: new Map(),
+    finished: false,
+    complete: false,
+    doubts: [],
+    sections: new Set(),
+  };
+  /** The index of the report's first message. */
+  first: number | undefined;
+  at = 0;
+
+  private threads = this.report.threads;
+  private section: Section | undefined;
+  private sectionOpen = false;
+  private layout: Layout | undefined;
+  private headerDue = false;
+  private answered = false;
+  private remarks: string[] = [];
+
+  private thread: ReportedThread | undefined;
+  private parent: ReportedThread | undefined;
+  private detail: { id: string; text: string } | undefined;
+  /** The lines that claim to close the thread's client text. */
+  private closers: number[] = [];
+  /** The previous line may end in text that a client chose. */
+  private inClientText = false;
+
+  constructor(private readonly lines: readonly string[]) {}
+
+  /** Stops at the end of the lines, or at the start of another report. */
+  run(start: number): void {
+    for (this.at = start; this.at < this.lines.length; this.at++) {
+      const line = this.lines[this.at] ?? '';
+      if (this.isClientText(line)) this.readDetail(line);
+      else if (!this.readLine(line)) break;
+    }
+    this.endThread();
+    this.conclude();
+  }
+
+  /** The previous line is client text and as long as a row, so this one may be the rest of it. */
+  private get mayHaveWrapped(): boolean {
+    return this.inClientText && (this.lines[this.at - 1]?.length ?? 0) >= (this.layout?.width ?? 0);
+  }
+
+  private isClientText(line: string): boolean {
+    const row = this.inClientText || this.closers.length ? this.layout?.read(line) : undefined;
+    if (this.at <= (this.closers.at(-1) ?? -1)) {
+      if (row && this.at > (this.closers[0] ?? 0)) this.doubt("a client's text may hide a row");
+      return true;
+    }
+    if (!this.inClientText) return false;
+    const indented = line.search(/\S/) > (this.layout?.margin ?? 0);
+    if (!this.mayHaveWrapped && !indented) return false;
+    if (row && !this.mayHaveWrapped && isTask(row)) return false;
+    // An end line has to be padded to the full width before a client can put anything after it.
+    if (endsSection(line) && !indented && !line.endsWith(' ') && !this.awaitsClosingLine) return false;
+    if (row) {
+      this.doubt("a row cannot be told from a client's text");
+      // If it was a row, the details that follow are not the previous thread's.
+      this.endThread();
+      this.inClientText = true;
+    }
+    return true;
+  }
+
+  private get awaitsClosingLine(): boolean {
+    return this.thread !== undefined && isDatabaseAccess(this.thread) && !this.closers.length;
+  }
+
+  /** Returns false when the line belongs to another report. */
+  private readLine(line: string): boolean {
+    const row = this.layout?.read(line);
+    const message = row ? undefined : consoleMessageOf(line);
+    const header = (row ?? message) ? undefined : layoutOf(line);
+    if (message) return this.readMessage(message, line);
+    if (row) {
+      this.startThread(row);
+    } else if (header) {
+      if (this.headerDue) [this.layout, this.headerDue] = [header, false];
+    } else if (endsSection(line)) {
+      this.endThread();
+      this.sectionOpen = false;
+    } else if (this.section && resemblesRow(line) && !detailIdOf(line)) {
+      this.endThread();
+      this.doubt('a row does not fit the columns of its header');
+    } else if (this.sectionOpen && line.trim()) {
+      if (this.detail ?? detailIdOf(line)) this.readDetail(line);
+      else if (!this.headerDue && this.section === 'active') this.doubt('a line is neither a row nor a detail');
+    }
+    return true;
+  }
+
+  private readMessage({ role, section, prefix, member }: Message, line: string): boolean {
+    const { report } = this;
+    const foreign = prefix !== undefined && prefix !== (report.prefix ?? prefix) && !member && !report.members.size;
+    if (role === 'other') {
+      if (this.remarks.length < 5) this.remarks.push(line);
+      return true;
+    }
+    if (role === 'start' || role === 'section' || role === 'none found') {
+      if (this.first !== undefined && (role === 'start' || foreign)) return false;
+      this.first ??= this.at;
+      report.prefix ??= prefix;
+      this.resume();
+    } else if (foreign || report.finished) {
+      return true;
+    }
+
+    if (section) report.sections.add(section);
+    if (role === 'section') this.openSection(section, member);
+    else if (role === 'none found') this.answered = true;
+    else if (role === 'pause') [this.headerDue, this.inClientText] = [true, false];
+    else if (role === 'cut') this.doubt('Db2 cut the report at its line limit');
+    else if (role === 'end' || role === 'failure') report.finished = true;
+    if (role === 'failure') report.error = [...this.remarks, line].map((said) => printable(said).trim()).join('; ');
+    return true;
+  }
+
+  private openSection(section: Section | undefined, member: string | undefined): void {
+    this.endThread();
+    if (this.sectionOpen && !this.headerDue) this.doubt('a section has no end line');
+    this.section = section;
+    this.layout = this.parent = undefined;
+    this.sectionOpen = this.headerDue = this.answered = true;
+    if (member === undefined) return;
+    this.threads = this.report.members.get(member) ?? [];
+    this.report.members.set(member, this.threads);
+  }
+
+  /** More of the report proves that what passed for its end was not. */
+  private resume(): void {
+    this.report.finished = false;
+    delete this.report.error;
+  }
+
+  private startThread(thread: ReportedThread): void {
+    this.endThread();
+    this.resume();
+    [this.sectionOpen, this.headerDue] = [true, false];
+    if (this.section === 'inactive') thread.where = 'IDLE';
+    // Status DA is a pooled slot with no client behind it.
+    if ((this.section !== 'active' && this.section !== 'inactive') || thread.status === 'DA') thread.protected = true;
+    if (isTask(thread)) this.adopt(thread);
+    else this.parent = thread;
+    this.threads.push(thread);
+    this.thread = thread;
+    const detailed = detailIdOf(this.lines[this.at + 1] ?? '') !== undefined;
+    if (this.layout && detailed && thread.token && isDatabaseAccess(thread)) {
+      this.closers = closingLines(this.lines, this.at, thread.token, this.layout);
+    }
+  }
+
+  /** A task is never judged alone, so one whose parent is not certain is protected. */
+  private adopt(task: ReportedThread): void {
+    const { parent } = this;
+    const same = (['correlation', 'authid', 'plan'] as const).every((field) => parent?.[field] === task[field]);
+    if (parent?.token && same) task.parentToken = parent.token;
+    else task.protected = true;
+  }
+
+  private readDetail(line: string): void {
+    const id = detailIdOf(line);
+    if (id) {
+      this.endDetail();
+      this.detail = { id, text: line.trimStart() };
+      const closes = this.at === this.closers.at(-1);
+      this.inClientText = !closes && (CLIENT_DETAILS.has(id) || this.mayHaveWrapped);
+    } else if (this.detail && this.detail.text.length < MAX_DETAIL_LENGTH) {
+      this.detail.text += line.trimStart();
+    }
+  }
+
+  private endDetail(): void {
+    const { detail, thread } = this;
+    this.detail = undefined;
+    if (!detail || !thread) return;
+    if (detail.id === 'V445' && tokenOfRemoteDetail(detail.text) !== thread.token) return;
+    // With two claims to its identity, the thread gets neither.
+    if (detail.id === 'V445' && this.closers.length > 1) return;
+    Object.assign(thread, fieldsOfDetail(detail.id, detail.text));
+  }
+
+  private endThread(): void {
+    this.endDetail();
+    this.thread = undefined;
+    this.closers = [];
+    this.inClientText = false;
+  }
+
+  private doubt(cause: string): void {
+    const line = Math.min(this.at, this.lines.length - 1);
+    if (this.report.doubts.length < MAX_DOUBTS) this.report.doubts.push({ line, cause });
+  }
+
+  private withoutDuplicates(threads: ReportedThread[]): ReportedThread[] {
+    const duplicates = duplicateTokens(threads);
+    for (const token of duplicates) this.doubt(`token ${token} appears twice, so both rows are left out`);
+    return threads.filter(({ token }) => !duplicates.has(token));
+  }
+
+  private conclude(): void {
+    const { report } = this;
+    report.threads = this.withoutDuplicates(report.threads);
+    for (const [member, threads] of report.members) report.members.set(member, this.withoutDuplicates(threads));
+    if (!report.finished) this.doubt('the report has no last line (DSN9022I)');
+    else if (this.sectionOpen) this.doubt('a section has no end line');
+    else if (!this.answered && !report.error)
+      this.doubt('the report neither lists threads nor says that there are none');
+    report.complete = !report.error && !report.doubts.length;
+  }
+}
+
+/** The first report at or after `start`, the index of its first message if it has one, and where to go on from. */
+export function nextReport(lines: readonly string[], start: number): { report: Report; first?: number; next: number } {
+  const parser = new Parser(lines);
+  parser.run(start);
+  return { report: parser.report, first: parser.first, next: parser.at };
+}
+
+/**
+ * Reads the reply to one -DISPLAY THREAD command, or as much of it as has come. It never throws. Lines should keep
+ * their trailing blanks, which help to tell a client's wrapped text from Db2's own lines.
+ */
+export function parseDisplayThread(reply: string | readonly string[]): Report {
+  const lines = (typeof reply === 'string' ? reply.split(/\r\n?|\n/) : reply).filter((line) => line !== '');
+  const { report, next } = nextReport(lines, 0);
+  if (next === lines.length) return report;
+  return { ...report, complete: false, doubts: [...report.doubts, { line: next, cause: 'a second report follows' }] };
+}

@@ -1,0 +1,102 @@
+import type { ConnectionType } from '../../thread/connection-types.js';
+import type { Where } from '../../thread/fields.js';
+import type { Thread } from '../../thread/thread.js';
+
+/** A thread as the report shows it. */
+export interface ReportedThread extends Thread {
+  /** The REQ column, which wraps. It is no field of a snapshot: Sightings turns it into one. */
+  requests?: number;
+}
+
+/** Reads the rows under one column header. */
+export interface Layout {
+  /** The column in which the header starts. */
+  margin: number;
+  /** No row is shorter than this. */
+  width: number;
+  read: (line: string) => ReportedThread | undefined;
+}
+
+const THREAD_HEADER = /^ *(NAME) +(ST) +(A) +(REQ) +(ID) +(AUTHID) +(PLAN) +(ASID) +(TOKEN) *$/d;
+const RECOVERY_HEADER = /^ *(COORDINATOR) +STATUS +(?:RESET +)?URID +AUTHID *$/d;
+const RECOVERY_ROW =
+  /^(\S+)(?: .*)? (?:INDOUBT|COMMITTED|ABORTED|ABORT|COMMIT)\S* +(?:(?:YES|NO) +)?[0-9A-F]{12,20} +(\S+)$/;
+
+/** By connection name. For those with `job`, Db2 makes the correlation ID from the job's or the TSO user's name. */
+const ATTACHMENTS = new Map<string, { type: ConnectionType; job: boolean }>([
+  ['BATCH', { type: 'TSO', job: true }],
+  ['TSO', { type: 'TSO', job: true }],
+  ['DB2CALL', { type: 'DB2CALL', job: true }],
+  ['UTILITY', { type: 'UTILITY', job: true }],
+  ['RRSAF', { type: 'RRSAF', job: false }],
+]);
+
+const CICS_CORRELATION = /^(ENTR|POOL|COMD).{4}\d{4}$/;
+
+/** It ends as a row does, wherever its columns stand. */
+export const resemblesRow = (line: string): boolean => / [0-9A-F]{4} {0,8}\d{1,6}$/.test(line.trimEnd());
+
+function attachmentOf({ connection = '', plan, status = '', correlation = '' }: Thread): Partial<Thread> {
+  // A remote client chooses its correlation ID, and a remote Db2 passes on its own connection name.
+  if (connection === 'SERVER' || plan === 'DISTSERV' || status.startsWith('R')) return { connectionType: 'DRDA' };
+  const attachment = ATTACHMENTS.get(connection);
+  if (attachment)
+    return { connectionType: attachment.type, ...(attachment.job && correlation && { jobname: correlation }) };
+  return connection && CICS_CORRELATION.test(correlation) ? { connectionType: 'CICS' } : {};
+}
+
+function whereOf({ status, connectionType }: Thread, inDb2: boolean): Where {
+  if (status === 'R2') return 'IDLE';
+  if (inDb2) return 'DB2';
+  return connectionType === 'DRDA' || status === 'TN' ? 'COM' : 'PGM';
+}
+
+function threadLayout(starts: number[], width: number): Layout {
+  const [margin = 0, statusAt = 0, activeAt = 0, requestsAt = 0, idAt, authidAt, planAt, asidAt = 0] = starts;
+  const gaps = [statusAt, activeAt, idAt, authidAt, planAt, asidAt].map((start = 0) => start - 1);
+  const read = (line: string) => {
+    if (line.slice(0, margin).trim() || gaps.some((column) => line[column] !== ' ')) return undefined;
+    const cell = (start?: number, end?: number) => line.slice(start, end).trimEnd();
+    const status = cell(statusAt, activeAt);
+    const activity = /^([* ]) *(\d{1,5})$/.exec(cell(activeAt, idAt));
+    const tail = /^([0-9A-F]{4}) *(\d{1,6})$/.exec(cell(asidAt));
+    const connection = cell(margin, statusAt);
+    if (!activity || !tail || !/^[A-Z][A-Z\d]?$/.test(status) || connection.includes(' ')) return undefined;
+    // Numbers are aligned on the right, so a row that was cut inside its token stops short.
+    if (cell().length < width || line[requestsAt + 2] === ' ') return undefined;
+
+    const thread: ReportedThread = { token: Number(tail[2]) };
+    const names = {
+      connection,
+      correlation: cell(idAt, authidAt),
+      authid: cell(authidAt, planAt),
+      plan: cell(planAt, asidAt),
+    };
+    for (const [field, name] of Object.entries(names)) if (name) thread[field as keyof typeof names] = name;
+    Object.assign(thread, { asid: tail[1], status, requests: Number(activity[2]) });
+    Object.assign(thread, attachmentOf(thread));
+    thread.where = whereOf(thread, activity[1] === '*');
+    return thread;
+  };
+  return { margin, width, read };
+}
+
+/** Indoubt and postponed units of recovery have no token. */
+function readRecoveryRow(line: string): ReportedThread | undefined {
+  const row = RECOVERY_ROW.exec(line.trim().slice(0, 200));
+  return row ? { token: 0, connection: row[1], authid: row[2] } : undefined;
+}
+
+/** The layout that a line announces, if it is a column header. */
+export function layoutOf(line: string): Layout | undefined {
+  const startsOf = (header: RegExp) =>
+    header
+      .exec(line)
+      ?.indices?.slice(1)
+      .map(([start]) => start);
+  const width = line.trimEnd().length;
+  const columns = startsOf(THREAD_HEADER);
+  if (columns) return threadLayout(columns, width);
+  const [margin] = startsOf(RECOVERY_HEADER) ?? [];
+  return margin === undefined ? undefined : { margin, width, read: readRecoveryRow };
+}

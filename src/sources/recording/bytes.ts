@@ -1,0 +1,137 @@
+import { isUtf8 } from 'node:buffer';
+import { pipeline } from 'node:stream';
+import { constants, createGunzip } from 'node:zlib';
+import iconv from 'iconv-lite';
+import { sniffUtf16 } from '../../text/encoding.js';
+import { quoted } from '../../text/format.js';
+import { InputError, messageOf } from '../../text/input-error.js';
+import type { Reading } from './options.js';
+
+export type Chunks = AsyncIterable<Buffer>;
+
+export const CHUNK_BYTES = 1024 * 1024;
+
+/** Deflate reaches about 1,030 to 1 on a run of one byte; recordings stay far below half of that. */
+export const MAX_GZIP_RATIO = 500;
+export const GZIP_GRACE_BYTES = 16 * 1024 * 1024;
+
+export const [LF, CR] = [0x0a, 0x0d];
+
+/** Reads ahead until `enough` holds or the input ends. `chunks` still starts at the first byte. */
+export async function peek(
+  input: Chunks,
+  enough: (head: Buffer) => boolean,
+): Promise<{ head: Buffer; chunks: Chunks }> {
+  const iterator = input[Symbol.asyncIterator]();
+  let head: Buffer = Buffer.alloc(0);
+  while (!enough(head)) {
+    const next = await iterator.next();
+    if (next.done) break;
+    head = head.length ? Buffer.concat([head, next.value]) : next.value;
+  }
+  async function* replay() {
+    try {
+      if (head.length) yield head;
+      for (let next = await iterator.next(); !next.done; next = await iterator.next()) yield next.value;
+    } finally {
+      await iterator.return?.();
+    }
+  }
+  return { head, chunks: replay() };
+}
+
+const startsWith = (bytes: Buffer, hex: string) => bytes.toString('hex', 0, hex.length / 2) === hex;
+
+async function* gunzip(input: Chunks, { file, warn }: Reading): Chunks {
+  const inflater = createGunzip({ chunkSize: CHUNK_BYTES / 4 });
+  // A stream that fails discards what it still holds, so the end is asked for only after all of that has been read.
+  let expanded = 0;
+  const feeding = pipeline(input, inflater, () => undefined);
+  try {
+    for await (const chunk of feeding as Chunks) {
+      expanded += chunk.length;
+      if (expanded > GZIP_GRACE_BYTES && expanded > inflater.bytesWritten * MAX_GZIP_RATIO) {
+        throw new InputError(
+          `${file}: expands to over ${MAX_GZIP_RATIO} times its size, which is the limit; if you trust it, gunzip it first`,
+        );
+      }
+      yield chunk;
+    }
+  } catch (error) {
+    const { errno, code } = error as NodeJS.ErrnoException;
+    if (!code?.startsWith('Z_')) throw error;
+    if (errno !== constants.Z_BUF_ERROR) throw new InputError(`${file}: damaged gzip data: ${messageOf(error)}`);
+    warn(`${file} cut`, `${file}: warning: the gzip data is cut short; it was read as far as it goes`);
+  }
+}
+
+async function* decoded(input: Chunks, encoding: string): Chunks {
+  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+  for await (const chunk of input) yield Buffer.from(decoder.write(chunk));
+  yield Buffer.from(decoder.end() ?? '');
+}
+
+/** Where the last character starts, if the chunk may end in the middle of it. */
+function wholeLength(bytes: Buffer): number {
+  for (let back = 1; back <= 3; back++) {
+    const byte = bytes[bytes.length - back] ?? 0;
+    if (byte >= 0xc0) return bytes.length - back;
+    if (byte < 0x80) break;
+  }
+  return bytes.length;
+}
+
+/** Decides line by line, so that a line pasted in from another code page does not garble the rest. */
+async function* utf8OrWindows(input: Chunks, { file, warn }: Reading): Chunks {
+  const mend = (bytes: Buffer) => {
+    if (isUtf8(bytes)) return bytes;
+    const lines = bytes.toString('latin1').split('\n');
+    const texts = lines.map((line) => {
+      const raw = Buffer.from(line, 'latin1');
+      if (isUtf8(raw)) return raw.toString();
+      const text = iconv.decode(raw, 'windows-1252');
+      const start = Math.max(0, text.search(/\P{ASCII}/u) - 12);
+      const sample = quoted(text.slice(start, start + 24));
+      warn(
+        `${file} encoding`,
+        `${file}: warning: not UTF-8, so read as Windows-1252, as in ${sample}; give --encoding if that is wrong`,
+      );
+      return text;
+    });
+    return Buffer.from(texts.join('\n'));
+  };
+  let held: Buffer = Buffer.alloc(0);
+  for await (const chunk of input) {
+    const bytes = held.length ? Buffer.concat([held, chunk]) : chunk;
+    const whole = wholeLength(bytes);
+    held = bytes.subarray(whole);
+    yield mend(bytes.subarray(0, whole));
+  }
+  yield mend(held);
+}
+
+const NOT_TEXT: Record<string, string> = {
+  '504b0304': 'a zip archive or an Excel workbook; unpack it, or save the sheet as CSV',
+  d0cf11e0: 'an Excel workbook; save the sheet as CSV',
+  '25504446': 'a PDF document, not a recording',
+  '28b52ffd': 'compressed with zstd; unpack it, or use gzip',
+  fd377a58: 'compressed with xz; unpack it, or use gzip',
+  '425a6839': 'compressed with bzip2; unpack it, or use gzip',
+  '1f8b': 'gzipped twice; gunzip it once',
+};
+
+/** A file's text as UTF-8, whatever its compression and encoding. */
+export async function textOf(input: Chunks, reading: Reading): Promise<Chunks> {
+  const hasMark = (head: Buffer) => head.length >= 4;
+  const stored = await peek(input, hasMark);
+  const { head, chunks } = startsWith(stored.head, '1f8b')
+    ? await peek(gunzip(stored.chunks, reading), hasMark)
+    : stored;
+  const foreign = Object.entries(NOT_TEXT).find(([mark]) => startsWith(head, mark));
+  if (foreign) throw new InputError(`${reading.file}: this is ${foreign[1]}`);
+  const utf32 = startsWith(head, 'fffe0000') || startsWith(head, '0000feff') ? 'utf-32' : undefined;
+  const encoding = utf32 ?? sniffUtf16(head) ?? (startsWith(head, 'efbbbf') ? undefined : reading.options.encoding);
+  if (encoding === undefined) return utf8OrWindows(chunks, reading);
+  if (!iconv.encodingExists(encoding)) throw new InputError(`unknown encoding ${quoted(encoding)}`);
+  return decoded(chunks, encoding);
+}

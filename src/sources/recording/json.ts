@@ -1,0 +1,53 @@
+import { isAscii } from 'node:buffer';
+import { printable } from '../../text/format.js';
+import { InputError, messageOf } from '../../text/input-error.js';
+import { isRecord } from '../../thread/field-values.js';
+import { readingAt, readSnapshot } from '../../thread/read-snapshot.js';
+import { checkSnapshotSize } from '../../thread/snapshot-size.js';
+import type { Chunks } from './bytes.js';
+import { isCutShort, jsonLines, jsonValues, type Frame } from './json-frames.js';
+import type { Placed, Reading } from './options.js';
+
+function parse({ bytes, line }: Frame, file: string): unknown {
+  readingAt(`${file}:${line}`, () => checkSnapshotSize(bytes));
+  const text = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8');
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const position = Number(/at position (\d+)/.exec(messageOf(error))?.[1] ?? 0);
+    for (let at = text.indexOf('\n'); at >= 0 && at < position; at = text.indexOf('\n', at + 1)) line++;
+    throw new InputError(`${file}:${line}: not valid JSON: ${printable(messageOf(error))}`);
+  }
+}
+
+/** Fills in --ssid and --at where the snapshot has neither. */
+function withDefaults(raw: unknown, { options: { ssid, at } }: Reading): unknown {
+  if (!isRecord(raw) || (ssid === undefined && at === undefined)) return raw;
+  const has = (key: string) => Object.keys(raw).some((name) => name.toLowerCase() === key && raw[name] !== null);
+  return {
+    ...raw,
+    ...(!has('ssid') && { ssid }),
+    ...(!has('at') && at !== undefined && { at: new Date(at).toISOString() }),
+  };
+}
+
+/** JSON Lines when `oneALine`; else snapshots laid out in any way, alone or in a list. */
+export async function* readJson(chunks: Chunks, reading: Reading, oneALine: boolean): AsyncIterable<Placed> {
+  const { file, options, warn } = reading;
+  for await (const frame of (oneALine ? jsonLines : jsonValues)(chunks, file)) {
+    const place = `${file}:${frame.line}`;
+    if (frame.unterminated && isCutShort(frame.bytes)) {
+      warn(`${file} cut`, `${place}: warning: the last line is cut short, and was left out`);
+      return;
+    }
+    const raw = withDefaults(parse(frame, file), reading);
+    const snapshot = readingAt(place, () =>
+      readSnapshot(raw, {
+        timezone: options.timezone,
+        dateOrder: options.dateOrder,
+        onUnknownField: (name, message) => warn(`field ${name}`, `${place}: warning: ${message}`),
+      }),
+    );
+    yield { snapshot, place };
+  }
+}

@@ -1,0 +1,41 @@
+import type { DateOrder } from '../../thread/date-order.js';
+import type { Snapshot } from '../../thread/thread.js';
+
+export const DECIMAL_MARKS = ['point', 'comma'] as const;
+export type DecimalMark = (typeof DECIMAL_MARKS)[number];
+
+/** What a recording may leave unsaid. */
+export interface RecordingOptions {
+  /** For instants that carry no zone; the default is the process's. */
+  timezone?: string;
+  /** The subsystem of a file that names none. */
+  ssid?: string;
+  /** The instant of a file that gives none, in milliseconds or as written. */
+  at?: number | string;
+  /** Seconds between saved reports that carry no time. */
+  interval?: number;
+  /** By CSV header: a field, a time field with its unit (`cpu:ms`), or `-` to ignore the column. */
+  columns?: Record<string, string>;
+  dateOrder?: DateOrder;
+  decimalMark?: DecimalMark;
+  /** The code page of a file that is neither UTF-8 nor UTF-16. */
+  encoding?: string;
+  warn?: (message: string) => void;
+  /** Counts the files' bytes as they are stored. The total is 0 when a pipe is among them. */
+  onProgress?: (bytesRead: number, totalBytes: number) => void;
+}
+
+/** One file on its way to snapshots. */
+export interface Reading {
+  /** The file's name in messages. */
+  file: string;
+  options: RecordingOptions & { at?: number };
+  /** Warns once for each topic, however many lines and files raise it. */
+  warn: (topic: string, message: string) => void;
+}
+
+/** A snapshot, and the file and line where it starts. */
+export interface Placed {
+  snapshot: Snapshot;
+  place: string;
+}
