@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { check } from './check.js';
+import { importCommand } from './import.js';
 
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
-export const COMMANDS: ((program: Command) => void)[] = [check];
+export const COMMANDS: ((program: Command) => void)[] = [check, importCommand];
