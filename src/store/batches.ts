@@ -24,8 +24,9 @@ export async function insertBatch<Table extends keyof Tables>(
   const used = new Set<keyof Tables[Table] & string>();
   for (const row of rows) for (const column in row) used.add(column as keyof Tables[Table] & string);
   const columns = [...used];
-  const parameters: unknown[] = [];
-  for (const row of rows) for (const column of columns) parameters.push(row[column] ?? null);
+  const parameters = new Array<unknown>(rows.length * columns.length);
+  let next = 0;
+  for (const row of rows) for (const column of columns) parameters[next++] = row[column] ?? null;
   const marks = (row: number) => columns.map((_, i) => `$${row * columns.length + i + 1}`).join();
   const tuple = `(${columns.map(() => '?').join()})`;
   const tuples = rows.map((_, row) => (kind === 'sqlite' ? tuple : `(${marks(row)})`)).join();

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { COLUMN_NAMES, type AuditRow, type NewAuditRow } from './columns.js';
 import type { Chain, LinkedRow } from './database.js';
-import { storableText } from './storable.js';
+import { storableNumber, storableText } from './storable.js';
 
 const HASHED = COLUMN_NAMES.filter((column) => column !== 'row_hash');
 
@@ -15,33 +15,30 @@ export const emptyChain = (ssid: string): Chain => ({
   pruned_hash: '',
 });
 
+const digest = (previousHash: string, known: object) => hash('sha256', previousHash + JSON.stringify(known));
+
 /** Unknown columns are left out, so that a column added in a later format changes no old row's hash. */
-export function hashOf(previousHash: string, row: Partial<AuditRow>): string {
-  const known: Record<string, unknown> = {};
-  for (const column of HASHED) {
-    const value = row[column];
-    if (value !== null && value !== undefined) known[column] = value;
-  }
-  return hash('sha256', previousHash + JSON.stringify(known));
+export function hashOf(previousHash: string, row: AuditRow): string {
+  const known = HASHED.filter((column) => row[column] !== null).map((column) => [column, row[column]] as const);
+  return digest(previousHash, Object.fromEntries(known));
 }
 
 /** Makes the row that follows the chain's head, exactly as either database will give it back, and moves the head. */
 export function append(chain: Chain, id: number, given: NewAuditRow): Partial<LinkedRow> {
-  const values: Partial<Record<keyof LinkedRow, unknown>> = given;
-  const filled: typeof values = { id, db2_subsystem: chain.ssid, action_date: given.action_timestamp.slice(0, 10) };
-  const row: typeof values = {};
+  const known: [string, string | number][] = [];
   for (const column of HASHED) {
-    const value = values[column] ?? filled[column];
-    if (typeof value === 'string') row[column] = storableText(value);
-    else if (Number.isFinite(value)) row[column] = value;
+    let value: unknown = column === 'id' ? id : given[column];
+    if (column === 'db2_subsystem') value = chain.ssid;
+    if (column === 'action_date') value ??= given.action_timestamp.slice(0, 10);
+    if (typeof value === 'string') known.push([column, storableText(value)]);
+    else if (typeof value === 'number' && Number.isFinite(value)) known.push([column, storableNumber(value)]);
   }
-  row.id = id;
-  const rowHash = hashOf(chain.head_hash, row as Partial<AuditRow>);
-  row.row_hash = rowHash;
+  const row: Partial<LinkedRow> = Object.fromEntries(known);
+  row.row_hash = digest(chain.head_hash, row);
   row.chain_position = ++chain.head_position;
   row.previous_id = chain.head_id;
   row.previous_hash = chain.head_hash;
   chain.head_id = id;
-  chain.head_hash = rowHash;
-  return row as Partial<LinkedRow>;
+  chain.head_hash = row.row_hash;
+  return row;
 }

@@ -5,7 +5,7 @@ import type { Store } from './store.js';
 
 export interface ChainFault {
   kind: 'changed' | 'missing' | 'inserted';
-  /** The row. Null when nothing is left to tell which it was. */
+  /** The row; for several missing rows, the first absent ID among theirs. Null when nothing is left to tell. */
   id: number | null;
   message: string;
 }
@@ -34,7 +34,7 @@ class Walk {
   fault?: ChainFault;
   /** The last row that is sound so far. */
   private last: { id: number; hash: string; position: number };
-  /** Rows that nothing has vouched for yet: the next link tells whether they ever belonged to the chain. */
+  /** A row that does not match its hash. The next link tells whether it ever belonged to the chain. */
   private suspect?: number;
   /** The first ID after the last sound row that no row of any chain has. */
   private gap?: number;
@@ -106,8 +106,9 @@ class Walk {
 
   private missing(count: number, lastMissing: number, before?: number): void {
     const id = count === 1 ? lastMissing : Math.min(this.gap ?? lastMissing, lastMissing);
-    const what = count === 1 ? `row ${id} is` : `${counted(count, 'row')} from ${id} to ${lastMissing} are`;
-    this.fault = { kind: 'missing', id, message: `${what} missing${before === undefined ? ' from the end' : ''}` };
+    const missing = before === undefined ? 'missing from the end' : 'missing';
+    const several = `${counted(count, 'row')} are ${missing}, among IDs ${id} to ${lastMissing}`;
+    this.fault = { kind: 'missing', id, message: count === 1 ? `row ${id} is ${missing}` : several };
   }
 }
 

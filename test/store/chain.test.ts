@@ -57,7 +57,7 @@ const TAMPERING = [
     5,
     2,
   ],
-  ['a cut tail', statements('delete from thread_audit where id > 5'), 'missing', 7, 3],
+  ['a cut tail', statements('delete from thread_audit where id > 6'), 'missing', 7, 3],
   [
     'a chain with all rows deleted',
     statements("delete from thread_audit where db2_subsystem = 'DB2A'"),

@@ -3,6 +3,7 @@ import t from 'tap';
 import { COLUMN_NAMES, exactly } from '../../src/store/columns.js';
 import { openStore } from '../../src/store/open.js';
 import { rowOf } from '../../src/store/row.js';
+import { storableNumber } from '../../src/store/storable.js';
 import { FencedError } from '../../src/store/store.js';
 import { verifyAudit } from '../../src/store/verify.js';
 import { idsOf, onBothDatabases, opened, pageOf, rowAt, rowsOf, run, START } from './stores.js';
@@ -159,7 +160,21 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     const [noise] = fc.sample(fc.string({ unit: 'binary', minLength: 6000, maxLength: 6000 }), { seed: 1, numRuns: 1 });
     const odd = ['', '\0', 'a\0b', '\ud800', '\udc00\ud800', '\uFEFFa', '😀', "'); --", '007', '1e3', ' a ', noise];
     const texts = [...odd, `${noise}2`, ...fc.sample(fc.string({ unit: 'binary' }), { seed: 2, numRuns: 50 })];
-    const edges = [-0, 0.1, 2 ** 31, 2 ** 53 + 2, 2 ** 62, 2 ** 63, -(2 ** 63), 1e21, 1.7e308, 5e-324, NaN, Infinity];
+    const edges = [
+      -0,
+      0.1,
+      -0.9999999999999999,
+      2 ** 31,
+      2 ** 53 + 2,
+      2 ** 62,
+      2 ** 63,
+      -(2 ** 63),
+      1e21,
+      1.7e308,
+      5e-324,
+      NaN,
+      Infinity,
+    ];
     const numbers = [...edges, ...fc.sample(fc.double(), { seed: 3, numRuns: 200 })];
     const named = (it) => ({ plan_name: it, authorization_id: it, uniqueness_value: it, account_string: it });
     const standings = new Map(texts.map((text) => [text, { text }]));
@@ -182,7 +197,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
       rows.slice(0, texts.length).map((row) => row.plan_name),
       kept,
     );
-    const finite = numbers.map((it) => (Number.isFinite(it) ? it + 0 : null));
+    const finite = numbers.map((it) => (Number.isFinite(it) ? storableNumber(it) : null));
     t.strictSame(
       rows.slice(texts.length).map((row) => row.getpages_issued),
       finite,
