@@ -43,7 +43,9 @@ export class Clause {
       if (!this.has(name) && OPERANDS.get(name)?.on.includes(this.word)) this.given.set(name, { value, operand });
     }
     for (const name of REQUIRED[this.word] ?? []) {
-      if (!this.has(name)) report.error(this.place, `${this.word} needs ${name}(...)`);
+      if (this.has(name)) continue;
+      report.error(this.place, `${this.word} needs ${name}(...)`);
+      this.faulty = true;
     }
     return this;
   }

@@ -49,8 +49,9 @@ export function link(
     exits.require(clause.get('ACTION')?.exit, clause.valuePlaceOf('ACTION'));
   }
 
-  const limits: [CompiledLimit, Place][] = [];
+  const limits: CompiledLimit[] = [];
   const excludes: (CompiledCriteria & { id: string })[] = [];
+  const soundLimits: [CompiledLimit, Place][] = [];
   const soundExcludes: typeof excludes = [];
   const limitContext = { report, monitor, monitorClause, lists: lists.clauses };
   let defaults: Clause | undefined;
@@ -64,7 +65,8 @@ export function link(
     const criteria = criteriaOf(clause, defaults, context);
     if (clause.word === 'LIMIT') {
       const limit = limitOf(id, clause, defaults, criteria, limitContext);
-      limits.push([limit, clause.place]);
+      limits.push(limit);
+      if (!clause.faulty) soundLimits.push([limit, clause.place]);
     } else {
       excludes.push({ ...criteria, id });
       if (clause.faulty) continue;
@@ -72,12 +74,12 @@ export function link(
       soundExcludes.push({ ...criteria, id });
     }
   }
-  checkHiddenLimits(limits, soundExcludes, report);
+  checkHiddenLimits(soundLimits, soundExcludes, report);
   checkSubsystems(clauses, monitorClause, sources, report);
 
   return {
     monitor,
-    limits: limits.map(([limit]) => limit),
+    limits,
     excludes,
     noActions: all('NO_ACTION').map((clause) => noActionOf(clause, context)),
     exits: all('EXIT').map((clause) => exitOf(clause, context)),

@@ -99,6 +99,7 @@ export const NOTICES: Kind<ReadonlySet<NoticeKind>> = {
 
 export const BUDGET: Kind<{ threads: number; period: number }> = {
   shape: 'words',
+  split: commaList,
   read(value, warn) {
     const [threads, period, extra] = commaList(value);
     if (!threads || !period || extra) throw new ValueError('write a number of threads and a time, as in (20,60)');

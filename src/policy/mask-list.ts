@@ -61,12 +61,14 @@ function maskList(value: Piece, split: (rest: Piece) => Piece[], read: (piece: P
 
 export const MASKS: Kind<MaskList> = {
   shape: 'masks',
+  split: commaList,
   read: (value, warn) => maskList(value, commaList, (piece) => maskOf(piece, warn)),
 };
 
 /** For names in which z/OS allows no blank. */
 export const NAME_MASKS: Kind<MaskList> = {
   shape: 'masks',
+  split: commaList,
   read: (value, warn) =>
     maskList(value, commaList, (piece) => {
       const mask = maskOf(piece, warn);

@@ -1,5 +1,16 @@
 import type { Diagnostic, Severity } from './diagnostic.js';
 
+/** The index of the last of some rising numbers that is not above `value`. */
+export function lastAtMost(rising: readonly number[], value: number): number {
+  let low = 0;
+  for (let high = rising.length - 1; low < high; ) {
+    const middle = (low + high + 1) >> 1;
+    if ((rising[middle] ?? 0) <= value) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
 /** A decoded file. */
 export class Source {
   private starts?: number[];
@@ -16,12 +27,7 @@ export class Source {
   /** The line that holds an offset: its number from 1, and the offsets of its ends. */
   lineAt(offset: number): { line: number; start: number; end: number } {
     const starts = (this.starts ??= this.lineStarts());
-    let low = 0;
-    for (let high = starts.length - 1; low < high;) {
-      const middle = (low + high + 1) >> 1;
-      if ((starts[middle] ?? 0) <= offset) low = middle;
-      else high = middle - 1;
-    }
+    const low = lastAtMost(starts, offset);
     return { line: low + 1, start: starts[low] ?? 0, end: (starts[low + 1] ?? this.text.length + 1) - 1 };
   }
 

@@ -13,6 +13,8 @@ const BLANKS = /\s*/y;
 const STRAY = /[^\s()]+/y;
 /** The vendor's guide prints an example with this parenthesis too many, and sites have copied it. */
 const EXTRA_OPEN = /\((?=CICSJOB\()/gi;
+/** The guide also annotates an example in this way. A remark with no parenthesis cannot hide an operand. */
+const ARROW_REMARK = /<-[^\n(]*$/my;
 
 function matchAt(pattern: RegExp, text: string, offset: number): string {
   pattern.lastIndex = offset;
@@ -95,6 +97,9 @@ export class Scanner {
     } else if (text[at] === '(') {
       report.error(source.at(at), 'this ( follows no operand name');
       this.value('the parenthesis');
+    } else if (matchAt(ARROW_REMARK, text, at)) {
+      this.at = this.lineEnd();
+      this.comments.push({ text: text.slice(at + 2, this.at), offset: at });
     } else {
       const stray = matchAt(STRAY, text, at);
       const remark = /^(#|\*|--|\/\/|;|<-)/.test(stray);

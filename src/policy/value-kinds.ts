@@ -12,6 +12,8 @@ export interface Kind<Value> {
   shape: Shape;
   /** The keywords that it takes, where there is a fixed set. */
   words?: readonly string[];
+  /** How a list is cut into items, where blanks do not separate them. */
+  split?: (value: Piece) => Piece[];
   /** Throws a ValueError. */
   read: (value: Piece, warn: Warn) => Value;
 }

@@ -101,7 +101,7 @@ export const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'
 
 /** The inverse of `unquoted`. */
 export const quotedIfNeeded = (text: string): string =>
-  /^$|^[\s"‘’“”^*\\¬]|\s$|[(),']|\/\*/.test(text) ? quoted(text) : text;
+  /^$|^[\s"‘’“”^\\¬]|\s$|[(),']|\/\*/.test(text) ? quoted(text) : text;
 
 /** Parts a leading not sign from the rest. */
 export function negationOf(piece: Piece): { negated: boolean; rest: Piece } {

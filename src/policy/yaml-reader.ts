@@ -13,7 +13,7 @@ export const isYaml = ({ file, text }: Source): boolean =>
   /\.ya?ml$/i.test(file) || /^(- +\w|---$)/m.exec(text)?.index === text.search(/^[^#\n]/m);
 
 const TOO_DEEP = `values are nested over ${MAX_NESTING} deep`;
-const YES_NO: Partial<Record<string, string>> = { true: 'YES', false: 'NO' };
+const YES_NO = new Map(Object.entries({ true: 'YES', false: 'NO' }));
 
 /** The comments, and the offset of the first bracket or indentation that is too deep to be worth parsing. */
 function survey(text: string): { comments: Comment[]; tooDeep?: number } {
@@ -41,21 +41,25 @@ function survey(text: string): { comments: Comment[]; tooDeep?: number } {
 }
 
 /** A mask is taken as it stands, but for a leading not sign, and quotes that make such a sign literal. */
-function maskText(text: string): string {
-  if (!negationOf({ text, at: 0 }).negated)
-    return isQuoted(text) || /^\*[^(),'/]*$/.test(text) ? text : quotedIfNeeded(text);
-  const rest = text.slice(1);
-  return `\\${rest === '' || isQuoted(rest) ? rest : quotedIfNeeded(rest)}`;
+function maskText(text: string, quote = quotedIfNeeded): string {
+  const { negated } = negationOf({ text, at: 0 });
+  const rest = negated ? text.slice(1) : text;
+  return (negated ? '\\' : '') + (isQuoted(rest) || (negated && !rest) ? rest : quote(rest));
 }
 
-function scalarText(text: string, shape: Shape): string {
-  if (shape === 'text') return quoted(oneLine(text));
+/** A blank inside an item of a YAML list is no missing comma. */
+const quotedItem = (text: string) => (/[\s;]/.test(text) ? quoted(text) : quotedIfNeeded(text));
+
+function scalarText(written: string, shape: Shape, inList: boolean): string {
+  if (shape === 'text') return quoted(oneLine(written));
+  const text = written.replace(/\n$/, '');
   if (shape === 'mask') return maskText(text);
-  if (shape === 'masks')
-    return commaList(trimmed(text))
-      .map((piece) => maskText(piece.text))
-      .join(',');
-  if (shape === 'flag') return YES_NO[text.toLowerCase()] ?? text;
+  if (shape === 'masks' && inList) return maskText(text, quotedItem);
+  if (shape === 'masks') {
+    const pieces = text ? commaList(trimmed(text)) : [];
+    return pieces.map((piece) => maskText(piece.text)).join(',');
+  }
+  if (shape === 'flag') return YES_NO.get(text.toLowerCase()) ?? text;
   return shape === 'words' || shape === 'nested' || isQuoted(text) ? text : quotedIfNeeded(text);
 }
 
@@ -140,13 +144,7 @@ class YamlReader {
       if (depth > 0) throw new ValueError('an item of the list is empty');
       return '';
     }
-    if (isScalar(node)) {
-      const text = String(node.value);
-      return scalarText(
-        shape === 'text' ? text : text.replace(/\n$/, ''),
-        shape === 'masks' && depth > 0 ? 'mask' : shape,
-      );
-    }
+    if (isScalar(node)) return scalarText(String(node.value), shape, depth > 0);
     const inner = (child: unknown) => this.valueText(child, shape, depth + 1);
     if (isSeq(node) && (shape === 'masks' || shape === 'words')) return node.items.map(inner).join(',');
     if (shape !== 'nested')

@@ -1,0 +1,21 @@
+import { Option, type Command } from 'commander';
+import type { PolicyFormat } from '../policy/writers.js';
+import { print } from './output.js';
+
+export function convert(program: Command): void {
+  program
+    .command('convert')
+    .description('turn a control file into YAML or back, and Thread/SENTRY assembler tables into statements')
+    .argument('<files...>', 'at most one policy, and any TTS#TNA, TTS#TGI, TTS#TNS or TTS#TXR tables; - reads standard input')
+    .addOption(
+      new Option('--to <format>', 'default: yaml for a lone control file, else rules').choices(['rules', 'yaml']),
+    )
+    .action(async (paths: string[], { to }: { to?: PolicyFormat }) => {
+      const { readPolicyFile, reported } = await import('./policy-file.js');
+      const { convertPolicy } = await import('../policy/convert.js');
+      const inputs = [];
+      for (const path of paths) inputs.push(await readPolicyFile(path));
+      const { text, diagnostics } = convertPolicy(inputs, to);
+      await print(reported(text, diagnostics).trimEnd());
+    });
+}
