@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { check } from './check.js';
+import { convert } from './convert.js';
 import { importCommand } from './import.js';
 
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
-export const COMMANDS: ((program: Command) => void)[] = [check, importCommand];
+export const COMMANDS: ((program: Command) => void)[] = [check, importCommand, convert];

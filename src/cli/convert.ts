@@ -6,7 +6,10 @@ export function convert(program: Command): void {
   program
     .command('convert')
     .description('turn a control file into YAML or back, and Thread/SENTRY assembler tables into statements')
-    .argument('<files...>', 'at most one policy, and any TTS#TNA, TTS#TGI, TTS#TNS or TTS#TXR tables; - reads standard input')
+    .argument(
+      '<files...>',
+      'at most one policy, and any TTS#TNA, TTS#TGI, TTS#TNS or TTS#TXR tables; - reads standard input',
+    )
     .addOption(
       new Option('--to <format>', 'default: yaml for a lone control file, else rules').choices(['rules', 'yaml']),
     )

@@ -20,6 +20,7 @@ interface Card {
 const CONTINUATION_COLUMN = 72;
 /** A continuation line's operands start in column 16. */
 const CONTINUED_FROM = 15;
+const OPERATION = /^(TTS#\w+|TITLE)$/i;
 const FIELDS = /^(\S*) *(\S*) */;
 
 /** Source that was copied from a page has lost its columns, and keeps only the + at the end of a continued line. */
@@ -45,7 +46,7 @@ export function readAssembler(source: Source, report: Report): { instructions: I
 
     let [fields = '', label = '', operation = ''] = FIELDS.exec(card.text) ?? [];
     // A line that has lost its indentation starts with its operation.
-    if (/^(TTS#\w+|TITLE|END)$/i.test(label) && !/^(TTS#\w+|TITLE)$/i.test(operation)) {
+    if (/^END$/i.test(label) || (OPERATION.test(label) && !OPERATION.test(operation))) {
       [fields = '', operation = ''] = /^(\S*) */.exec(card.text) ?? [];
       label = '';
     }
@@ -63,10 +64,11 @@ function operandField(first: Card, start: number, rest: Card[], source: Source, 
   let operands = '';
   let inQuotes = false;
   let open = true;
-  for (let card: Card | undefined = first, from = start; card; ) {
-    const { text, offset, continued } = card;
+  for (let card: Card | undefined = first, from = start; card;) {
+    const { text, offset, continued }: Card = card;
     let end = from;
-    for (; open && end < text.length && (inQuotes || text[end] !== ' '); end++) if (text[end] === "'") inQuotes = !inQuotes;
+    for (; open && end < text.length && (inQuotes || text[end] !== ' '); end++)
+      if (text[end] === "'") inQuotes = !inQuotes;
     starts.push(operands.length);
     offsets.push(offset + from);
     operands += text.slice(from, end);
@@ -82,7 +84,8 @@ function operandField(first: Card, start: number, rest: Card[], source: Source, 
     open = cut || (open && text[end - 1] === ',');
     card = continued ? rest.pop() : undefined;
     if (continued && /^\s*(\S+\s+)?TTS#/i.test(card?.text ?? '') && card) {
-      report.error(source.at(offset + text.length), 'this line is continued, but the next is a macro of its own');
+      const cause = 'this line is continued, but the next is a macro of its own';
+      report[open ? 'error' : 'warning'](source.at(offset + text.length), cause);
       rest.push(card);
       break;
     }

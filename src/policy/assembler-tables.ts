@@ -46,7 +46,9 @@ const TSO_CODES: Partial<Record<number, string>> = { 254: 'TSOFORE', 255: 'TSOBA
 
 /** It calls one of the vendor's macros, outside what a control file would take for a comment. */
 export const isAssembler = ({ text }: Source): boolean =>
-  /^([^\s*/]\S{0,63})?[ \t]*TTS#T[A-Z]{2,3}( |\t|$)/im.test(text.replace(/^\/\*$/gm, '').replace(/\/\*[^]*?(\*\/|$)/g, ''));
+  /^([^\s*/]\S{0,63})?[ \t]*TTS#T[A-Z]{2,3}( |\t|$)/im.test(
+    text.replace(/^\/\*$/gm, '').replace(/\/\*[^]*?(\*\/|$)/g, ''),
+  );
 
 function itemText(name: string, piece: Piece): string {
   const text = unquoted(piece);
@@ -92,7 +94,8 @@ function statementOf(instruction: Instruction, definition: Macro, report: Report
     }
   };
   const pieces = guarded(placeOf(0, text.length), () => {
-    if (text.endsWith(',')) throw new ValueError('the operands end with a comma, but column 72 does not continue the line');
+    if (text.endsWith(','))
+      throw new ValueError('the operands end with a comma, but column 72 does not continue the line');
     return text ? commaList({ text, at: 0 }) : [];
   });
   const operands = pieces.flatMap((piece) =>
@@ -121,12 +124,16 @@ export function readAssemblerTables(source: Source, report: Report): Reading {
     else if (opened) unfinished.set(opened.trailer, place);
     else if (frames.some(({ trailer }) => trailer === operation)) unfinished.delete(operation);
     else if (operation === 'TTS#TSD') {
-      report.error(place, 'the system defaults cannot be converted; give those that you changed on a MONITOR statement');
+      report.error(
+        place,
+        'the system defaults cannot be converted; give those that you changed on a MONITOR statement',
+      );
     } else if (!LAYOUT.has(operation)) {
       const known = listed([...MACROS.keys()]);
       report.error(place, `${excerpt(operation || instruction.label)} cannot be carried over; only ${known} can`);
     }
   }
-  for (const [trailer, place] of unfinished) report.error(place, `this table has no ${trailer}; is the file cut short?`);
+  for (const [trailer, place] of unfinished)
+    report.error(place, `this table has no ${trailer}; is the file cut short?`);
   return { statements, comments };
 }

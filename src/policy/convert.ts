@@ -14,7 +14,8 @@ export interface PolicyInput {
 
 /** Everything in the rules but where it is written. */
 function* meaningOf({ monitor, limits, excludes, noActions, exits, notifyLists, messages }: Rules): Generator<string> {
-  const placeless = (key: string, value: unknown) => (key === 'line' ? undefined : value instanceof Set ? [...value] : value);
+  const placeless = (key: string, value: unknown) =>
+    key === 'line' ? undefined : value instanceof Set ? [...value] : value;
   const fingerprints = limits.map(({ fingerprint }) => fingerprint);
   for (const parts of [[monitor], fingerprints, excludes, noActions, exits, notifyLists, messages]) {
     for (const part of parts) yield JSON.stringify(part, placeless);

@@ -3,7 +3,7 @@ import type { Diagnostic, Severity } from './diagnostic.js';
 /** The index of the last of some rising numbers that is not above `value`. */
 export function lastAtMost(rising: readonly number[], value: number): number {
   let low = 0;
-  for (let high = rising.length - 1; low < high; ) {
+  for (let high = rising.length - 1; low < high;) {
     const middle = (low + high + 1) >> 1;
     if ((rising[middle] ?? 0) <= value) low = middle;
     else high = middle - 1;

@@ -48,7 +48,9 @@ function statementSchema(word: StatementWord): JsonSchema {
   const required = REQUIRED[word]?.map((name) => ({ anyOf: keysFor(name).map((key) => ({ required: [key] })) }));
   return {
     type: required ? 'object' : ['object', 'null'],
-    properties: Object.fromEntries(rows.flatMap(([name, row]) => keysFor(name).map((key) => [key, operandSchema(row)]))),
+    properties: Object.fromEntries(
+      rows.flatMap(([name, row]) => keysFor(name).map((key) => [key, operandSchema(row)])),
+    ),
     additionalProperties: false,
     ...(required && { allOf: required }),
   };
