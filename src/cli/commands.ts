@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { check } from './check.js';
 import { convert } from './convert.js';
 import { importCommand } from './import.js';
+import { store } from './store.js';
 
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
-export const COMMANDS: ((program: Command) => void)[] = [check, importCommand, convert];
+export const COMMANDS: ((program: Command) => void)[] = [check, importCommand, convert, store];
