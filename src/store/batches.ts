@@ -22,7 +22,7 @@ export async function insertBatch<Table extends keyof Tables>(
   onConflict = '',
 ): Promise<void> {
   const used = new Set<keyof Tables[Table] & string>();
-  for (const row of rows) for (const column in row) used.add(column as keyof Tables[Table] & string);
+  for (const row of rows) for (const column in row) used.add(column);
   const columns = [...used];
   const parameters = new Array<unknown>(rows.length * columns.length);
   let next = 0;

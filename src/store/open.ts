@@ -108,7 +108,10 @@ function storeOn(database: Database, leases: FencingLeases): Store {
     auditCounts: (span) => auditCounts(database, span),
 
     async ping() {
-      if (database.readOnly) return void (await main.selectFrom('threadwarden_format').selectAll().execute());
+      if (database.readOnly) {
+        await main.selectFrom('threadwarden_format').selectAll().execute();
+        return;
+      }
       // Random, so that the database can neither skip the write nor compress it.
       if (wantedBytes) await probe(randomBytes(wantedBytes / 2).toString('hex'));
       await probe(randomBytes(8).toString('hex'));

@@ -92,7 +92,8 @@ class PoolDriver implements Driver {
   }
 
   releaseConnection({ client, loss }: Connection): Promise<void> {
-    return Promise.resolve(client.release(loss));
+    client.release(loss);
+    return Promise.resolve();
   }
 
   async beginTransaction(connection: Connection, { isolationLevel }: TransactionSettings): Promise<void> {

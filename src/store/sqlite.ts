@@ -55,11 +55,13 @@ class MainDriver implements Driver, DatabaseConnection {
   }
 
   beginTransaction(): Promise<void> {
-    return Promise.resolve(this.file.exec(this.readOnly ? 'begin' : 'begin immediate'));
+    this.file.exec(this.readOnly ? 'begin' : 'begin immediate');
+    return Promise.resolve();
   }
 
   commitTransaction(): Promise<void> {
-    return Promise.resolve(this.file.exec('commit'));
+    this.file.exec('commit');
+    return Promise.resolve();
   }
 
   /** After a full disk or an I/O error, SQLite may have rolled back by itself. */

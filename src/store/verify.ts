@@ -50,15 +50,13 @@ class Walk {
 
   visit(row: LinkedRow): void {
     if (this.fault) return;
-    if (row.id <= this.chain.pruned_id) return this.inserted(row.id);
-    if (row.id > this.chain.head_id) return void (this.beyondHead ??= row.id);
-    const isSound = hashOf(row.previous_hash, row) === row.row_hash;
-    if (!isSound && this.suspect === undefined && row.previous_id <= this.last.id) return void (this.suspect = row.id);
-    // Of several forged rows in a run, only a sound row after them can tell.
-    if (!isSound && this.suspect !== undefined && row.previous_id !== this.suspect) return;
-    if (!this.follows(row, row.id)) return;
-    this.last = { id: row.id, hash: row.row_hash, position: row.chain_position };
-    this.gap = undefined;
+    if (row.id <= this.chain.pruned_id) this.inserted(row.id);
+    else if (row.id > this.chain.head_id) this.beyondHead ??= row.id;
+    else if (this.suspects(row)) this.suspect ??= row.id;
+    else if (this.follows(row, row.id)) {
+      this.last = { id: row.id, hash: row.row_hash, position: row.chain_position };
+      this.gap = undefined;
+    }
   }
 
   report(): ChainReport {
@@ -73,6 +71,12 @@ class Walk {
       headHash: head_hash || null,
       fault: this.fault ?? null,
     };
+  }
+
+  /** It does not match its hash, and its link points to no earlier fault: neither a gap nor a changed row. */
+  private suspects(row: LinkedRow): boolean {
+    if (hashOf(row.previous_hash, row) === row.row_hash) return false;
+    return this.suspect === undefined ? row.previous_id <= this.last.id : row.previous_id !== this.suspect;
   }
 
   /** Checks a link to the last sound row, from the row `id` or else from the chain's record of its head. */
