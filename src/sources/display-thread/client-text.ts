@@ -1,9 +1,6 @@
-import { detailIdOf, MAX_DETAIL_LENGTH, tokenOfRemoteDetail } from './details.js';
+import { detailIdOf, MAX_DETAIL_LENGTH, MAX_DETAIL_LINES, tokenOfRemoteDetail } from './details.js';
 import { consoleMessageOf } from './messages.js';
 import { layoutOf, type Layout } from './rows.js';
-
-/** No thread's details run longer. */
-export const MAX_DETAIL_LINES = 200;
 
 /**
  * Db2 closes a remote thread's client text with a V445 line of its own that names the thread's token, so all lines

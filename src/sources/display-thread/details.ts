@@ -5,6 +5,7 @@ export const CLIENT_DETAILS = new Set(['V437', 'V441', 'V442']);
 
 /** A client sets four strings of up to 255 characters; this leaves room for their labels and indents. */
 export const MAX_DETAIL_LENGTH = 2000;
+export const MAX_DETAIL_LINES = 200;
 
 export const detailIdOf = (line: string): string | undefined => /^ *(V\d{3})[- ]/.exec(line)?.[1];
 

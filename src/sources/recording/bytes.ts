@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { pipeline } from 'node:stream';
-import { constants, createGunzip } from 'node:zlib';
+import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
+import { decodeEbcdic } from '../../policy/ebcdic.js';
 import { sniffUtf16 } from '../../text/encoding.js';
 import { quoted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
@@ -16,6 +16,7 @@ export const MAX_GZIP_RATIO = 500;
 export const GZIP_GRACE_BYTES = 16 * 1024 * 1024;
 
 export const [LF, CR] = [0x0a, 0x0d];
+const END_OF_FILE = 0x1a;
 
 /** Reads ahead until `enough` holds or the input ends. `chunks` still starts at the first byte. */
 export async function peek(
@@ -42,27 +43,49 @@ export async function peek(
 
 const startsWith = (bytes: Buffer, hex: string) => bytes.toString('hex', 0, hex.length / 2) === hex;
 
-async function* gunzip(input: Chunks, { file, warn }: Reading): Chunks {
-  const inflater = createGunzip({ chunkSize: CHUNK_BYTES / 4 });
-  // A stream that fails discards what it still holds, so the end is asked for only after all of that has been read.
+/** A piece expands to 32 MiB at most. */
+const GZIP_PIECE_BYTES = 32 * 1024;
+
+/** Driven by hand: in a pipeline, a file that is cut short would take the last of its good data with it. */
+async function* gunzip(input: Chunks, reading: Reading): Chunks {
+  const { file, warn } = reading;
+  const output: Buffer[] = [];
   let expanded = 0;
-  const feeding = pipeline(input, inflater, () => undefined);
+  const inflater = createGunzip({ chunkSize: CHUNK_BYTES / 4 });
+  inflater.on('data', (chunk: Buffer) => (output.push(chunk), (expanded += chunk.length)));
+  let settle: (fault?: unknown) => void = () => undefined;
+  inflater.on('error', (fault) => settle(fault));
+  const feed = (piece: Buffer | undefined) =>
+    new Promise<unknown>((done) => {
+      settle = done;
+      if (piece) inflater.write(piece, done);
+      else inflater.once('close', done).end();
+    });
+
+  let fault: unknown;
   try {
-    for await (const chunk of feeding as Chunks) {
-      expanded += chunk.length;
-      if (expanded > GZIP_GRACE_BYTES && expanded > inflater.bytesWritten * MAX_GZIP_RATIO) {
-        throw new InputError(
-          `${file}: expands to over ${MAX_GZIP_RATIO} times its size, which is the limit; if you trust it, gunzip it first`,
-        );
+    for await (const chunk of input) {
+      for (let at = 0; at < chunk.length && !fault; at += GZIP_PIECE_BYTES) {
+        fault = await feed(chunk.subarray(at, at + GZIP_PIECE_BYTES));
+        if (expanded > GZIP_GRACE_BYTES && expanded > inflater.bytesWritten * MAX_GZIP_RATIO) {
+          throw new InputError(
+            `${file}: expands to over ${MAX_GZIP_RATIO} times its size, which is the limit; if you trust it, gunzip it first`,
+          );
+        }
+        yield* output.splice(0);
       }
-      yield chunk;
+      if (fault) break;
     }
-  } catch (error) {
-    const { errno, code } = error as NodeJS.ErrnoException;
-    if (!code?.startsWith('Z_')) throw error;
-    if (errno !== constants.Z_BUF_ERROR) throw new InputError(`${file}: damaged gzip data: ${messageOf(error)}`);
-    warn(`${file} cut`, `${file}: warning: the gzip data is cut short; it was read as far as it goes`);
+    fault ??= await feed(undefined);
+    yield* output;
+  } finally {
+    inflater.destroy();
   }
+  if (!fault) return;
+  if ((fault as NodeJS.ErrnoException).code !== 'Z_BUF_ERROR')
+    throw new InputError(`${file}: damaged gzip data: ${messageOf(fault)}`);
+  reading.cutShort = true;
+  warn(`${file} cut`, `${file}: warning: the gzip data is cut short; it was read as far as it goes`);
 }
 
 async function* decoded(input: Chunks, encoding: string): Chunks {
@@ -120,6 +143,16 @@ const NOT_TEXT: Record<string, string> = {
   '1f8b': 'gzipped twice; gunzip it once',
 };
 
+const isEbcdic = (head: Buffer) => /DSNV4\d\dI|TOKEN/i.test(decodeEbcdic(head.subarray(0, 65_536)) ?? '');
+
+/** Ends lines with LF where a file has only CR, and drops DOS's end-of-file mark. */
+export async function* withLineFeeds(input: Chunks, onlyCr: boolean): Chunks {
+  for await (const chunk of input) {
+    const text = chunk.at(-1) === END_OF_FILE ? chunk.subarray(0, -1) : chunk;
+    yield onlyCr ? Buffer.from(text.map((byte) => (byte === CR ? LF : byte))) : text;
+  }
+}
+
 /** A file's text as UTF-8, whatever its compression and encoding. */
 export async function textOf(input: Chunks, reading: Reading): Promise<Chunks> {
   const hasMark = (head: Buffer) => head.length >= 4;
@@ -131,6 +164,11 @@ export async function textOf(input: Chunks, reading: Reading): Promise<Chunks> {
   if (foreign) throw new InputError(`${reading.file}: this is ${foreign[1]}`);
   const utf32 = startsWith(head, 'fffe0000') || startsWith(head, '0000feff') ? 'utf-32' : undefined;
   const encoding = utf32 ?? sniffUtf16(head) ?? (startsWith(head, 'efbbbf') ? undefined : reading.options.encoding);
+  if (encoding === undefined && isEbcdic(head)) {
+    throw new InputError(
+      `${reading.file}: this is EBCDIC; transfer it as text, or convert it with iconv -f IBM1047 -t UTF-8`,
+    );
+  }
   if (encoding === undefined) return utf8OrWindows(chunks, reading);
   if (!iconv.encodingExists(encoding)) throw new InputError(`unknown encoding ${quoted(encoding)}`);
   return decoded(chunks, encoding);

@@ -32,6 +32,8 @@ export interface Reading {
   options: RecordingOptions & { at?: number };
   /** Warns once for each topic, however many lines and files raise it. */
   warn: (topic: string, message: string) => void;
+  /** Set when the file turns out to be compressed data that lacks its end. */
+  cutShort?: boolean;
 }
 
 /** A snapshot, and the file and line where it starts. */

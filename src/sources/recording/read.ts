@@ -1,18 +1,150 @@
+import { quoted } from '../../text/format.js';
+import { fileError, InputError } from '../../text/input-error.js';
+import { isTimezone, parseInstant } from '../../thread/instant.js';
+import { readingAt, readSsid } from '../../thread/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { textOf } from './bytes.js';
-import { findRecordings } from './files.js';
+import { CR, LF, peek, textOf, withLineFeeds, type Chunks } from './bytes.js';
+import { columnMapOf, type ColumnMap } from './csv-columns.js';
+import { findRecordings, type RecordingFile } from './files.js';
 import { readJson } from './json.js';
-import type { Reading, RecordingOptions } from './options.js';
+import type { Placed, Reading, RecordingOptions } from './options.js';
+import { SavedReports } from './saved-reports.js';
 
 export type { RecordingOptions } from './options.js';
 
-export async function* readRecordings(paths: string[], options: RecordingOptions = {}): AsyncIterable<Snapshot> {
-  for (const { name, open } of await findRecordings(paths)) {
-    const reading: Reading = {
-      file: name,
-      options: { ...options, at: undefined },
-      warn: (_, message) => options.warn?.(message),
-    };
-    for await (const { snapshot } of readJson(await textOf(open(), reading), reading, true)) yield snapshot;
+const HEAD_BYTES = 256 * 1024;
+const MAX_WARNINGS = 100;
+
+const JSON_START = /^\s*(\{|\[\s*[{\]])/;
+const REPORT_START = /DSNV4\d\dI /;
+
+const FORMATS =
+  'JSON snapshots, CSV with a token column (see --columns), or saved -DISPLAY THREAD output with its DSNV402I line';
+
+function checked(options: RecordingOptions): Reading['options'] {
+  const { timezone, dateOrder, ssid, at } = options;
+  if (timezone !== undefined && !isTimezone(timezone)) {
+    throw new InputError(`unknown time zone ${quoted(timezone)}; write it like Europe/Berlin or UTC+1`);
   }
+  return {
+    ...options,
+    ssid: ssid === undefined ? ssid : readingAt('--ssid', () => readSsid(ssid)),
+    at: typeof at === 'string' ? readingAt('--at', () => parseInstant(at, timezone, dateOrder)) : at,
+  };
+}
+
+/** One pass over a series of files. */
+class Series {
+  private readonly options: Reading['options'];
+  private readonly columns: ColumnMap;
+  private readonly reports = new SavedReports();
+  private readonly topics = new Set<string>();
+  private readonly latest = new Map<string, { at: number; place: string }>();
+  private bytesRead = 0;
+
+  constructor(options: RecordingOptions) {
+    this.options = checked(options);
+    this.columns = columnMapOf(options.columns);
+  }
+
+  async *read(paths: readonly string[]): AsyncIterable<Snapshot> {
+    const files = await findRecordings(paths);
+    const total = files.reduce((sum, { size }) => sum + (size ?? NaN), 0) || 0;
+    for (const file of files) {
+      const stream = file.open();
+      try {
+        for await (const placed of this.readFile(this.counting(stream, file, total), file.name))
+          yield this.inOrder(placed);
+      } finally {
+        stream.destroy();
+      }
+    }
+    if (!this.latest.size) throw new InputError(`${paths.join(', ')}: no snapshots`);
+  }
+
+  private async *counting(stream: Chunks, { name }: RecordingFile, total: number): Chunks {
+    try {
+      for await (const chunk of stream) {
+        this.bytesRead += chunk.length;
+        this.options.onProgress?.(this.bytesRead, total && Math.max(total, this.bytesRead));
+        yield chunk;
+      }
+    } catch (error) {
+      throw fileError(name, error);
+    }
+  }
+
+  private async *readFile(stored: Chunks, file: string): AsyncIterable<Placed> {
+    const reading: Reading = { file, options: this.options, warn: (topic, message) => this.warn(topic, message) };
+    // A pipe of JSON Lines is read as it comes; the other formats need more of their start to be told apart.
+    const enough = (head: Buffer) => head.length >= HEAD_BYTES || /^\s*\{.*\n/.test(head.toString('latin1'));
+    const { head, chunks: text } = await peek(await textOf(stored, reading), enough);
+    const chunks = withLineFeeds(text, head.includes(CR) && !head.includes(LF));
+    const start = head.toString('utf8', 0, HEAD_BYTES).replace(/^\uFEFF/, '');
+
+    if (JSON_START.test(start) || !start.replaceAll('\0', '').trim()) {
+      const [first = '', second] = start.trimStart().split(/[\r\n]/, 2);
+      const spread = first.startsWith('[') || (second !== undefined && !first.trimEnd().endsWith('}'));
+      yield* this.checkedAgainstFlags(readJson(chunks, reading, !spread), reading);
+      return;
+    }
+
+    const { findHeader, MAX_TITLE_LINES } = await import('./csv-records.js');
+    // eslint-disable-next-line no-control-regex -- DOS's end-of-file mark follows the header of a file with no rows
+    const lines = start.replace(/\x1a$/, '').split(head.includes(LF) ? /\r?\n/ : '\r', MAX_TITLE_LINES + 1);
+    // A client's text in a report must not pass for a header.
+    const reportAt = lines.findIndex((line) => REPORT_START.test(line));
+    const header = findHeader(reportAt < 0 ? lines : lines.slice(0, reportAt), this.columns);
+    if (header) {
+      const { readCsv } = await import('./csv.js');
+      yield* this.checkedAgainstFlags(readCsv(chunks, header, this.columns, reading), reading);
+    } else if (!(yield* this.reports.read(chunks, reading))) {
+      throw new InputError(`${file}: not a recording; expected ${FORMATS}`);
+    }
+  }
+
+  /** --ssid and --at only fill gaps. Someone who expects them to overrule the file must hear that they do not. */
+  private async *checkedAgainstFlags(snapshots: AsyncIterable<Placed>, { file }: Reading): AsyncIterable<Placed> {
+    let count = 0;
+    for await (const placed of snapshots) {
+      for (const name of ['ssid', 'at'] as const) {
+        if ((this.options[name] ?? placed.snapshot[name]) === placed.snapshot[name]) continue;
+        this.warn(
+          `flag ${name}`,
+          `${placed.place}: warning: the file gives its own ${name}, which --${name} does not replace`,
+        );
+      }
+      count++;
+      yield placed;
+    }
+    if (!count) this.warn(`${file} cut`, `${file}: warning: the file is empty`);
+  }
+
+  private inOrder({ snapshot, place }: Placed): Snapshot {
+    const { ssid, at } = snapshot;
+    const latest = this.latest.get(ssid);
+    if (latest && at < latest.at) {
+      const [now, before] = [new Date(at).toISOString(), new Date(latest.at).toISOString()];
+      throw new InputError(`${place}: at: time runs backwards for ${ssid}: ${now} follows ${before} (${latest.place})`);
+    }
+    if (at === latest?.at) {
+      this.warn('same instant', `${place}: warning: ${ssid} has another snapshot at this instant (${latest.place})`);
+    }
+    this.latest.set(ssid, { at, place });
+    return snapshot;
+  }
+
+  private warn(topic: string, message: string): void {
+    if (this.topics.has(topic) || this.topics.size > MAX_WARNINGS) return;
+    this.topics.add(topic);
+    this.options.warn?.(this.topics.size > MAX_WARNINGS ? 'warning: further warnings are left out' : message);
+  }
+}
+
+/**
+ * Streams the snapshots of these files, folders and standard input (`-`), whatever their format. Bad input throws an
+ * InputError when it is reached, so some snapshots may come before it.
+ */
+export async function* readRecordings(paths: string[], options: RecordingOptions = {}): AsyncIterable<Snapshot> {
+  yield* new Series(options).read(paths);
 }

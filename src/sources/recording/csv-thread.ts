@@ -1,0 +1,76 @@
+import { quoted } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
+import { readValue, type ValueOptions } from '../../thread/field-values.js';
+import { FIELDS, type FieldName, type Kind } from '../../thread/fields.js';
+import { rounded } from '../../thread/measures.js';
+import type { Thread } from '../../thread/thread.js';
+import type { FieldColumn } from './csv-columns.js';
+import type { NumberStyle } from './csv-numbers.js';
+
+/** The kinds that are numbers, and whether they are whole. */
+export const IS_WHOLE: Partial<Record<Kind, boolean>> = {
+  token: true,
+  count: true,
+  level: true,
+  time: false,
+  duration: false,
+};
+
+const HEXADECIMAL = new Set<FieldName>(['uniqueness', 'ace', 'asid']);
+
+/** Some editors and spreadsheets leave invisible characters in a cell. */
+const INVISIBLE = /[\u200B\uFEFF]/g;
+
+/** A cell without its padding. Blanks that start an accounting string count, because policies match it by position. */
+export function cellOf(written: string, column?: FieldColumn): string {
+  const cell = written.replace(INVISIBLE, '').trimEnd();
+  return column?.field === 'accounting' && !column.padded ? cell : cell.trimStart();
+}
+
+export function jsonIn(cell: string): unknown {
+  try {
+    return /^[[{]/.test(cell) ? JSON.parse(cell) : cell;
+  } catch {
+    throw new InputError(`${quoted(cell)} is not valid JSON`);
+  }
+}
+
+function valueOf(
+  cell: string,
+  { field, perSecond }: FieldColumn,
+  numbers: NumberStyle,
+  options: ValueOptions,
+): unknown {
+  const { kind } = FIELDS[field];
+  const whole = IS_WHOLE[kind];
+  if (whole !== undefined) {
+    const amount = readValue(field, numbers.plain(cell, whole), options);
+    return perSecond && typeof amount === 'number' && !cell.includes(':') ? rounded(amount / perSecond) : amount;
+  }
+  if (HEXADECIMAL.has(field) && /^\d([.,]\d+)?E\+\d+$/i.test(cell)) {
+    throw new InputError(`${quoted(cell)} was turned into a number by a spreadsheet; format the column as text`);
+  }
+  // A data frame writes 8.0 in a column of codes that has a gap.
+  if (kind === 'connectionType' || kind === 'flag') return readValue(field, cell.replace(/[.,]0+$/, ''), options);
+  return readValue(field, kind === 'pools' || kind === 'tokens' || kind === 'locks' ? jsonIn(cell) : cell, options);
+}
+
+/** The fields that a row gives. `cells` follows `columns`. */
+export function fieldsOfRow(
+  cells: readonly string[],
+  columns: readonly FieldColumn[],
+  numbers: NumberStyle,
+  options: ValueOptions,
+): Partial<Thread> {
+  const entries: [FieldName, unknown][] = [];
+  columns.forEach((column, index) => {
+    const cell = cells[index];
+    try {
+      const value = cell ? valueOf(cell, column, numbers, options) : undefined;
+      if (value !== undefined) entries.push([column.field, value]);
+    } catch (error) {
+      throw error instanceof InputError ? new InputError(`${column.label}: ${error.message}`) : error;
+    }
+  });
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,219 @@
+import { counted, formatCount } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
+import type { DateOrder } from '../../thread/date-order.js';
+import { foldName } from '../../thread/field-names.js';
+import { isNoValue, readFlag, type ValueOptions } from '../../thread/field-values.js';
+import { FIELDS } from '../../thread/fields.js';
+import { dateOrderShownBy, parseInstant } from '../../thread/instant.js';
+import { readingAt, readMessages, readSsid, TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
+import { TOO_MANY_BYTES } from '../../thread/snapshot-size.js';
+import { MAX_SNAPSHOT_BYTES, MAX_SNAPSHOT_THREADS, type Snapshot, type Thread } from '../../thread/thread.js';
+import type { Chunks } from './bytes.js';
+import { readColumns, type ColumnMap, type Columns, type SnapshotColumn } from './csv-columns.js';
+import { NumberStyle } from './csv-numbers.js';
+import { csvRecords, unwrapped, type CsvRecord, type Header } from './csv-records.js';
+import { cellOf, fieldsOfRow, IS_WHOLE, jsonIn } from './csv-thread.js';
+import type { Placed, Reading } from './options.js';
+import { newRowGroup, RowGroups, type RowGroup } from './row-groups.js';
+
+/** Rows come in any order, so an index of the snapshots stays in memory until the file ends. */
+export const MAX_CSV_SNAPSHOTS = 500_000;
+
+const MAX_KEY_LENGTH = 160;
+
+/** The rows that spell their subsystem and instant alike. */
+interface Group extends RowGroup {
+  line: number;
+}
+
+type StoredRow = [line: number, complete: string, messages: string, ...cells: string[]];
+
+interface Dated {
+  ssid: string;
+  at: number;
+  group: Group;
+}
+
+/** A first pass gathers the rows and learns how the file writes dates and numbers; a second reads them in time order. */
+class Table {
+  readonly rows = new RowGroups();
+  private readonly groups = new Map<string, Group>();
+  private readonly columns: Columns;
+  private readonly numbers: NumberStyle;
+  private readonly dateOrders = new Set<DateOrder | undefined>();
+  /** The cells that a row cannot do without: those up to the last header. */
+  private readonly width: number;
+
+  constructor(
+    private readonly header: Header,
+    map: ColumnMap,
+    private readonly reading: Reading,
+  ) {
+    const { file, options } = reading;
+    const place = `${file}:${header.line}`;
+    this.columns = readColumns(header.cells, map, place, reading);
+    this.numbers = new NumberStyle(options.decimalMark, header.delimiter === ',' ? 'point' : undefined);
+    this.width = header.cells.findLastIndex((cell) => cell.trim()) + 1;
+    if (!this.columns.fields.some(({ field }) => field === 'token')) {
+      throw new InputError(`${place}: the header has no token column; name one with --columns "HEADER=token"`);
+    }
+    for (const name of ['ssid', 'at'] as const) {
+      if (this.columns.snapshot[name].length || options[name] !== undefined) continue;
+      throw new InputError(
+        `${place}: the header has no ${name} column; give --${name}, or name one with --columns "HEADER=${name}"`,
+      );
+    }
+  }
+
+  add({ line, cells: written }: CsvRecord): void {
+    const cells = written.map(unwrapped);
+    if (cells.every((cell) => !cellOf(cell)) || this.repeatsHeader(cells)) return;
+    const place = `${this.reading.file}:${line}`;
+    const fields = this.columns.fields.map((column) => cellOf(cells[column.index] ?? '', column));
+    // A cell too many or too few moves every later value under the wrong header.
+    if (cells.length > this.header.cells.length || (cells.length < this.width && fields.some(Boolean))) {
+      const hint = cells.length > this.width ? '; a value that holds the delimiter needs quotes' : '';
+      throw new InputError(
+        `${place}: the row has ${counted(cells.length, 'cell')} and the header ${this.header.cells.length}${hint}`,
+      );
+    }
+    for (const index of this.columns.unnamed) {
+      if (cells[index]?.trim())
+        this.reading.warn(`unnamed ${index}`, `${place}: warning: column ${index + 1} has no header, and is left out`);
+    }
+    this.columns.fields.forEach(({ field }, index) => {
+      const { kind } = FIELDS[field];
+      const [cell, whole] = [fields[index], IS_WHOLE[kind]];
+      if (cell && whole !== undefined) this.numbers.note(cell, whole);
+      else if (cell && kind === 'instant') this.dateOrders.add(dateOrderShownBy(cell));
+    });
+
+    const cell = (name: SnapshotColumn) =>
+      this.columns.snapshot[name].map((index) => cellOf(cells[index] ?? '')).join(' ');
+    const group = this.groupFor(cell('ssid'), cell('at'), line);
+    this.rows.add(group, JSON.stringify([line, cell('complete'), cell('messages'), ...fields] satisfies StoredRow));
+    if (group.rows > MAX_SNAPSHOT_THREADS) throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
+    if (group.bytes > MAX_SNAPSHOT_BYTES) throw new InputError(`${place}: ${TOO_MANY_BYTES}`);
+  }
+
+  async *snapshots(): AsyncIterable<Placed> {
+    const { file, options, warn } = this.reading;
+    this.dateOrders.delete(undefined);
+    const [shown, other] = this.dateOrders;
+    if (other && !options.dateOrder)
+      throw new InputError(`${file}: some dates have the day first and some the month; write them as YYYY-MM-DD`);
+    const values: ValueOptions = {
+      timezone: options.timezone,
+      dateOrder: options.dateOrder ?? shown,
+      onUnknownField: (name, message) => warn(`field ${name}`, `${file}: warning: ${message}`),
+    };
+    const dated = [...this.groups].map(([key, group]) => this.dated(key, group, values));
+    this.groups.clear();
+    dated.sort((a, b) => a.at - b.at || (a.ssid < b.ssid ? -1 : Number(a.ssid > b.ssid)));
+
+    let open: (Placed & { lines: Map<number, number> }) | undefined;
+    for (const { ssid, at, group } of dated) {
+      if (open?.snapshot.ssid !== ssid || open.snapshot.at !== at) {
+        if (open) yield open;
+        open = {
+          snapshot: { ssid, at, complete: true, threads: [] },
+          place: `${file}:${group.line}`,
+          lines: new Map(),
+        };
+      }
+      for await (const rows of this.rows.rowsOf(group)) {
+        for (const row of rows) this.readRow(JSON.parse(row) as StoredRow, open.snapshot, open.lines, values);
+      }
+    }
+    if (open) yield open;
+  }
+
+  /** Joined files, and exports made page by page, carry the header again. */
+  private repeatsHeader(cells: readonly string[]): boolean {
+    return this.header.cells.every((header, index) => foldName(header) === foldName(cells[index] ?? ''));
+  }
+
+  private groupFor(ssid: string, at: string, line: number): Group {
+    const key = JSON.stringify([ssid.slice(0, MAX_KEY_LENGTH), at.trim().slice(0, MAX_KEY_LENGTH)]);
+    let group = this.groups.get(key);
+    if (group) return group;
+    if (this.groups.size === MAX_CSV_SNAPSHOTS) {
+      throw new InputError(
+        `${this.reading.file}:${line}: over ${formatCount(MAX_CSV_SNAPSHOTS)} snapshots, which is the limit for one CSV file; split it by time`,
+      );
+    }
+    this.dateOrders.add(dateOrderShownBy(at));
+    this.groups.set(key, (group = { ...newRowGroup(), line }));
+    return group;
+  }
+
+  private dated(key: string, group: Group, { timezone, dateOrder }: ValueOptions): Dated {
+    const { file, options } = this.reading;
+    const [ssid, at] = JSON.parse(key) as [string, string];
+    const read = <T>(name: 'ssid' | 'at', given: T | undefined, fromCell: () => T) =>
+      readingAt(`${file}:${group.line}: ${name}`, () => {
+        if (!this.columns.snapshot[name].length && given !== undefined) return given;
+        if (!{ ssid, at }[name]) throw new InputError('the cell is empty, and every row needs one');
+        return fromCell();
+      });
+    return {
+      ssid: read('ssid', options.ssid, () => readSsid(ssid)),
+      at: read('at', options.at, () => parseInstant(at, timezone, dateOrder)),
+      group,
+    };
+  }
+
+  /** `lines` holds the line on which each token of the snapshot was met. */
+  private readRow(row: StoredRow, snapshot: Snapshot, lines: Map<number, number>, values: ValueOptions): void {
+    const [line, complete, messages, ...cells] = row;
+    const place = `${this.reading.file}:${line}`;
+    const isGiven = (cell: string) => cell !== '' && !isNoValue(cell);
+    if (isGiven(complete))
+      snapshot.complete = readingAt(`${place}: complete`, () => readFlag(complete)) && snapshot.complete;
+    if (isGiven(messages)) {
+      const added = readingAt(`${place}: messages`, () => readMessages([jsonIn(messages)].flat()));
+      // An export may repeat the snapshot's messages on each of its rows.
+      if (JSON.stringify(added) !== JSON.stringify(snapshot.messages))
+        snapshot.messages = [...(snapshot.messages ?? []), ...added];
+    }
+
+    const fields = readingAt(place, () => fieldsOfRow(cells, this.columns.fields, this.numbers, values));
+    const { token } = fields;
+    if (token === undefined) {
+      if (Object.keys(fields).length)
+        this.reading.warn(
+          `${this.reading.file} no token`,
+          `${place}: warning: a row with no token stands for a snapshot with no threads; its other cells are left out`,
+        );
+      return;
+    }
+    const earlier = lines.get(token);
+    if (earlier && token !== 0)
+      throw new InputError(
+        `${place}: token: ${token} is a duplicate of the one on line ${earlier}, at the same instant`,
+      );
+    lines.set(token, line);
+    if (snapshot.threads.push(fields as Thread) > MAX_SNAPSHOT_THREADS)
+      throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
+  }
+}
+
+export async function* readCsv(
+  chunks: Chunks,
+  header: Header,
+  map: ColumnMap,
+  reading: Reading,
+): AsyncIterable<Placed> {
+  const table = new Table(header, map, reading);
+  try {
+    for await (const records of csvRecords(chunks, header, reading.file)) {
+      for (const record of records) table.add(record);
+      if (table.rows.isFull) await table.rows.spill();
+    }
+    if (reading.cutShort)
+      throw new InputError(`${reading.file}: the end is missing, so any of its snapshots may lack rows`);
+    yield* table.snapshots();
+  } finally {
+    await table.rows.close();
+  }
+}

@@ -1,0 +1,210 @@
+import { StringDecoder } from 'node:string_decoder';
+import { formatCount } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
+import { duplicateTokens, readingAt, readSsid, TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
+import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
+import { MAX_DETAIL_LINES } from '../display-thread/details.js';
+import { Margins } from '../display-thread/margins.js';
+import { nextReport, type Report, type ReportedThread } from '../display-thread/parse.js';
+import { Sightings } from '../display-thread/sightings.js';
+import { Stamps, type Stamp } from '../display-thread/stamps.js';
+import type { Chunks } from './bytes.js';
+import type { Placed, Reading } from './options.js';
+
+export const MAX_LINE_LENGTH = 64 * 1024;
+export const MAX_REPORT_LINES = 1_500_000;
+const MAX_REPORT_LENGTH = 100 * 1024 * 1024;
+
+/** A report of inactive threads this soon after one of active threads is the rest of the same snapshot. */
+const SAME_SNAPSHOT_MS = 30_000;
+
+async function* linesOf(chunks: Chunks, file: string): AsyncIterable<string[]> {
+  const decoder = new StringDecoder();
+  let rest = '';
+  let count = 0;
+  for await (const chunk of chunks) {
+    // A CR at the very end may be half of a CRLF.
+    const lines = (rest + decoder.write(chunk)).split(/\r\n|\n|\r(?!$)/);
+    const long = lines.findIndex((line) => line.length > MAX_LINE_LENGTH);
+    if (long >= 0)
+      throw new InputError(
+        `${file}:${count + long + 1}: not a recording: the line is over ${formatCount(MAX_LINE_LENGTH)} characters`,
+      );
+    rest = lines.pop() ?? '';
+    count += lines.length;
+    yield lines;
+  }
+  yield [rest.replace(/\r$/, '')];
+}
+
+interface SavedReport {
+  report: Report;
+  place: string;
+  stamp: Stamp | undefined;
+}
+
+/** Finds the reports in a stream of lines. Where one ends is known only some lines later, so it keeps a window. */
+class ReportFinder {
+  sawMessage = false;
+  private texts: string[] = [];
+  private numbers: number[] = [];
+  private stamps = new Map<number, Stamp>();
+  private length = 0;
+  private lineNumber = 0;
+  private nextLook = 0;
+  private readonly margins = new Margins();
+  private readonly clock = new Stamps();
+
+  constructor(private readonly reading: Reading) {}
+
+  add(saved: string): void {
+    this.lineNumber++;
+    if (!saved) return;
+    const line = this.margins.strip(saved);
+    this.sawMessage ||= line?.isMessage ?? false;
+    if (!line || (!line.isMessage && !this.margins.inSection)) this.clock.note(saved);
+    if (!line?.text) return;
+    const stamp = line.isMessage ? this.clock.take(line.prefix) : undefined;
+    if (stamp) this.stamps.set(this.lineNumber, stamp);
+    this.texts.push(line.text);
+    this.numbers.push(this.lineNumber);
+    this.length += line.text.length;
+  }
+
+  *found(atEnd: boolean): Iterable<SavedReport> {
+    const { file, warn } = this.reading;
+    const isFull = () => this.texts.length > MAX_REPORT_LINES || this.length > MAX_REPORT_LENGTH;
+    if (!atEnd && this.texts.length < this.nextLook && !isFull()) return;
+    let start = 0;
+    while (start < this.texts.length) {
+      const { report, first, next } = nextReport(this.texts, start);
+      const number = this.numbers[first ?? start] ?? 0;
+      const place = `${file}:${number}`;
+      if (report.threads.length > MAX_SNAPSHOT_THREADS) throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
+      if (!atEnd && next > this.texts.length - MAX_DETAIL_LINES) break;
+      start = next;
+      const [doubt] = report.doubts;
+      if (report.error)
+        warn(place, `${place}: warning: the command failed, so its report is left out: ${report.error}`);
+      else if (first !== undefined && doubt) {
+        warn(
+          place,
+          `${file}:${this.numbers[doubt.line] ?? number}: warning: ${doubt.cause}; the snapshot is marked incomplete`,
+        );
+      }
+      if (first !== undefined && !report.error) yield { report, place, stamp: this.stamps.get(number) };
+    }
+    [this.texts, this.numbers] = [this.texts.slice(start), this.numbers.slice(start)];
+    this.stamps = new Map([...this.stamps].filter(([number]) => number >= (this.numbers[0] ?? Infinity)));
+    this.length = this.texts.reduce((sum, text) => sum + text.length, 0);
+    // Waiting for twice as many lines keeps the work on one long report linear.
+    this.nextLook = 2 * this.texts.length;
+    if (isFull())
+      throw new InputError(
+        `${file}:${this.numbers[0] ?? 0}: the report is over ${formatCount(MAX_REPORT_LINES)} lines or 100 MiB, which is the limit`,
+      );
+  }
+}
+
+interface Sighted {
+  at: number;
+  place: string;
+  threads: ReportedThread[];
+  complete: boolean;
+  sections: Report['sections'];
+  /** Its time was worked out from --at and --interval. */
+  assumed: boolean;
+}
+
+/** Turns saved -DISPLAY THREAD reports into snapshots. It lasts for all the files, because a series may span them. */
+export class SavedReports {
+  private readonly sightings = new Map<string, Sightings>();
+  /** Each subsystem's latest report, which waits in case the next one adds its inactive threads. */
+  private readonly waiting = new Map<string, Sighted>();
+  private readonly latest = new Map<string, number>();
+  private prefix: string | undefined;
+
+  /** Returns whether the text held any report, even one that failed. */
+  async *read(chunks: Chunks, reading: Reading): AsyncGenerator<Placed, boolean> {
+    const finder = new ReportFinder(reading);
+    for await (const lines of linesOf(chunks, reading.file)) {
+      for (const line of lines) finder.add(line);
+      for (const saved of finder.found(false)) yield* this.add(saved, reading);
+    }
+    for (const saved of finder.found(true)) yield* this.add(saved, reading);
+    for (const [ssid, sighted] of this.waiting) yield this.snapshotOf(ssid, sighted);
+    this.waiting.clear();
+    return finder.sawMessage;
+  }
+
+  private *add(saved: SavedReport, reading: Reading): Iterable<Placed> {
+    const { report, place } = saved;
+    if (!report.sections.size && !report.complete) return;
+    const members = [...report.members];
+    const own =
+      report.threads.length || !members.length ? [[this.ssidOf(saved, reading), report.threads] as const] : [];
+    const subsystems = new Map<string, ReportedThread[]>();
+    for (const [name, threads] of [...own, ...members]) {
+      const ssid = readingAt(place, () => readSsid(name));
+      subsystems.set(ssid, [...(subsystems.get(ssid) ?? []), ...threads]);
+    }
+
+    const stamped = saved.stamp && readingAt(place, () => saved.stamp?.(reading.options));
+    for (const [ssid, threads] of subsystems) {
+      const { complete, sections } = report;
+      const earlier = this.waiting.get(ssid);
+      if (earlier && continues(earlier, report, stamped)) {
+        earlier.threads = earlier.threads.concat(threads);
+        earlier.complete &&= complete;
+        earlier.sections = new Set([...earlier.sections, ...sections]);
+        continue;
+      }
+      const at = stamped ?? this.assumedTime(ssid, place, reading);
+      if (earlier) yield this.snapshotOf(ssid, earlier);
+      this.latest.set(ssid, at);
+      this.waiting.set(ssid, { at, place, threads, complete, sections, assumed: stamped === undefined });
+    }
+  }
+
+  private ssidOf({ report: { prefix }, place }: SavedReport, { options }: Reading): string {
+    if (options.ssid === undefined) {
+      const name = /^[^A-Z0-9]?([A-Z][A-Z0-9@#$]{1,3})$/.exec(prefix ?? '')?.[1];
+      if (name) return name;
+      throw new InputError(`${place}: the report's command prefix does not name its subsystem; give --ssid`);
+    }
+    this.prefix ??= prefix;
+    if (prefix === undefined || prefix === this.prefix) return options.ssid;
+    throw new InputError(`${place}: this report has another command prefix than the first, so --ssid cannot name both`);
+  }
+
+  private assumedTime(ssid: string, place: string, { options: { at, interval } }: Reading): number {
+    const latest = this.latest.get(ssid);
+    if (latest !== undefined && interval !== undefined) return latest + interval * 1000;
+    if (at === undefined)
+      throw new InputError(
+        `${place}: the report does not say when it was made; give --at, as in --at 2026-03-02T09:00:00Z`,
+      );
+    if (latest === undefined || latest < at) return at;
+    throw new InputError(
+      `${place}: a further report that does not say when it was made; give --interval with the seconds between reports`,
+    );
+  }
+
+  private snapshotOf(ssid: string, { at, place, threads: all, complete: whole, sections }: Sighted): Placed {
+    if (all.length > MAX_SNAPSHOT_THREADS) throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
+    // A thread that changed state between two commands is in both reports.
+    const duplicates = duplicateTokens(all);
+    const threads = all.filter(({ token }) => !duplicates.has(token));
+    // A report of other kinds of thread says nothing about the active ones.
+    const complete = whole && !duplicates.size && (sections.has('active') || !sections.size);
+    const sightings = this.sightings.get(ssid) ?? new Sightings();
+    this.sightings.set(ssid, sightings);
+    return { place, snapshot: { ssid, at, complete, threads: sightings.observe(threads, at, complete) } };
+  }
+}
+
+/** The report covers only kinds of thread that the earlier one does not, at much the same time. */
+function continues(earlier: Sighted, { sections }: Report, at: number | undefined): boolean {
+  const soon = at === undefined || (!earlier.assumed && at >= earlier.at && at - earlier.at <= SAME_SNAPSHOT_MS);
+  return soon && sections.size > 0 && [...sections].every((kind) => kind !== 'active' && !earlier.sections.has(kind));
+}
