@@ -3,6 +3,7 @@ import { check } from './check.js';
 import { convert } from './convert.js';
 import { importCommand } from './import.js';
 import { store } from './store.js';
+import { simulate } from './simulate.js';
 
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
-export const COMMANDS: ((program: Command) => void)[] = [check, importCommand, convert, store];
+export const COMMANDS: ((program: Command) => void)[] = [check, importCommand, convert, store, simulate];

@@ -1,0 +1,154 @@
+import type { Mechanism, Order, Outcome } from '../../engine/decision.js';
+import { printable } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
+import { isDatabaseAccess, isInactive, type Thread } from '../../thread/thread.js';
+import { consoleMessageOf } from '../display-thread/messages.js';
+import { MAX_COMMAND_LENGTH, type Command, type Reply } from './console.js';
+
+// Every value that enters a command passes one of these first. None lets a wild card or a separator through.
+const NAME = /^[A-Z@#$][A-Z0-9@#$]{0,7}$/;
+const ASID = /^[0-9A-F]{1,4}$/;
+const UTILITY_ID = /^[A-Z0-9@#$][A-Z0-9@#$._-]{0,15}$/;
+const DB2_COMMAND = /^[A-Za-z0-9 @#$(),.*:_=/-]+$/;
+const UNFIT_FOR_SEND = /[^A-Za-z0-9 @#$(),.*:_=/%+<>?'-]/gu;
+const isToken = (token: number) => Number.isInteger(token) && token >= 1 && token <= 999_999;
+
+const DB2_VERBS = new Set(
+  'ACCESS ACC ACTIVATE ALTER ALT ARCHIVE ARC CANCEL CAN DISPLAY DIS MODIFY MOD RECOVER REC REFRESH REF RESET SET START STA STOP STO TERM TER'.split(
+    ' ',
+  ),
+);
+
+/** Each SEND occupies the console for seconds, during which no subsystem on it is polled. */
+const MAX_SENDS = 4;
+
+/** What a message says of the action that drew it. One that is not listed settles nothing. */
+const VERDICTS: Partial<Record<string, Outcome['result']>> = {
+  DSNV426I: 'done',
+  DSNL010I: 'done',
+  DSNL022I: 'done',
+  DSNL450I: 'done',
+  DSN9022I: 'done',
+  IEE304I: 'done',
+  IEE341I: 'gone',
+  // These should mean "not found", but only the next complete report may say that a thread has ended.
+  DSNV427I: 'failed',
+  DSNL009I: 'failed',
+  DSNU112I: 'failed',
+  DSN9023I: 'failed',
+  DSN3106I: 'failed',
+  IEE305I: 'failed',
+  IEE345I: 'failed',
+  IEE702I: 'failed',
+};
+
+const idOf = (line: string) => /^ *((?:DSN[A-Z\d]|IEE|IKJ)\d{3,5}[A-Z])\b/.exec(line)?.[1];
+const verdictOf = (lines: string[]) => lines.map((line) => VERDICTS[idOf(line) ?? '']).find(Boolean);
+
+/** Db2's and z/OS's messages in a reply, on one line. */
+export const messagesIn = (lines: string[]): string =>
+  printable(lines.filter(idOf).slice(0, 4).join('; ')).replace(/ +/g, ' ').trim();
+
+const hasLastLine = (lines: string[]) =>
+  lines.some((line) => ['end', 'failure'].includes(consoleMessageOf(line)?.role ?? ''));
+
+export const action = (text: string): Command => ({ text, isFinished: (lines) => verdictOf(lines) !== undefined });
+
+export function outcomeOf(text: string, { lines }: Reply): Outcome {
+  return { result: verdictOf(lines) ?? 'unknown', detail: `${text}: ${messagesIn(lines) || 'no reply came'}` };
+}
+
+const needsJob = ({ jobname = '', asid = '' }: Thread) =>
+  NAME.test(jobname) && ASID.test(asid) ? undefined : "the report does not show this thread's job name and ASID";
+
+const REFUSALS: Record<Mechanism, (thread: Thread) => string | undefined> = {
+  cancel: () => undefined,
+  'cancel-ddf': () => undefined,
+  'term-utility': needsJob,
+  force: (thread) =>
+    isDatabaseAccess(thread) && !isInactive(thread) ? undefined : 'a console can force only an active remote thread',
+  'drop-connection': () => 'a console cannot be certain which TCP/IP connection to drop',
+  purge: () => 'a console cannot be certain which CICS task to purge',
+  quiesce: needsJob,
+  resume: needsJob,
+};
+
+/** Why a console cannot do this to this thread, if it cannot. A command is built only for what passes. */
+export function refusalOf(mechanism: Mechanism, thread: Thread): string | undefined {
+  if (mechanism !== 'resume') {
+    if (!isToken(thread.token)) return `token ${thread.token} cannot be named in a command`;
+    if (thread.protected) return 'the thread is protected';
+  }
+  return REFUSALS[mechanism](thread);
+}
+
+export function reset({ jobname = '', asid = '' }: Thread, mechanism: 'quiesce' | 'resume'): string {
+  return `RESET ${jobname},A=${asid},${mechanism.toUpperCase()}`;
+}
+
+export function cancel(prefix: string, { mechanism, action: step, thread }: Order): string {
+  const option = mechanism === 'force' ? ' FORCE' : step === 'DUMP' ? ' DUMP' : '';
+  return `${prefix} CANCEL ${mechanism === 'cancel-ddf' ? 'DDF ' : ''}THREAD(${thread.token})${option}`;
+}
+
+export const displayUtilities = (prefix: string): Command => ({
+  text: `${prefix} DISPLAY UTILITY(*)`,
+  isFinished: hasLastLine,
+  harmless: true,
+});
+
+/** Throws unless the reply to `displayUtilities` is whole, and names exactly one active utility of this job. */
+export function terminateUtility(prefix: string, { jobname = '' }: Thread, { lines }: Reply): string {
+  if (!lines.some((line) => idOf(line) === 'DSN9022I')) {
+    throw new Error(`DISPLAY UTILITY did not finish normally: ${messagesIn(lines.slice(-2))}`);
+  }
+  const entries: string[][] = [];
+  for (const line of lines) {
+    if (idOf(line)) entries.push([line]);
+    else entries.at(-1)?.push(line);
+  }
+  const valueIn = (entry: string[], label: RegExp) => entry.map((line) => label.exec(line)?.[1]).find(Boolean);
+  const ids = entries
+    .filter((entry) => idOf(entry[0] ?? '') === 'DSNU105I' && valueIn(entry, /^ *JOBNAME *= *(\S+)/) === jobname)
+    .map((entry) => valueIn(entry, /^ *UTILID *=(.*)/)?.trim() ?? '');
+  const [id = ''] = ids;
+  if (ids.length !== 1) throw new Error(`job ${jobname} has ${ids.length} active utilities, not exactly one`);
+  if (!UTILITY_ID.test(id)) throw new Error(`utility ID "${printable(id)}" is not safe to put in a command`);
+  return `${prefix} TERM UTILITY(${id})`;
+}
+
+/** An operator's command. The blank after the prefix keeps it from spelling another subsystem's. */
+export function db2Command(prefix: string, given: string): Command {
+  const written = given.trim().replace(/^-/, '');
+  if (!DB2_COMMAND.test(written)) {
+    throw new InputError('a Db2 command is one line of letters, digits, blanks and @ # $ ( ) , . * : _ = / -');
+  }
+  const text = written.toUpperCase();
+  const verb = /^\w*/.exec(text)?.[0] ?? '';
+  if (!DB2_VERBS.has(verb)) throw new InputError(`"${verb}" is not a Db2 command; leave the prefix out`);
+  if (text.includes('NOBACKOUT')) throw new InputError('NOBACKOUT can leave data inconsistent, and is never sent');
+  const most = MAX_COMMAND_LENGTH - prefix.length - 1;
+  if (text.length > most) throw new InputError(`a Db2 command has at most ${most} characters here`);
+  const isFinished = verb.startsWith('CAN') ? action(text).isFinished : hasLastLine;
+  return { text: `${prefix} ${text}`, isFinished, harmless: verb.startsWith('DIS') };
+}
+
+/** As many SEND commands as the text needs, broken between words where possible. SEND answers only when it fails. */
+export function sends(userId: string, text: string, keep: boolean): Command[] {
+  const user = /^[\w@#$]+$/.test(userId) ? userId.toUpperCase() : '';
+  if (!NAME.test(user)) throw new InputError(`"${printable(userId)}" is not a TSO user ID`);
+  const command = (part: string) => `SEND '${part.replaceAll("'", "''")}',USER=(${user}),${keep ? 'LOGON' : 'NOW'}`;
+
+  const parts: string[] = [];
+  let rest = printable(text).replaceAll(';', ',').replace(UNFIT_FOR_SEND, '?').replace(/ +/g, ' ').trim();
+  while (rest && parts.length < MAX_SENDS) {
+    const last = parts.length === MAX_SENDS - 1;
+    const upTo = (end: number) => rest.slice(0, end) + (last && end < rest.length ? '...' : '');
+    let end = Math.min(rest.length, MAX_COMMAND_LENGTH);
+    while (command(upTo(end)).length > MAX_COMMAND_LENGTH) end--;
+    if (end < rest.length && rest.lastIndexOf(' ', end) > end / 2) end = rest.lastIndexOf(' ', end);
+    parts.push(upTo(end));
+    rest = rest.slice(end).trimStart();
+  }
+  return parts.map((part) => ({ text: command(part), isFinished: () => true }));
+}
