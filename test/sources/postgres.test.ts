@@ -94,6 +94,33 @@ await t.test('a lock holder that is idle in its transaction survives a cancel, a
   await waiter.run('COMMIT');
 });
 
+await t.test('those who queue for a row or a lock are blocked by its holder, not by each other', async (t) => {
+  for (const take of ['UPDATE orders SET total = 5 WHERE id = 5', 'SELECT pg_advisory_xact_lock(5)']) {
+    const holder = await openSession(t, as('app'));
+    await holder.run(`BEGIN; ${take}`);
+    const queue = [];
+    for (let place = 0; place < 4; place++) {
+      const waiter = await openSession(t, as('app'));
+      queue.push(waiter.start(take));
+      t.same((await seen(waiter, ({ blockedBy }) => blockedBy?.length)).blockedBy, [holder.pid], take);
+    }
+    await holder.run('COMMIT');
+    await Promise.all(queue);
+  }
+});
+
+await t.test('a reader that waits only because ALTER TABLE is ahead of it is blocked by that', async (t) => {
+  const [first, alter] = [await openSession(t, as('app')), await openSession(t, server.url)];
+  const second = await openSession(t, as('app'));
+  await first.run('BEGIN; SELECT FROM orders');
+  const statements = [alter.start('ALTER TABLE orders ADD note text')];
+  t.same((await seen(alter, ({ blockedBy }) => blockedBy?.length)).blockedBy, [first.pid]);
+  statements.push(second.start('SELECT FROM orders'));
+  t.same((await seen(second, ({ blockedBy }) => blockedBy?.length)).blockedBy, [alter.pid]);
+  await first.run('COMMIT');
+  await Promise.all(statements);
+});
+
 await t.test('an idle connection is inactive, and is dropped only if it has stayed idle', async (t) => {
   const app = await openSession(t, as('app'));
   const before = await seen(app);

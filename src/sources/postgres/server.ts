@@ -22,6 +22,7 @@ export class PostgresServer implements Source {
     fields: new Set(POSTGRES_FIELDS),
     actions: new Set(['CANCEL', 'VTAM', 'FORCE'] as const),
     refusal: (_action, thread, mechanism) => this.refusal(thread, mechanism),
+    method: (mechanism, { token }) => `${SIGNALS[mechanism] ?? mechanism}(${token})`,
   };
 
   private readonly connection: Connection;

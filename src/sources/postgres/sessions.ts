@@ -39,6 +39,23 @@ const known = (fields: { [Name in keyof Thread]?: Thread[Name] | null }): Partia
 export const isHidden = (row: ActivityRow): boolean =>
   (row.uniqueness === null && row.role !== null && row.database !== null) || row.state === 'disabled';
 
+/** By process ID, as pg_blocking_pids gives them. */
+type Blockers = Map<number, Set<number>>;
+
+/**
+ * pg_blocking_pids also names those who are merely ahead in the same queue, and MAX_WAITERS would blame them for it.
+ * They are left out. The first in a row's queue holds its tuple lock, and stands for whoever holds the row.
+ */
+function holdersFor({ pid, waitEvent }: ActivityRow, blockers: Blockers): number[] {
+  const named = blockers.get(pid) ?? new Set<number>();
+  const holders = [...named].flatMap((other) => {
+    const theirs = [...(blockers.get(other) ?? [])];
+    if (theirs.some((blocker) => named.has(blocker))) return [];
+    return waitEvent === 'tuple' && theirs.length > 0 ? theirs : [other];
+  });
+  return [...new Set(holders)];
+}
+
 interface LockWaits {
   /** Of the waits that are over, as far as polls saw them. */
   past: number;
@@ -53,10 +70,11 @@ export class Sessions {
   threadsOf(rows: ActivityRow[]): Thread[] {
     const before = this.lockWaits;
     this.lockWaits = new Map();
-    return rows.flatMap((row) => this.threadOf(row, before) ?? []);
+    const blockers = new Map(rows.map(({ pid, blockedBy }) => [pid, new Set(blockedBy)]));
+    return rows.flatMap((row) => this.threadOf(row, before, blockers) ?? []);
   }
 
-  private threadOf(row: ActivityRow, before: Map<string, LockWaits>): Thread | undefined {
+  private threadOf(row: ActivityRow, before: Map<string, LockWaits>, blockers: Blockers): Thread | undefined {
     if (row.uniqueness === null || isHidden(row)) return undefined;
     const client = row.backendType === 'client backend';
     const names: Thread = {
@@ -92,7 +110,7 @@ export class Sessions {
       commits: 0,
       rollbacks: 0,
       lockWait: this.lockWaitOf(row, before),
-      blockedBy: [...new Set(row.blockedBy)],
+      blockedBy: holdersFor(row, blockers),
       ...known({ locks: row.locks }),
     };
   }

@@ -22,6 +22,7 @@ export interface ActivityRow {
   backendType: string | null;
   state: string | null;
   waitType: string | null;
+  waitEvent: string | null;
   role: string | null;
   database: string | null;
   application: string | null;
@@ -59,7 +60,7 @@ export const ACTIVITY = `
   SELECT pid,
     CASE WHEN backend_type = 'parallel worker' THEN leader_pid END AS leader,
     ${UNIQUENESS} AS uniqueness,
-    backend_type AS "backendType", state, wait_event_type AS "waitType",
+    backend_type AS "backendType", state, wait_event_type AS "waitType", wait_event AS "waitEvent",
     usename AS role, datname AS database, application_name AS application,
     host(client_addr) AS address, client_hostname AS hostname,
     ${instant('coalesce(xact_start, state_change, backend_start)')} AS started,
