@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { runCommand } from '../../src/sources/simulator/commands.js';
@@ -211,6 +211,8 @@ t.test('a faulty scenario is refused with its place and cause, and the bundled o
     t.throws(() => parseScenario(text, 's.yaml'), { name: 'InputError', message });
   }
   await t.rejects(openSource(t, simulatorSource, { ssid: 'A', scenario: 'absent.yaml' }), /absent.yaml: no such file/);
+  const [, example] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/simulator.md'), 'utf8'));
+  t.equal(parseScenario(example, 'docs/simulator.md').incidents.length, 3);
   const folder = join(ROOT, 'policies/scenarios');
   for (const name of readdirSync(folder)) t.ok((await readScenario(join(folder, name))).incidents.length, name);
 });

@@ -97,6 +97,8 @@ t.test('a cut or unfinished report is partial, and an error or silence is a fail
   t.match(await source.diagnose(never), [/report is partial/]);
   quirks.rewrite = (lines) => lines.slice(0, -1);
   t.has(await pollOf(source, false), { complete: false, threads: { length: 4 } });
+  quirks.rewrite = (lines) => lines.slice(0, 6);
+  t.same(tokensOf(await pollOf(source, false)), [1], 'a row without the details that identify it is left out');
 
   quirks.rewrite = () => [];
   await t.rejects(pollOf(source), /no reply came/);
@@ -146,6 +148,21 @@ t.test("z/OSMF's passing faults are tried again, and its others are reported", a
   quirks.intercept = (response) => response.end('{"cmd-response":"","cmd-response-key":"../../other"}');
   await t.rejects(pollOf(source), /no reply came/);
   t.equal(seen.requests, requests + 1, 'an odd key does not enter a path');
+});
+
+t.test('a z/OSMF that never answers holds up neither its caller nor those who wait for the console', async (t) => {
+  const { source, quirks } = await mainframe(t);
+  const [first, second] = [new AbortController(), new AbortController()];
+  const asked = new Promise((resolve) => (quirks.intercept = () => (resolve(), true)));
+  const stuck = source.poll({ idleThreads: false, signal: first.signal });
+  const waiting = source.poll({ idleThreads: false, signal: second.signal });
+  await asked;
+  second.abort(new Error('no turn in time'));
+  await t.rejects(waiting, /no turn in time/);
+  first.abort(new Error('no answer in time'));
+  await t.rejects(stuck, /no answer in time/);
+  quirks.intercept = () => false;
+  t.has(await pollOf(source), { complete: true });
 });
 
 t.test('one wrong password is all that z/OSMF sees, however many sources share the user', async (t) => {

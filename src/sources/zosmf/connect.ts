@@ -8,7 +8,7 @@ import { Endpoint } from './endpoint.js';
 import type { ZosmfSettings } from './source.js';
 
 const DEFAULT_CONSOLE = 'TWARDEN';
-const DEFAULT_REPLY_TIMEOUT = 20;
+const DEFAULT_REPLY_TIMEOUT = 10;
 
 /** Checks every setting that can be checked without the network. */
 export async function consoleFor(settings: ZosmfSettings, { resolvePath }: SourceContext): Promise<Console> {

@@ -1,7 +1,14 @@
 import type { Capabilities, Order, Outcome } from '../../engine/decision.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
-import { isEnding, isInactive, isSameThread, type Snapshot, type Thread } from '../../thread/thread.js';
+import {
+  isDatabaseAccess,
+  isEnding,
+  isInactive,
+  isSameThread,
+  type Snapshot,
+  type Thread,
+} from '../../thread/thread.js';
 import { parseDisplayThread, type Report } from '../display-thread/parse.js';
 import { DISPLAY_THREAD_FIELDS, Sightings } from '../display-thread/sightings.js';
 import type { PollRequest, Source, SourceContext } from '../source.js';
@@ -16,6 +23,9 @@ const RESTART_MS = 120_000;
 
 const doubtsIn = (reports: Report[]) =>
   [...new Set(reports.flatMap(({ doubts }) => doubts.map(({ cause }) => cause)))].join('; ');
+
+/** A remote thread that was cut off from its last detail would pass for a new one, and escape an EXCLUDE that needs it. */
+const isWhole = (thread: Thread) => !isDatabaseAccess(thread) || Boolean(thread.parentToken ?? thread.location);
 
 const firstSeen = ({ elapsed = 0 }: Thread, at: number) => at - Math.round(elapsed * 1000);
 
@@ -141,7 +151,7 @@ class Subsystem implements Source {
         `${text}: ${commands.messagesIn(lines) || 'no reply came; check prefix, system and replyTimeout'}`,
       );
     }
-    return report;
+    return report.complete ? report : { ...report, threads: report.threads.filter(isWhole) };
   }
 
   private async commandFor(order: Order, issue: Issue): Promise<string> {
