@@ -55,12 +55,12 @@ function onConsole(command, lines) {
 export async function startZosmf(t, subsystems, { clock = undefined, certificates = makeCertificates(t) } = {}) {
   const seen = { requests: 0, commands: [], messages: [], rejectedLogons: 0, overlaps: 0, strays: 0 };
   const quirks = {
-    /** A reply's lines, as the test would have them. */
-    rewrite: (lines, _command) => lines,
+    /** Gets a reply's lines and the command, and returns the lines as the test would have them. */
+    rewrite: (lines) => lines,
     /** Its text, in the pieces that successive requests get. */
     split: (lines) => [lines.join('')],
-    /** Returns true if it has dealt with the request. `command` is undefined for a GET. */
-    intercept: (_response, _command) => false,
+    /** Gets the response and, for a PUT, the command. Returns true if it has dealt with the request. */
+    intercept: () => false,
     password: PASSWORD,
   };
   const elsewhere = await listen(

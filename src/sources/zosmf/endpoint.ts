@@ -32,8 +32,13 @@ export class ZosmfError extends Error {
   }
 }
 
+interface Logon {
+  state: 'untried' | 'accepted' | 'rejected';
+  turns: Turns;
+}
+
 /** Each wrong password counts towards revoking the user ID, so all sources that log on as it stand or fall together. */
-const LOGONS = new Shared(() => ({ state: 'untried' as 'untried' | 'accepted' | 'rejected', turns: new Turns() }));
+const LOGONS = new Shared<Logon>(() => ({ state: 'untried', turns: new Turns() }));
 
 function objectIn(body: string): Record<string, unknown> | undefined {
   try {
@@ -59,7 +64,7 @@ export class Endpoint {
   readonly origin: string;
   private readonly root: string;
   private readonly agent: Agent;
-  private readonly logon: ReturnType<typeof LOGONS.hold>;
+  private readonly logon: Logon;
   private readonly credentials: string | undefined;
 
   constructor(
