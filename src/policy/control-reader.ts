@@ -1,17 +1,19 @@
+import { formatCount } from '../text/format.js';
 import { nearest } from '../text/nearest.js';
 import { operandRow } from './operands.js';
 import { excerpt, type Report, type Source } from './report.js';
 import { Scanner } from './scanner.js';
-import { isStatementWord, STATEMENT_WORDS, type Reading, type Statement } from './statement.js';
+import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type Reading, type Statement } from './statement.js';
 
 /** Groups a control file's words into statements: each runs to the next statement word. */
 export function readControlFile(source: Source, report: Report): Reading {
   const scanner = new Scanner(source, report);
   const statements: Statement[] = [];
   let orphaned = false;
-  for (const { bare, ...operand } of scanner.words()) {
-    const { name, place } = operand;
+  for (const operand of scanner.words()) {
+    const { name, place, bare } = operand;
     const current = statements.at(-1);
+    if (statements.length > MAX_STATEMENTS) break;
     if (isStatementWord(name) && (bare || name !== 'NOTIFY_LIST')) {
       if (!bare) report.error(place, `${name} starts a statement and takes no value in parentheses`);
       statements.push({ word: name, place, operands: [] });
@@ -33,5 +35,7 @@ export function readControlFile(source: Source, report: Report): Reading {
       else scanner.skipProse(place.offset);
     }
   }
-  return { statements, comments: scanner.comments };
+  const extra = statements[MAX_STATEMENTS];
+  if (extra) report.error(extra.place, `a policy has at most ${formatCount(MAX_STATEMENTS)} statements`);
+  return { statements: extra ? [] : statements, comments: scanner.comments };
 }

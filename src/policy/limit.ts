@@ -59,7 +59,8 @@ export function limitOf(
     criteria.selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
     criteria.window && [criteria.window, monitor.timezone],
   ]);
-  const limit = { ...criteria, ...settings, fingerprint };
+  // Spreading both into one literal takes several times as long as the rest of this function.
+  const limit = Object.assign({ fingerprint }, criteria, settings);
   checkThresholds(limit, clause, monitor, report);
   checkLadder(limit, clause, report);
   return limit;

@@ -51,18 +51,22 @@ export class Scanner {
         this.skipStray();
         continue;
       }
-      const word = { name: written.toUpperCase(), place: source.at(this.at, written.length) };
+      const name = written.toUpperCase();
+      const place = source.at(this.at, written.length);
       this.at += written.length;
       this.at += matchAt(BLANKS, text, this.at).length;
-      yield text[this.at] === '('
-        ? { ...word, ...this.value(word.name) }
-        : { ...word, valuePlace: word.place, bare: true };
+      if (text[this.at] !== '(') {
+        yield { name, place, valuePlace: place, bare: true };
+        continue;
+      }
+      const { value, valuePlace } = this.value(name);
+      yield { name, place, value, valuePlace, verbatim: true };
     }
   }
 
   /** Drops the rest of the line that holds this offset, up to a parenthesis or a comment: prose is one fault. */
   skipProse(offset: number): void {
-    const rest = matchAt(/[^\n(/]*/y, this.text, offset);
+    const rest = matchAt(/[^\n(/]{0,500}/y, this.text, offset);
     const end = offset + rest.length;
     if (this.text[end] !== '(') this.at = Math.max(this.at, end);
   }
@@ -110,7 +114,7 @@ export class Scanner {
   }
 
   /** Reads from an opening parenthesis to the one that closes it. */
-  private value(name: string): Pick<Operand, 'value' | 'valuePlace' | 'verbatim'> {
+  private value(name: string): Pick<Operand, 'value' | 'valuePlace'> {
     const { text, source, report } = this;
     const open = this.at++;
     const failed = { valuePlace: source.at(open) };
@@ -149,7 +153,7 @@ export class Scanner {
     const inner = depth === 0 ? value.slice(0, -1) : this.unclosed(name, open, value);
     if (deepest > MAX_NESTING) report.error(source.at(open), `parentheses are nested over ${MAX_NESTING} deep`);
     if (deepest > MAX_NESTING || inner === undefined) return failed;
-    return { value: inner, valuePlace: source.at(open + 1, inner.length), verbatim: true };
+    return { value: inner, valuePlace: source.at(open + 1, inner.length) };
   }
 
   /** Steps back to the next operand or statement. Returns the value if it can be mended. */

@@ -17,6 +17,7 @@ export const isStatementWord = (word: string): word is StatementWord =>
   (STATEMENT_WORDS as readonly string[]).includes(word);
 
 export const MAX_NESTING = 16;
+export const MAX_STATEMENTS = 250_000;
 
 /** What a control file, a YAML policy and an assembler table are all read into. */
 export interface Statement {

@@ -1,4 +1,5 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, Lexer, parseDocument, visit, type Alias, type Node } from 'yaml';
+import { formatCount } from '../text/format.js';
 import { didYouMean } from '../text/nearest.js';
 import { operandRow } from './operands.js';
 import { excerpt, type Place, type Report, type Source } from './report.js';
@@ -15,14 +16,19 @@ export const isYaml = ({ file, text }: Source): boolean =>
 const TOO_DEEP = `values are nested over ${MAX_NESTING} deep`;
 const YES_NO = new Map(Object.entries({ true: 'YES', false: 'NO' }));
 
-/** The comments, and the offset of the first bracket or indentation that is too deep to be worth parsing. */
-function survey(text: string): { comments: Comment[]; tooDeep?: number } {
+/** The parser takes far more memory for each token than the text does, so the size of the file is no bound on it. */
+const MAX_YAML_TOKENS = 2_000_000;
+const TOO_DENSE = `over ${formatCount(MAX_YAML_TOKENS)} YAML tokens; write a policy this large as a control file`;
+
+/** Collects the comments, and refuses a text that is too deep or too dense to be worth parsing. */
+function survey(source: Source, report: Report): Comment[] | undefined {
   const comments: Comment[] = [];
   let offset = 0;
+  let tokens = 0;
   let flow = 0;
   let onLine = 0;
   let inScalar = false;
-  for (const token of new Lexer().lex(text)) {
+  for (const token of new Lexer().lex(source.text)) {
     const scalar: boolean = inScalar;
     inScalar = !scalar && token === '\x1f';
     // The lexer's own marks take no room in the text.
@@ -31,13 +37,20 @@ function survey(text: string): { comments: Comment[]; tooDeep?: number } {
       if (token.startsWith('#')) comments.push({ text: token.slice(1), offset });
       else if (token === '[' || token === '{') flow++;
       else if (token === ']' || token === '}') flow--;
-      else if (token === '-' || token === '?') onLine++;
+      else if (flow === 0 && ['-', '?', ':'].includes(token)) onLine++;
       else if (token === '\n') onLine = 0;
-      if (flow + onLine > MAX_NESTING + 3) return { comments, tooDeep: offset };
+    }
+    let fault: string | undefined;
+    if (flow < 0) fault = `not valid YAML: this ${token} closes nothing`;
+    else if (flow + onLine > MAX_NESTING + 4) fault = TOO_DEEP;
+    else if (++tokens > MAX_YAML_TOKENS) fault = TOO_DENSE;
+    if (fault) {
+      report.error(source.at(offset), fault);
+      return undefined;
     }
     offset += token.length;
   }
-  return { comments };
+  return comments;
 }
 
 /** A mask is taken as it stands, but for a leading not sign, and quotes that make such a sign literal. */
@@ -172,7 +185,6 @@ const isEmpty = (node: unknown) =>
 
 /** Reads a YAML policy into the statements that a control file would give. */
 export function readYamlFile(source: Source, report: Report): Reading {
-  const { comments, tooDeep } = survey(source.text);
-  if (tooDeep !== undefined) report.error(source.at(tooDeep), TOO_DEEP);
-  return { statements: tooDeep === undefined ? new YamlReader(source, report).read() : [], comments };
+  const comments = survey(source, report);
+  return { statements: comments ? new YamlReader(source, report).read() : [], comments: comments ?? [] };
 }
