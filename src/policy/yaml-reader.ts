@@ -91,7 +91,10 @@ class YamlReader {
     // Under the failsafe schema every scalar stays as written: 00123, 1.50, NO.
     const document = parseDocument(source.text, { schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
     for (const { pos, message, code } of [...document.errors, ...document.warnings]) {
-      const hint = code === 'BAD_SCALAR_START' || code === 'TAG_RESOLVE_FAILED' ? '; put the value in quotes' : '';
+      if (report.full) break;
+      const { start, end } = source.lineAt(pos[0]);
+      let hint = code === 'BAD_SCALAR_START' || code === 'TAG_RESOLVE_FAILED' ? '; put the value in quotes' : '';
+      if (source.text.slice(start, end).includes('\u00a0')) hint = '; replace the no-break space here with a blank';
       report.error(source.at(pos[0], pos[1] - pos[0]), `not valid YAML: ${excerpt(message)}${hint}`);
     }
     if (report.failed || !document.contents) return [];

@@ -127,6 +127,7 @@ const YAML_FAULTS = [
   ['- limit: { pid: P, max_cpu: 1, plan: §%X }', 'error', 'put the value in quotes'],
   ['- limit:\n  §pid: P', 'error', 'indent its operands'],
   ['- §limits: { pid: P }', 'error', 'did you mean LIMIT?'],
+  ['- limit:\n    §pid:\u00a0P\n    max_cpu: 1', 'error', 'no-break space'],
   ['- limit: §[pid]', 'error', 'are a map'],
   ['§limit: { pid: P }', 'error', 'a list of statements'],
   ['- monitor:\n§---\n- monitor:', 'error', 'multiple documents'],
