@@ -1,3 +1,4 @@
+import type { Thread } from '../thread/thread.js';
 import type { Families } from './parallel-tasks.js';
 
 /** Bounds the work on a tangled graph. Past it counts are understated, which spares threads. */
@@ -23,6 +24,11 @@ export class Waiters {
     return node ? (node.count ??= this.count(node)) : 0;
   }
 
+  /** The other threads that it waits on. A parallel task's lock is its parent's. */
+  blockersOf({ token, blockedBy = [] }: Thread): number[] {
+    return blockedBy.map((task) => this.families.parents.get(task) ?? task).filter((blocker) => blocker !== token);
+  }
+
   private build(): Map<number, Node> {
     const nodes = new Map<number, Node>();
     const newNode = (): Node => ({ blockers: new Set(), waiters: new Set(), peeled: 0 });
@@ -32,13 +38,11 @@ export class Waiters {
       return node;
     };
     const all = new Set<Node>();
-    for (const { token, blockedBy } of this.families.threads) {
-      if (!blockedBy?.length) continue;
-      const waiter = nodeOf(token);
+    for (const thread of this.families.threads) {
+      if (!thread.blockedBy?.length) continue;
+      const waiter = nodeOf(thread.token);
       all.add(waiter);
-      for (const blocking of blockedBy) {
-        const blocker = nodeOf(this.families.parents.get(blocking) ?? blocking);
-        if (blocker === waiter) continue;
+      for (const blocker of this.blockersOf(thread).map(nodeOf)) {
         waiter.blockers.add(blocker);
         blocker.waiters.add(waiter);
       }

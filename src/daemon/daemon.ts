@@ -1,0 +1,210 @@
+import { setMaxListeners } from 'node:events';
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { Registry } from 'prom-client';
+import { Rules } from '../engine/rules.js';
+import { Exits } from '../notify/exits.js';
+import { Notifier } from '../notify/notifier.js';
+import { formatDiagnostic } from '../policy/diagnostic.js';
+import type { Ruleset } from '../policy/ruleset.js';
+import { isPushed } from '../sources/registry.js';
+import { openStore } from '../store/open.js';
+import type { Store } from '../store/store.js';
+import { InputError, messageOf } from '../text/input-error.js';
+import { DEFAULT_LEASE } from './config-schema.js';
+import { urlOf, type Config } from './config.js';
+import { closeFeeds, openConfiguredFeeds, polledOf, type OpenFeed } from './feeds.js';
+import { addGauges } from './gauges.js';
+import { Journal } from './journal.js';
+import { Listener } from './listener.js';
+import { oddValueReporter } from './odd-values.js';
+import { peerSecretOf, tryOnPeers } from './peers.js';
+import { PolicyFiles } from './policy-files.js';
+import { watchPolicy } from './policy-watch.js';
+import { Receiver } from './receiver.js';
+import { Refusal } from './refusal.js';
+import { holderName, Replicas } from './replicas.js';
+import { checkRetention, scheduleRetention } from './retention-job.js';
+import { Rulebook } from './rulebook.js';
+import { SharedSettings } from './shared-settings.js';
+import { Snoozes } from './snoozes.js';
+import type { Subsystem } from './subsystem.js';
+import { Tally } from './tally.js';
+import { Tape } from './tape.js';
+import { repeat } from './waiting.js';
+
+/** Docker kills a container ten seconds after SIGTERM. */
+const DRAIN_MS = 6000;
+const STORE_RETRY_MS = 1000;
+const SYNC_MS = 1000;
+
+export interface Daemon {
+  readonly config: Config;
+  readonly log: Logger;
+  readonly registry: Registry;
+  readonly journal: Journal;
+  readonly rulebook: Rulebook;
+  readonly snoozes: Snoozes;
+  readonly replicas: Replicas;
+  readonly notifier: Notifier;
+  readonly subsystems: ReadonlyMap<string, Subsystem>;
+  /** What replicas show each other. */
+  readonly peerSecret: string | undefined;
+  readonly startedAt: number;
+  /** Abort it to ask for a clean stop. */
+  readonly stopping: AbortController;
+  /** Counts, and now and then logs, a fault in a source's data. */
+  readonly reportOddValue: (ssid: string, message: string) => void;
+  /** Starts the wakeups. `address` is where other replicas reach this one. */
+  start(address: string): Promise<void>;
+  /** Lets the wakeups in hand finish and resumes the jobs that it quiesced. The store stays open for `close`. */
+  drain(): Promise<void>;
+  close(): Promise<void>;
+}
+
+async function waitForStore(config: Config, leaseMs: number, log: Logger, signal: AbortSignal): Promise<Store> {
+  for (let logged = false; ; logged = true) {
+    try {
+      return await openStore(config.store, { leaseMs });
+    } catch (error) {
+      if (error instanceof InputError) throw error;
+      if (!logged) log.error('waiting for the store: %s', messageOf(error));
+    }
+    await sleep(STORE_RETRY_MS, undefined, { signal });
+  }
+}
+
+interface Parts {
+  config: Config;
+  log: Logger;
+  stopping: AbortController;
+  registry: Registry;
+  tally: Tally;
+  files: PolicyFiles;
+  ruleset: Ruleset;
+  feeds: OpenFeed[];
+  store: Store;
+  leaseMs: number;
+  reportOddValue: Daemon['reportOddValue'];
+}
+
+/** Checks all that the configuration names and opens the store. Nothing is polled or sent before `start`. */
+export async function openDaemon(config: Config, log: Logger, stopping = new AbortController()): Promise<Daemon> {
+  const registry = new Registry();
+  const tally = new Tally(registry);
+  const reportOddValue = oddValueReporter(tally, log);
+  let feeds: OpenFeed[] = [];
+  const files = new PolicyFiles(config, () => (feeds.length ? feeds.map(({ feed }) => feed.ssid) : undefined));
+  await checkRetention(config);
+
+  // The sources need the policy's time zone, and the policy's warnings need the sources' names.
+  const first = await files.compile(undefined);
+  if (!first.ruleset) throw new InputError(first.diagnostics.map(formatDiagnostic).join('\n'));
+  feeds = await openConfiguredFeeds(config, { timezone: first.ruleset.monitor.timezone, warn: reportOddValue });
+  const { ruleset = first.ruleset, diagnostics } = await files.compile(undefined);
+  for (const it of diagnostics) log[it.severity === 'note' ? 'info' : 'warn']('%s', formatDiagnostic(it));
+
+  const leaseMs = (config.settings.replica?.lease ?? DEFAULT_LEASE) * 1000;
+  let store: Store | undefined;
+  try {
+    store = await waitForStore(config, leaseMs, log, stopping.signal);
+    return await wire({
+      config,
+      log,
+      stopping,
+      registry,
+      tally,
+      files,
+      ruleset,
+      feeds,
+      store,
+      leaseMs,
+      reportOddValue,
+    });
+  } catch (error) {
+    await closeFeeds(feeds);
+    await store?.close();
+    throw error instanceof Refusal ? new InputError(error.message) : error;
+  }
+}
+
+async function wire(parts: Parts): Promise<Daemon> {
+  const { config, log, stopping, registry, tally, files, ruleset, feeds, store, leaseMs, reportOddValue } = parts;
+  const { settings: configured, resolvePath } = config;
+  const holder = holderName(configured.replica?.name ?? hostname());
+  const deadline = new AbortController();
+  setMaxListeners(0, deadline.signal);
+
+  const journal = new Journal(store, log);
+  const settings = new SharedSettings(journal);
+  const snoozes = new Snoozes(settings, () => rulebook.ruleset.hash);
+  const exits = new Exits(configured, resolvePath);
+  const notifier = new Notifier({
+    settings: configured,
+    store,
+    log,
+    holder,
+    sources: polledOf(feeds),
+    resolvePath,
+    publicUrl: configured.http?.publicUrl ?? (config.port ? urlOf(config, config.port, hostname()) : undefined),
+    onDelivery: (channel, status, count) => tally.countDelivery(channel, status, count),
+  });
+  tally.openChannels(notifier.channels);
+
+  const services = { journal, settings, snoozes, notifier, exits, tally, log, deadline: deadline.signal };
+  const subsystems = new Map<string, Subsystem>();
+  for (const { feed, settings: source } of feeds) {
+    const rules = new Rules(ruleset, feed.ssid, { mode: config.mode, capabilities: feed.capabilities });
+    const tape = new Tape(feed.ssid, source.record, resolvePath, log);
+    subsystems.set(
+      feed.ssid,
+      isPushed(feed) ? new Receiver(rules, source, tape, services) : new Listener(feed, rules, source, tape, services),
+    );
+  }
+
+  const replicas = new Replicas(holder, leaseMs, subsystems, journal, log);
+  const peerSecret = await peerSecretOf(journal);
+  const rulebook: Rulebook = new Rulebook(ruleset, {
+    ...services,
+    config,
+    files,
+    subsystems,
+    tryElsewhere: (candidate, force) => tryOnPeers(candidate, force, { replicas, subsystems, secret: peerSecret }),
+  });
+  await replicas.survey();
+  await rulebook.open(replicas.all.length === 0);
+
+  const jobs: (() => Promise<void>)[] = [];
+  const sync = () => settings.sync().catch((error: unknown) => log.debug('%s', messageOf(error)));
+  const daemon: Daemon = {
+    ...{ config, log, registry, journal, rulebook, snoozes, replicas, notifier, subsystems, peerSecret, stopping },
+    reportOddValue,
+    startedAt: Date.now(),
+
+    async start(address) {
+      journal.start();
+      notifier.start();
+      await replicas.start(address);
+      for (const subsystem of subsystems.values()) subsystem.start();
+      jobs.push(repeat(SYNC_MS, sync), await scheduleRetention(config, store, log));
+      if (configured.watch) jobs.push(await watchPolicy(rulebook, files, log));
+    },
+
+    async drain() {
+      replicas.retire();
+      const timer = setTimeout(() => deadline.abort(new Error('the daemon stopped waiting')), DRAIN_MS);
+      await Promise.all([...jobs.map((stop) => stop()), ...[...subsystems.values()].map((it) => it.stop())]);
+      clearTimeout(timer);
+      await replicas.stop();
+    },
+
+    async close() {
+      await Promise.all([notifier.stop(), journal.stop(), ...[...subsystems.values()].map(({ tape }) => tape.close())]);
+      await closeFeeds(feeds);
+      await store.close();
+    },
+  };
+  addGauges(daemon);
+  return daemon;
+}

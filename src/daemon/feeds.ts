@@ -1,0 +1,38 @@
+import { isPushed, openFeeds, type Feed, type SourceSettings } from '../sources/registry.js';
+import type { Source, SourceContext } from '../sources/source.js';
+import { InputError } from '../text/input-error.js';
+import type { Config } from './config.js';
+
+export interface OpenFeed {
+  feed: Feed;
+  settings: SourceSettings;
+}
+
+export const polledOf = (feeds: readonly OpenFeed[]): Map<string, Source> =>
+  new Map(feeds.flatMap(({ feed }) => (isPushed(feed) ? [] : [[feed.ssid, feed] as const])));
+
+export async function closeFeeds(feeds: readonly OpenFeed[]): Promise<void> {
+  await Promise.allSettled([...polledOf(feeds).values()].map((source) => source.close()));
+}
+
+/** Opens every configured source, one feed to a subsystem. It connects to nothing. */
+export async function openConfiguredFeeds(
+  { settings: { sources }, sourceTypes, resolvePath, placeOf }: Config,
+  context: Omit<SourceContext, 'resolvePath'>,
+): Promise<OpenFeed[]> {
+  const feeds: OpenFeed[] = [];
+  for (const [index, settings] of sources.entries()) {
+    try {
+      for (const feed of await openFeeds(settings, sourceTypes, { ...context, resolvePath })) {
+        const taken = feeds.some((other) => other.feed.ssid === feed.ssid);
+        feeds.push({ feed, settings });
+        if (taken) throw new InputError(`${feed.ssid} has a source already, and two would act on its threads twice`);
+      }
+    } catch (error) {
+      await closeFeeds(feeds);
+      if (!(error instanceof InputError)) throw error;
+      throw new InputError(`${placeOf(['sources', index])}: error: sources[${index}]: ${error.message}`);
+    }
+  }
+  return feeds;
+}

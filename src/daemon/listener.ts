@@ -1,0 +1,203 @@
+import { setMaxListeners } from 'node:events';
+import type { Order, Outcome, Step } from '../engine/decision.js';
+import type { Rules } from '../engine/rules.js';
+import { DEFAULT_TIMEOUT, type SourceSettings } from '../sources/registry.js';
+import type { Source } from '../sources/source.js';
+import { printable } from '../text/format.js';
+import { messageOf } from '../text/input-error.js';
+import { terminates } from '../thread/actions.js';
+import type { Snapshot } from '../thread/thread.js';
+import { Refusal } from './refusal.js';
+import { Subsystem, type Health, type Services, type Tenure } from './subsystem.js';
+import type { Tape } from './tape.js';
+import { Alarm, withTimeout } from './waiting.js';
+
+const BACK_OFF_MS = { first: 1000, most: 30_000 };
+
+/** Polls one subsystem's source, one wakeup after another. Nothing that it waits for holds up another listener. */
+export class Listener extends Subsystem {
+  readonly pushed = false;
+  readonly timeout: number;
+  private readonly alarm = new Alarm();
+  private readonly stopping = new AbortController();
+  private running?: Promise<void>;
+  private fault: string | undefined = 'not polled yet';
+  private failures = 0;
+  /** These are on the monotonic clock. `slot` is when the last wakeup was due. */
+  private slot = -Infinity;
+  private failedAt = 0;
+  private actedAt = -Infinity;
+  private resumed = false;
+
+  constructor(
+    readonly source: Source,
+    rules: Rules,
+    settings: SourceSettings,
+    tape: Tape,
+    services: Services,
+  ) {
+    super(rules, settings.type, tape, services);
+    this.timeout = settings.timeout ?? DEFAULT_TIMEOUT;
+    setMaxListeners(0, this.stopping.signal);
+  }
+
+  get health(): Health {
+    return { ...this.heard, up: this.fault === undefined, fault: this.fault };
+  }
+
+  start(): void {
+    this.running = this.listen();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort(new Error('the daemon is stopping'));
+    this.alarm.ring();
+    await this.running;
+    await this.mutex.run(() => this.resumeJobs());
+  }
+
+  override setRules(rules: Rules): void {
+    super.setRules(rules);
+    this.alarm.ring();
+  }
+
+  override hold(tenure: Tenure): void {
+    const gained = !this.owned;
+    super.hold(tenure);
+    if (!gained) return;
+    this.resumed = false;
+    this.alarm.ring();
+  }
+
+  override async letGo(): Promise<void> {
+    await super.letGo();
+    this.fault = 'not polled yet';
+    this.slot = -Infinity;
+  }
+
+  /** One at a time: a console takes no more, and each order gets a last look before it goes. */
+  protected async deliver({ orders }: Step): Promise<Map<string, Outcome>> {
+    const outcomes = new Map<string, Outcome>();
+    for (const order of orders) {
+      outcomes.set(order.id, await this.send(order));
+      this.actedAt = performance.now();
+    }
+    return outcomes;
+  }
+
+  private get interval(): number {
+    return this.engine.rules.ruleset.monitor.wakeupInterval * 1000;
+  }
+
+  private isRunning(): boolean {
+    return !this.stopping.signal.aborted;
+  }
+
+  private async listen(): Promise<void> {
+    while (this.isRunning()) {
+      try {
+        if (this.owned && !this.resumed) await this.resume();
+        const wait = this.owned ? this.dueAt() - performance.now() : Infinity;
+        if (wait > 0 && this.isRunning()) await this.alarm.sleep(wait);
+        else if (!(await this.wakeUp())) return;
+      } catch (error) {
+        if (this.isRunning()) this.fail(error);
+      }
+    }
+  }
+
+  /** A restart or a takeover must not bring a thread's next step forward. */
+  private async resume(): Promise<void> {
+    this.resumed = true;
+    await this.mutex.run(() => this.prepare()).catch(ignoreRefusal);
+    const { state, standings } = this.engine.ledger;
+    if (standings.size && state.at !== undefined) this.slot = performance.now() - Math.max(Date.now() - state.at, 0);
+  }
+
+  private dueAt(): number {
+    const { interval, failures } = this;
+    if (failures) {
+      const delay = Math.min(BACK_OFF_MS.first, interval) * 2 ** (failures - 1);
+      return this.failedAt + Math.min(delay, Math.max(BACK_OFF_MS.most, interval));
+    }
+    // An action sent late in a slow wakeup still gets time to work before the next one judges it.
+    return this.source.waitForNext ? 0 : Math.max(this.slot + interval, this.actedAt + interval / 2);
+  }
+
+  /** False when the source has no more to give. */
+  private async wakeUp(): Promise<boolean> {
+    const { source, ssid, interval } = this;
+    const { tally, log } = this.services;
+    const after = this.heard.snapshotAt ?? this.engine.ledger.state.at;
+    if (source.waitForNext && !(await source.waitForNext(after, this.stopping.signal))) {
+      if (this.isRunning()) log.info({ ssid }, '%s: the source has no more snapshots', ssid);
+      this.fault = 'the source has no more snapshots';
+      return false;
+    }
+    const began = performance.now();
+    const timed = !source.waitForNext && !this.failures && this.slot > -Infinity;
+    this.slot = timed && began - this.slot < interval * 1.25 ? this.slot + interval : began;
+
+    const snapshot = await this.poll();
+    await this.mutex
+      .run(async () => {
+        await this.prepareFor(snapshot);
+        await this.carryOut(() => this.engine.decide(snapshot, this.restraints()));
+      })
+      .catch(ignoreRefusal);
+    const took = performance.now() - began;
+    tally.countWakeup(ssid, took / 1000, source.waitForNext ? 0 : Math.floor(took / interval));
+    log.debug({ ssid }, '%s: %d threads judged in %d ms', ssid, snapshot.threads.length, Math.round(took));
+    return true;
+  }
+
+  private async poll(): Promise<Snapshot> {
+    const { idleThreads } = this.engine.rules.ruleset.monitor;
+    const snapshot = await withTimeout(this.timeout, this.stopping.signal, (signal) =>
+      this.source.poll({ idleThreads, signal }),
+    );
+    if (snapshot.ssid !== this.ssid) throw new Error(`the source gave a snapshot of ${snapshot.ssid}`);
+    if (this.failures) this.services.log.info({ ssid: this.ssid }, '%s: the source is back', this.ssid);
+    this.failures = 0;
+    this.fault = undefined;
+    this.hear(snapshot);
+    return snapshot;
+  }
+
+  private fail(error: unknown): void {
+    const { ssid, services } = this;
+    const fault = printable(messageOf(error));
+    services.log[fault === this.fault ? 'debug' : 'error']({ ssid }, '%s: the poll failed: %s', ssid, fault);
+    services.tally.countFailedPoll(ssid);
+    this.fault = fault;
+    this.failures++;
+    this.failedAt = performance.now();
+  }
+
+  private async send(order: Order): Promise<Outcome> {
+    const { deadline } = this.services;
+    const objection = deadline.aborted ? 'the daemon is stopping' : this.lateObjection(terminates(order.action));
+    if (objection !== undefined) return { result: 'failed', detail: `not sent: ${objection}` };
+    try {
+      return await withTimeout(this.timeout, deadline, (signal) => this.source.act(order, signal));
+    } catch (error) {
+      return { result: 'unknown', detail: messageOf(error) };
+    }
+  }
+
+  private async resumeJobs(): Promise<void> {
+    if (!this.owned) return;
+    try {
+      await this.prepare();
+      await this.carryOut(() => this.engine.releaseAll('Shutdown', Date.now()));
+      this.reportQuiesced('its resume failed, and is tried again at the next start');
+    } catch (error) {
+      this.reportQuiesced(messageOf(error));
+    }
+  }
+}
+
+/** The store is down or the lease has gone; either has been logged, and polling goes on. */
+function ignoreRefusal(error: unknown): void {
+  if (!(error instanceof Refusal)) throw error;
+}

@@ -1,0 +1,15 @@
+export type RefusalKind =
+  'malformed' | 'forbidden' | 'unknown' | 'conflict' | 'unprocessable' | 'unavailable' | 'too-large';
+
+/** A request that the daemon understood and will not, or cannot now, carry out. `facts` are for programs. */
+export class Refusal extends Error {
+  override name = 'Refusal';
+
+  constructor(
+    readonly kind: RefusalKind,
+    message: string,
+    readonly facts: Record<string, unknown> = {},
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,24 @@
+import { basename } from 'node:path';
+import { isBlindProtection } from '../engine/blind-spots.js';
+import type { Rules } from '../engine/rules.js';
+import type { Ruleset } from '../policy/ruleset.js';
+import { compileMask } from '../text/mask.js';
+
+/** Where rules and sources do not fit each other. */
+export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Rules[]): string[] {
+  const name = basename(file);
+  const hasSource = (mask: string) => all.some(({ ssid }) => compileMask(mask.toUpperCase())(ssid));
+  // In a negated list, the names are those that are not monitored.
+  const negated = /^[\\¬]/.test(monitor.ssids?.[0] ?? '');
+  const sourceless = negated ? [] : (monitor.ssids ?? []).filter((mask) => !hasSource(mask));
+  return [
+    ...sourceless.map((ssid) => `${name}: MONITOR SSID lists ${ssid}, which has no source`),
+    ...all.flatMap(({ ssid, monitored, blindSpots }) => [
+      ...(monitored ? [] : [`${name}: MONITOR SSID leaves out ${ssid}, so its source is ignored`]),
+      ...blindSpots.map((spot) => {
+        const effect = `. It would protect nothing, so ${ssid} runs in warn mode until it is mended or scoped away with SSID`;
+        return `${name}:${spot.line}: ${spot.message}${isBlindProtection(spot) ? effect : ''}`;
+      }),
+    ]),
+  ];
+}

@@ -1,0 +1,264 @@
+import { basename } from 'node:path';
+import type { Logger } from 'pino';
+import { Rules } from '../engine/rules.js';
+import type { Notifier } from '../notify/notifier.js';
+import { compilePolicy } from '../policy/compile.js';
+import { formatDiagnostic, type Diagnostic } from '../policy/diagnostic.js';
+import { MANUAL, type Mode, type Ruleset } from '../policy/ruleset.js';
+import type { StoredRuleset } from '../store/store.js';
+import { counted } from '../text/format.js';
+import { InputError } from '../text/input-error.js';
+import type { Config } from './config.js';
+import type { Entry, Journal } from './journal.js';
+import { logLevelOf } from './log.js';
+import type { PolicyFiles } from './policy-files.js';
+import { Refusal } from './refusal.js';
+import { changesBetween, describeChanges, describeTrial, isTooWide, trialOf } from './rule-changes.js';
+import type { RuleChanges, Trial } from './rule-changes.js';
+import { ruleWarnings } from './rule-warnings.js';
+import type { SharedSettings } from './shared-settings.js';
+import type { Subsystem } from './subsystem.js';
+import type { Tally } from './tally.js';
+import { Mutex } from './waiting.js';
+
+const KEY = 'rules';
+
+/** The rules in force, as stored, and read back by later releases. */
+export interface InForce {
+  hash: string;
+  /** The configured file's name, to tell whether `member` still stands in for it. */
+  policy: string;
+  member?: string;
+  by: string;
+  at: string;
+}
+
+export interface RefreshRequest {
+  by: string;
+  member?: string;
+  dryRun?: boolean;
+  force?: boolean;
+}
+
+export interface Refreshed extends RuleChanges {
+  applied: boolean;
+  dryRun: boolean;
+  file: string;
+  hash: string;
+  previousHash: string;
+  diagnostics: Diagnostic[];
+  warnings: string[];
+  blastRadius: Trial[];
+}
+
+export interface RulebookContext {
+  config: Config;
+  files: PolicyFiles;
+  subsystems: ReadonlyMap<string, Subsystem>;
+  journal: Journal;
+  settings: SharedSettings;
+  notifier: Notifier;
+  tally: Tally;
+  log: Logger;
+  /** Tries rules on the subsystems that other replicas watch. */
+  tryElsewhere: (ruleset: StoredRuleset, force: boolean) => Promise<Trial[]>;
+}
+
+/** The rules in force, and the one gate through which others replace them. */
+export class Rulebook {
+  warnings: string[] = [];
+  lastRefresh: { ok: boolean; at: string; by: string; detail: string } | undefined;
+  /** It started beside running replicas, and took up their rules instead of its own file's. */
+  joinedOthers = false;
+  private readonly mutex = new Mutex();
+
+  constructor(
+    public ruleset: Ruleset,
+    private readonly context: RulebookContext,
+  ) {}
+
+  get mode(): Mode {
+    return this.context.config.mode ?? this.ruleset.monitor.mode;
+  }
+
+  get inForce(): InForce | undefined {
+    return this.context.settings.all.get(KEY) as InForce | undefined;
+  }
+
+  /** At start-up. Beside running replicas it takes up their rules; alone, it puts its own file in force. */
+  async open(alone: boolean): Promise<void> {
+    const { settings, config, files, log } = this.context;
+    await settings.sync();
+    const stored = this.inForce;
+    if (stored && !alone) {
+      if (stored.hash !== this.ruleset.hash && stored.member === undefined) {
+        log.warn('%s differs from the rules that the other replicas run; a refresh puts it in force', config.policy);
+      }
+      this.joinedOthers = true;
+      if (stored.hash !== this.ruleset.hash) this.ruleset = await this.fetch(stored.hash);
+    } else {
+      const member = stored?.policy === basename(config.policy) ? stored.member : undefined;
+      if (member !== undefined) {
+        const { ruleset, diagnostics } = await files.compile(member);
+        // The configured file may be the very one that the member was chosen to get away from.
+        const faults = diagnostics.map(formatDiagnostic).join('\n');
+        const kept = ruleset ?? (await this.fetch(stored?.hash ?? ''));
+        if (!ruleset)
+          log.error('member %s no longer compiles, so its last good text stays in force:\n%s', member, faults);
+        this.ruleset = kept;
+      }
+      if (stored?.hash !== this.ruleset.hash || stored.member !== member) {
+        await this.publish(this.ruleset, { by: 'start-up', member }, `Load ${basename(this.ruleset.file)}`);
+      }
+    }
+    this.apply(this.ruleset);
+    settings.onChange(() => this.follow());
+  }
+
+  /** All that can fail comes first, then one swap. A refusal leaves the old rules in force. */
+  refresh(request: RefreshRequest): Promise<Refreshed> {
+    return this.mutex.run(async () => {
+      const { by, dryRun = false } = request;
+      try {
+        const result = await this.attempt(request);
+        if (!dryRun) this.conclude(true, by, `${basename(result.file)}: ${describeChanges(result)}`);
+        return result;
+      } catch (error) {
+        if (!dryRun && error instanceof Refusal) await this.recordRefusal(request, error);
+        throw error;
+      }
+    });
+  }
+
+  /** Tries rules on the subsystems that this replica watches. */
+  tryHere(ruleset: Ruleset): Trial[] {
+    const owned = [...this.context.subsystems.values()].filter(({ owned }) => owned);
+    return owned.map((subsystem) => {
+      const trial = trialOf(subsystem.engine, this.rulesFor(subsystem, ruleset));
+      return subsystem.health.heardAt === undefined ? { ...trial, untried: 'it has had no snapshot yet' } : trial;
+    });
+  }
+
+  private async attempt(request: RefreshRequest): Promise<Refreshed> {
+    const { files, settings, subsystems, tryElsewhere } = this.context;
+    const { member, dryRun = false, force = false } = request;
+    const { ruleset, diagnostics } = await files.compile(member);
+    if (!ruleset) {
+      const errors = diagnostics.filter(({ severity }) => severity === 'error');
+      const first = errors.map(
+        ({ file, line, column, message }) => `${basename(file)}:${line}:${column}: ${message}`,
+      )[0];
+      throw new Refusal('unprocessable', `${counted(errors.length, 'error')}; the first: ${first ?? ''}`, {
+        diagnostics,
+      });
+    }
+    await settings.sync();
+    const { hash, file, text } = ruleset;
+    const blastRadius = [...this.tryHere(ruleset), ...(await tryElsewhere({ hash, file, text }, force))];
+    const warnings = this.warningsOf(
+      ruleset,
+      [...subsystems.values()].map((it) => this.rulesFor(it, ruleset)),
+    );
+    const changes = changesBetween(this.ruleset, ruleset);
+    const result = {
+      dryRun,
+      file,
+      hash,
+      previousHash: this.ruleset.hash,
+      ...changes,
+      diagnostics,
+      warnings,
+      blastRadius,
+    };
+
+    const objections = blastRadius.filter(isTooWide).map(describeTrial).join('. ');
+    if (objections && !force) {
+      throw new Refusal('conflict', `${objections}. If that is meant, force the refresh`, {
+        ...result,
+        applied: false,
+      });
+    }
+    if (!dryRun) {
+      const method = `${basename(file)}: ${describeChanges(changes)}${objections && `. Forced: ${objections}`}`;
+      await this.publish(ruleset, request, method);
+    }
+    return { applied: !dryRun, ...result };
+  }
+
+  private entryOf(by: string, status: 'Successful' | 'Failed', method: string, hash: string): Entry {
+    const names = { policy_id: MANUAL, policy_reason: 'RULE_REFRESH', action_acee_id: by, ruleset_hash: hash };
+    return { action_taken: 'Refresh', action_status: status, action_method: method, ...names };
+  }
+
+  /** The swap itself is `follow`'s, on this replica as on the others. */
+  private publish({ hash, file, text }: Ruleset, { by, member }: RefreshRequest, method: string): Promise<void> {
+    const { config, settings } = this.context;
+    const inForce: InForce = { hash, policy: basename(config.policy), member, by, at: new Date().toISOString() };
+    return settings.change(this.entryOf(by, 'Successful', method, hash), new Map([[KEY, inForce]]), {
+      hash,
+      file,
+      text,
+    });
+  }
+
+  private async follow(): Promise<void> {
+    const hash = this.inForce?.hash;
+    if (hash !== undefined && hash !== this.ruleset.hash) this.apply(await this.fetch(hash));
+  }
+
+  private async fetch(hash: string): Promise<Ruleset> {
+    const stored = await this.context.journal.use((store) => store.ruleset(hash));
+    const ruleset = stored && compilePolicy(stored.text, stored.file).ruleset;
+    if (ruleset) return ruleset;
+    throw new InputError(
+      `the rules in force, ${hash}, are ${stored ? 'too new for this release' : 'not in the store'}`,
+    );
+  }
+
+  private apply(ruleset: Ruleset): void {
+    const { subsystems, tally, log, config } = this.context;
+    const all = [...subsystems.values()].map((subsystem) => [subsystem, this.rulesFor(subsystem, ruleset)] as const);
+    this.warnings = this.warningsOf(
+      ruleset,
+      all.map(([, rules]) => rules),
+    );
+    this.ruleset = ruleset;
+    for (const [subsystem, rules] of all) {
+      subsystem.setRules(rules);
+      tally.follow(rules);
+    }
+    log.level = logLevelOf(config, ruleset.monitor);
+    const what = `${counted(ruleset.limits.length, 'limit')} and ${counted(ruleset.excludes.length, 'exclusion')}`;
+    log.info(
+      { ruleset: ruleset.hash },
+      '%s: %s in force, in %s mode',
+      basename(ruleset.file),
+      what,
+      this.mode.toLowerCase(),
+    );
+    for (const warning of this.warnings) log.warn('%s', warning);
+  }
+
+  private rulesFor({ ssid, capabilities }: Subsystem, ruleset: Ruleset): Rules {
+    return new Rules(ruleset, ssid, { mode: this.context.config.mode, capabilities });
+  }
+
+  private warningsOf(ruleset: Ruleset, all: Rules[]): string[] {
+    return [...ruleWarnings(ruleset, all), ...this.context.notifier.unreachable(ruleset)];
+  }
+
+  private async recordRefusal({ by }: RefreshRequest, { kind, message, facts }: Refusal): Promise<void> {
+    const faults = (facts.diagnostics as Diagnostic[] | undefined)?.filter(({ severity }) => severity === 'error');
+    this.conclude(false, by, message);
+    if (kind === 'unprocessable') this.context.log.error('%s', faults?.slice(0, 20).map(formatDiagnostic).join('\n'));
+    const entry = this.entryOf(by, 'Failed', `Refused: ${message}`, this.ruleset.hash);
+    // With the store down nothing has changed, and the log has it.
+    await this.context.journal.note(entry).catch(() => undefined);
+  }
+
+  private conclude(ok: boolean, by: string, detail: string): void {
+    this.lastRefresh = { ok, by, detail, at: new Date().toISOString() };
+    if (ok) this.context.log.info('refresh by %s: %s', by, detail);
+    else this.context.log.error('refresh by %s refused, so the old rules stay in force: %s', by, detail);
+  }
+}

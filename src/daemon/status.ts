@@ -1,0 +1,138 @@
+import { isBlindProtection } from '../engine/blind-spots.js';
+import { budgetLeft } from '../engine/escalation.js';
+import type { Mode } from '../policy/ruleset.js';
+import { describeLocation } from '../store/location.js';
+import type { Queue } from '../store/store.js';
+import type { Daemon } from './daemon.js';
+import { VERSION } from './package.js';
+import type { Replica } from './replicas.js';
+import type { InForce, Rulebook } from './rulebook.js';
+import type { Snooze } from './snoozes.js';
+import type { Subsystem } from './subsystem.js';
+
+/** What only a subsystem's owner knows. */
+export interface Activity {
+  up: boolean;
+  fault?: string;
+  lastPollAt?: string;
+  snapshotAt?: string;
+  threads: number;
+  complete: boolean;
+  violatingThreads: number;
+  /** By policy ID. */
+  violations: Record<string, number>;
+  pendingTerminations: number;
+  overdueTerminations: number;
+  quiesced: number;
+  cancelBudget: { left: number; threads: number; period: number };
+  recording: boolean;
+}
+
+export interface SubsystemStatus extends Partial<Activity> {
+  ssid: string;
+  type: string;
+  monitored: boolean;
+  mode: Mode;
+  /** Why it is in warn mode when the daemon is not. */
+  warnModeBecause?: string;
+  /** This replica watches it; when not, it has no activity to show. */
+  local: boolean;
+  owner?: Replica;
+}
+
+export interface Status {
+  version: string;
+  startedAt: string;
+  now: string;
+  ready: boolean;
+  mode: Mode;
+  wakeupInterval: number;
+  paused?: Snooze;
+  snoozes: Snooze[];
+  rules: { file: string; hash: string; limits: number; excludes: number } & Partial<Omit<InForce, 'policy'>>;
+  lastRefresh?: Rulebook['lastRefresh'];
+  warnings: string[];
+  store: { location: string; up: boolean; fault?: string; shared: boolean };
+  replica: Replica;
+  replicas: Replica[];
+  subsystems: SubsystemStatus[];
+  queues: Queue[];
+}
+
+const iso = (at: number | undefined) => (at === undefined ? undefined : new Date(at).toISOString());
+
+export function activityOf({ engine, health, tape }: Subsystem): Activity {
+  const { up, fault, heardAt, snapshotAt, threads, complete } = health;
+  const { rules, ledger } = engine;
+  const violations = new Map(rules.policies.map(({ limit }) => [limit.id, 0]));
+  let violatingThreads = 0;
+  for (const { breaches } of engine.seen()) {
+    if (!breaches) continue;
+    violatingThreads++;
+    for (const { limit } of breaches.keys()) violations.set(limit.id, (violations.get(limit.id) ?? 0) + 1);
+  }
+  const standings = [...ledger.standings.values()];
+  const terminations = standings.flatMap(({ termination }) => termination ?? []);
+  const left = budgetLeft(ledger.state, { at: ledger.state.at ?? 0, rules });
+  return {
+    ...{ up, fault, lastPollAt: iso(heardAt), snapshotAt: iso(snapshotAt), threads, complete, violatingThreads },
+    violations: Object.fromEntries(violations),
+    pendingTerminations: terminations.length,
+    overdueTerminations: terminations.filter(({ overdue }) => overdue.requests > 0).length,
+    quiesced: standings.filter(({ quiesced }) => quiesced).length,
+    cancelBudget: { left, ...rules.ruleset.monitor.cancelLimit },
+    recording: tape.running,
+  };
+}
+
+export function subsystemStatusOf(subsystem: Subsystem, { replicas }: Daemon): SubsystemStatus {
+  const { ssid, type, owned } = subsystem;
+  const { monitored, mode, blindSpots } = subsystem.engine.rules;
+  const blind = blindSpots.find(isBlindProtection);
+  return {
+    ...{ ssid, type, monitored, mode, local: owned, owner: replicas.ownerOf(ssid) },
+    warnModeBecause: blind && `${blind.message} (line ${blind.line})`,
+    ...(owned && activityOf(subsystem)),
+  };
+}
+
+/** Why the daemon should get no traffic. A source that is down is no such reason: a collector must still get in. */
+export function unreadinessOf({ stopping, journal }: Daemon): string | undefined {
+  if (stopping.signal.aborted) return 'the daemon is stopping';
+  return journal.fault === undefined ? undefined : 'the store is down';
+}
+
+/** Every configured channel, and any other that still has entries. None while the store is down. */
+export async function queuesOf({ journal, notifier }: Daemon): Promise<Queue[]> {
+  const filled = await journal.use(({ outbox }) => outbox.queues()).catch(() => undefined);
+  if (!filled) return [];
+  const empty = notifier.channels.filter((channel) => !filled.some((queue) => queue.channel === channel));
+  return [...filled, ...empty.map((channel) => ({ channel, length: 0, oldestAge: 0 }))];
+}
+
+export async function statusOf(daemon: Daemon): Promise<Status> {
+  const { config, rulebook, journal, replicas } = daemon;
+  const queues = await queuesOf(daemon);
+  const { file, hash, limits, excludes, monitor } = rulebook.ruleset;
+  const { member, by, at } = rulebook.inForce ?? {};
+  const snoozes = daemon.snoozes.list();
+  const { fault, store } = journal;
+  return {
+    version: VERSION,
+    startedAt: new Date(daemon.startedAt).toISOString(),
+    now: new Date().toISOString(),
+    ready: unreadinessOf(daemon) === undefined,
+    mode: rulebook.mode,
+    wakeupInterval: monitor.wakeupInterval,
+    paused: snoozes.find(({ kind }) => kind === 'pause'),
+    snoozes: snoozes.filter(({ kind }) => kind !== 'pause'),
+    rules: { file, hash, limits: limits.length, excludes: excludes.length, member, by, at },
+    lastRefresh: rulebook.lastRefresh,
+    warnings: rulebook.warnings,
+    store: { location: describeLocation(config.store), up: fault === undefined, fault, shared: store.shared },
+    replica: { holder: replicas.holder, address: replicas.address },
+    replicas: replicas.all,
+    subsystems: [...daemon.subsystems.values()].map((subsystem) => subsystemStatusOf(subsystem, daemon)),
+    queues,
+  };
+}

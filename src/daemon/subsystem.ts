@@ -1,0 +1,265 @@
+import type { Logger } from 'pino';
+import type { Capabilities, Decision, ExitCall, ExitOutcome, Step } from '../engine/decision.js';
+import { Engine } from '../engine/engine.js';
+import type { Intervention } from '../engine/manual.js';
+import type { Rules } from '../engine/rules.js';
+import type { Standing, SubsystemState } from '../engine/standing.js';
+import type { Exits } from '../notify/exits.js';
+import type { Notifier } from '../notify/notifier.js';
+import { rowOf } from '../store/row.js';
+import { FencedError } from '../store/store.js';
+import { printable } from '../text/format.js';
+import type { Snapshot } from '../thread/thread.js';
+import type { Journal } from './journal.js';
+import { logDecisions } from './log.js';
+import { Refusal } from './refusal.js';
+import type { SharedSettings } from './shared-settings.js';
+import type { Snoozes } from './snoozes.js';
+import type { Tally } from './tally.js';
+import type { Tape } from './tape.js';
+import { Mutex } from './waiting.js';
+
+export interface Services {
+  journal: Journal;
+  settings: SharedSettings;
+  snoozes: Snoozes;
+  notifier: Notifier;
+  exits: Exits;
+  tally: Tally;
+  log: Logger;
+  /** Aborts when the time for draining is up. */
+  deadline: AbortSignal;
+}
+
+/** The right to decide for a subsystem. */
+export interface Tenure {
+  fence: number;
+  /** When it lapses at the earliest, on the monotonic clock. */
+  until: number;
+}
+
+/** As stored, and read back by later releases. */
+interface StoredState<Extra> {
+  engine: SubsystemState;
+  extra?: Extra;
+}
+
+export interface Health {
+  up: boolean;
+  /** Why it is down. */
+  fault?: string;
+  /** When the last snapshot arrived, by the daemon's clock. */
+  heardAt?: number;
+  /** That snapshot's own instant. */
+  snapshotAt?: number;
+  threads: number;
+  complete: boolean;
+}
+
+/**
+ * One subsystem's engine, and the one path from its decisions to the world: commit, then act. A subclass supplies the
+ * snapshots and delivers the orders. `Extra` is its own state, which is committed with the engine's.
+ */
+export abstract class Subsystem<Extra = unknown> {
+  abstract readonly pushed: boolean;
+  readonly ssid: string;
+  readonly capabilities: Capabilities;
+  engine: Engine;
+  protected tenure: Tenure | undefined;
+  protected extra: Extra | undefined;
+  protected heard: Omit<Health, 'up' | 'fault'> = { threads: 0, complete: true };
+  protected readonly mutex = new Mutex();
+  /** The standings as the store has them, in JSON. */
+  private saved = new Map<string, string>();
+  /** False from the moment the engine may be ahead of the store, until a commit or a load has brought them together. */
+  private agreed = false;
+  private loadedUnder: number | undefined;
+
+  constructor(
+    rules: Rules,
+    /** The source's type, as the configuration names it. */
+    readonly type: string,
+    readonly tape: Tape,
+    protected readonly services: Services,
+  ) {
+    this.ssid = rules.ssid;
+    this.capabilities = rules.capabilities;
+    this.engine = new Engine(rules);
+  }
+
+  abstract get health(): Health;
+
+  /** Starts taking snapshots. */
+  abstract start(): void;
+
+  /** Ends the wakeup in hand, and takes no other. */
+  abstract stop(): Promise<void>;
+
+  /** Sends committed orders, and returns the outcomes that are known now. */
+  protected abstract deliver(step: Step): Promise<Map<string, ExitOutcome>>;
+
+  /** This replica watches it. */
+  get owned(): boolean {
+    return this.tenure !== undefined;
+  }
+
+  setRules(rules: Rules): void {
+    this.engine.setRules(rules);
+  }
+
+  hold(tenure: Tenure): void {
+    this.tenure = tenure;
+  }
+
+  /** Gives the subsystem up once the wakeup in hand is over. */
+  letGo(): Promise<void> {
+    return this.mutex.run(() => {
+      this.tenure = undefined;
+      this.agreed = false;
+      this.engine = new Engine(this.engine.rules);
+      this.heard = { threads: 0, complete: true };
+      return Promise.resolve();
+    });
+  }
+
+  /** An operator's action, on the same path as a policy's. Returns what was decided, and how its delivery went. */
+  intervene(intervention: Intervention): Promise<{ decisions: Decision[]; outcome?: ExitOutcome }> {
+    return this.mutex.run(async () => {
+      const attempt = async (exitCleared: boolean) => {
+        await this.prepare();
+        const request = { ...intervention, exitCleared, queued: this.pushed };
+        const { decisions, outcomes } = await this.carryOut(() =>
+          this.engine.intervene(request, Date.now(), this.restraints()),
+        );
+        return { decisions, outcome: [...outcomes.values()][0] };
+      };
+      const first = await attempt(false);
+      if (first.decisions[0]?.action !== 'PGM' || first.outcome?.result !== 'done' || first.outcome.handled)
+        return first;
+      const { decisions, outcome } = await attempt(true);
+      return { decisions: [...first.decisions, ...decisions], outcome };
+    });
+  }
+
+  protected restraints() {
+    return this.services.snoozes.restraintsOn(this.ssid);
+  }
+
+  protected hear(snapshot: Snapshot): void {
+    const { at, threads, complete } = snapshot;
+    this.heard = { heardAt: Date.now(), snapshotAt: at, threads: threads.length, complete };
+    this.tape.write(snapshot);
+  }
+
+  /** Brings the engine in line with the store, or throws a Refusal. */
+  protected async prepare(): Promise<void> {
+    const { journal, settings } = this.services;
+    const fence = this.tenure?.fence;
+    if (fence === undefined) throw new Refusal('unavailable', `this replica no longer watches ${this.ssid}`);
+    if (journal.fault !== undefined) this.agreed = false;
+    await settings.sync();
+    if (this.agreed && this.loadedUnder === fence) return;
+
+    const { state, standings } = await journal.use((store) => store.load(this.ssid));
+    const stored = state as StoredState<Extra> | undefined;
+    this.saved = new Map([...standings].map(([key, standing]) => [key, JSON.stringify(standing)]));
+    this.loadedUnder = fence;
+    this.extra = stored?.extra;
+    this.engine.restore({
+      state: stored?.engine ?? { wakeups: 0, requests: 0, charges: [] },
+      standings: standings as Map<string, Standing>,
+    });
+    this.agreed = true;
+  }
+
+  /** As `prepare`; when that fails, the snapshot is still looked at, so that threads and windows stay current. */
+  protected async prepareFor(snapshot: Snapshot): Promise<void> {
+    try {
+      await this.prepare();
+    } catch (error) {
+      this.agreed = false;
+      if (this.owned) this.engine.observe(snapshot);
+      throw error;
+    }
+  }
+
+  /** Has the engine decide, commits the step, acts on it, and does the same with what the answers lead to. */
+  protected async carryOut(decide: () => Step): Promise<{ decisions: Decision[]; outcomes: Map<string, ExitOutcome> }> {
+    let decisions: Decision[] = [];
+    const outcomes = new Map<string, ExitOutcome>();
+    this.agreed = false;
+    for (let step = decide(); ;) {
+      // Commit before acting: a cancel that the audit trail never saw must be impossible.
+      await this.commit(step);
+      decisions = decisions.concat(step.decisions);
+      const [delivered, called] = await Promise.all([this.deliver(step), this.callExits(step.exitCalls)]);
+      const answers = new Map([...delivered, ...called]);
+      if (!answers.size) return { decisions, outcomes };
+      for (const [id, outcome] of answers) outcomes.set(id, outcome);
+      this.agreed = false;
+      step = this.engine.report(answers, this.restraints(), step.decisions.at(-1)?.at);
+    }
+  }
+
+  /** Why an order that is on record must not go out after all. */
+  protected lateObjection(terminating: boolean): string | undefined {
+    const { tenure } = this;
+    if (!tenure || tenure.fence !== this.loadedUnder || performance.now() > tenure.until) return 'the lease lapsed';
+    return terminating ? this.restraints().paused : undefined;
+  }
+
+  protected async commit({ decisions }: Step): Promise<void> {
+    const { journal, notifier, tally, log } = this.services;
+    const { ruleset } = this.engine.rules;
+    const audited = decisions.filter((decision) => decision.audited);
+    const state: StoredState<Extra> = { engine: this.engine.ledger.state, extra: this.extra };
+    const { changes, saved } = this.changedStandings();
+    try {
+      const { dropped } = await journal.commit({
+        ssid: this.ssid,
+        fence: this.loadedUnder,
+        rows: audited.map(rowOf),
+        standings: changes,
+        state,
+        notices: (ids) => {
+          const idOf = new Map(audited.map((decision, index) => [decision, ids[index]]));
+          return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision));
+        },
+      });
+      if (decisions.length) notifier.wake(dropped);
+    } catch (error) {
+      if (!(error instanceof FencedError)) throw error;
+      log.warn({ ssid: this.ssid }, '%s: the lease lapsed, so this wakeup was dropped', this.ssid);
+      throw new Refusal('unavailable', `this replica's lease on ${this.ssid} has lapsed`);
+    }
+    this.saved = saved;
+    this.agreed = true;
+    tally.countDecisions(decisions);
+    logDecisions(log, decisions);
+  }
+
+  /** Says which jobs stay quiesced now that the daemon is going. */
+  protected reportQuiesced(why: string): void {
+    for (const { quiesced, thread } of this.engine.ledger.standings.values()) {
+      if (!quiesced) continue;
+      const job = printable(thread.jobname ?? `of thread ${thread.token}`);
+      this.services.log.error({ ssid: this.ssid }, '%s: job %s is still quiesced: %s', this.ssid, job, why);
+    }
+  }
+
+  private changedStandings(): { changes: Map<string, unknown>; saved: Map<string, string> } {
+    const changes = new Map<string, unknown>();
+    const saved = new Map<string, string>();
+    for (const [key, standing] of this.engine.ledger.standings) {
+      saved.set(key, JSON.stringify(standing));
+      if (saved.get(key) !== this.saved.get(key)) changes.set(key, standing);
+    }
+    for (const key of this.saved.keys()) if (!saved.has(key)) changes.set(key, undefined);
+    return { changes, saved };
+  }
+
+  private async callExits(calls: readonly ExitCall[]): Promise<Map<string, ExitOutcome>> {
+    const { exits, deadline } = this.services;
+    return new Map(await Promise.all(calls.map(async (call) => [call.id, await exits.call(call, deadline)] as const)));
+  }
+}

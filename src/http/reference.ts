@@ -1,0 +1,26 @@
+import swagger from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import { VERSION } from '../daemon/package.js';
+import type { App } from './app.js';
+
+/** Serves /openapi.json and /docs. It must come before the routes that it describes. */
+export async function addReference(app: App): Promise<void> {
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'threadwarden',
+        version: VERSION,
+        description: 'Errors are application/problem+json. No token or a wrong one gets 401, too low a role 403.',
+      },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+      security: [{ token: [] }],
+    },
+    transform: ({ schema, url, route }) => {
+      const role = route.config?.role;
+      return { url, schema: role ? { ...schema, description: `Needs the ${role} role.` } : schema };
+    },
+  });
+  await app.register(swaggerUi, { routePrefix: '/docs', staticCSP: true, theme: { title: 'threadwarden API' } });
+  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+}

@@ -1,0 +1,77 @@
+import Type from 'typebox';
+import type { Daemon } from '../../daemon/daemon.js';
+import { TRIAL_PATH } from '../../daemon/peers.js';
+import { Refusal } from '../../daemon/refusal.js';
+import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
+import { describeRuleset } from '../../policy/describe.js';
+import { API, CLOSED, type App } from '../app.js';
+import { problems } from '../problem.js';
+
+const RefreshBody = Type.Object(
+  {
+    member: Type.Optional(
+      Type.String({ description: 'A bare file name beside the policy. Without it, the configured file is read.' }),
+    ),
+    dryRun: Type.Optional(Type.Boolean({ description: 'Only report.' })),
+    force: Type.Optional(Type.Boolean({ description: 'Go ahead even if many threads would newly be terminated.' })),
+  },
+  CLOSED,
+);
+
+export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
+  const tags = ['Rules'];
+  const config = { role: 'viewer' } as const;
+
+  app.get(`${API}/rules`, { config, schema: { tags, summary: 'The rules in force: text and meaning' } }, () => {
+    const { ruleset, mode, warnings, inForce } = rulebook;
+    const { member, by, at } = inForce ?? {};
+    return { ...describeRuleset(ruleset, mode), mode, member, by, at, warnings, text: ruleset.text };
+  });
+
+  app.get(
+    `${API}/rules/:hash`,
+    {
+      config,
+      schema: {
+        tags,
+        summary: "The text of the rules behind an audit row's ruleset_hash",
+        params: Type.Object({ hash: Type.String({ pattern: '^[0-9a-f]{64}$' }) }),
+        response: { 200: Type.Unknown(), ...problems({ 404: 'No rules have this hash' }) },
+      },
+    },
+    async ({ params: { hash } }) => {
+      const stored = await journal.use((store) => store.ruleset(hash));
+      if (!stored) throw new Refusal('unknown', 'no rules in the store have this hash');
+      return stored;
+    },
+  );
+
+  app.post(
+    `${API}/rule-refresh`,
+    {
+      config: { role: 'admin' },
+      schema: {
+        tags,
+        summary: 'RULE_REFRESH: compile the rule file, try it on the last snapshots, and put it in force',
+        body: RefreshBody,
+        response: {
+          200: Type.Unknown({ description: 'What changed: added, changed, removed, unchanged, warnings, blastRadius' }),
+          ...problems({
+            409: 'It would newly put more threads than CANCEL_LIMIT on a ladder that terminates; see blastRadius',
+            422: 'The file has errors; see diagnostics',
+            503: 'The store is down, or a replica could not try the rules',
+          }),
+        },
+      },
+    },
+    ({ body, caller }) => rulebook.refresh({ ...body, by: caller.name }),
+  );
+
+  const body = Type.Object({ file: Type.String(), text: Type.String() }, CLOSED);
+  const trial = { config: { role: 'peer' as const }, bodyLimit: MAX_POLICY_BYTES * 2, schema: { hide: true, body } };
+  app.post(TRIAL_PATH, trial, ({ body: { file, text } }) => {
+    const { ruleset, diagnostics } = compilePolicy(text, file);
+    if (!ruleset) throw new Refusal('unprocessable', 'this replica cannot compile the rules', { diagnostics });
+    return { trials: rulebook.tryHere(ruleset) };
+  });
+}

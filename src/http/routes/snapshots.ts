@@ -1,0 +1,80 @@
+import type { FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import type { Daemon } from '../../daemon/daemon.js';
+import { Receiver } from '../../daemon/receiver.js';
+import { Refusal } from '../../daemon/refusal.js';
+import { readPush } from '../../sources/push/exchange.js';
+import { InputError } from '../../text/input-error.js';
+import { API, type App } from '../app.js';
+import { forwardToOwner, subsystemNamed } from '../owner.js';
+import { problems } from '../problem.js';
+import { readSnapshotBody } from '../snapshot-body.js';
+
+const optional = Type.Optional;
+
+/** For the API reference. The reader of recordings does the checking, and knows every spelling of every field. */
+const Pushed = Type.Object({
+  ssid: Type.String(),
+  at: Type.String({ format: 'date-time' }),
+  complete: optional(Type.Boolean({ default: true })),
+  messages: optional(Type.Array(Type.String())),
+  threads: Type.Array(Type.Object({ token: Type.Integer() }, { additionalProperties: true })),
+  results: optional(
+    Type.Array(Type.Object({ id: Type.String(), ok: Type.Boolean(), detail: optional(Type.String()) })),
+  ),
+});
+
+const nullable = Type.Union([Type.String(), Type.Null()]);
+const Action = {
+  id: Type.String(),
+  token: Type.Integer(),
+  uniqueness: nullable,
+  action: Type.String(),
+  command: nullable,
+};
+
+const schema = {
+  tags: ['Push'],
+  summary: "A push source's wakeup: a snapshot in, the actions to carry out back",
+  body: Pushed,
+  response: {
+    200: Type.Object({ actions: Type.Array(Type.Object(Action)) }),
+    ...problems({
+      400: 'Malformed',
+      404: 'No push source has this subsystem',
+      409: 'at is not after the last one',
+      413: 'Over 200,000 threads or 256 MiB',
+      422: "at is over five minutes from the daemon's clock",
+      503: 'The store is down; send the same body again',
+    }),
+  },
+};
+
+export function snapshotRoute(parent: App, daemon: Daemon): void {
+  // In a scope of its own, so that no other route takes such large bodies.
+  void parent.register((app, _, done) => {
+    app.removeAllContentTypeParsers();
+    app.addContentTypeParser('application/json', (request: FastifyRequest) => readSnapshotBody(request.raw));
+    const validatorCompiler = () => (value: unknown) => ({ value });
+
+    app.post(
+      `${API}/snapshots`,
+      { config: { role: 'collector' }, schema, validatorCompiler },
+      async (request, reply) => {
+        const { body } = request;
+        const [parameter] = Object.keys(request.query as object);
+        if (parameter !== undefined) throw new InputError('this route takes no parameter');
+        if (!Buffer.isBuffer(body)) throw new InputError('the body must be a snapshot, in JSON');
+
+        const { push, complaints } = readPush(body, daemon.rulebook.ruleset.monitor.timezone);
+        const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
+        const { ssid } = subsystem;
+        if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);
+        if (!subsystem.owned) return forwardToOwner(daemon, ssid, request, reply, body);
+        for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
+        return subsystem.receive(push);
+      },
+    );
+    done();
+  });
+}

@@ -1,0 +1,102 @@
+import helmet from '@fastify/helmet';
+import Fastify, { type FastifyBaseLogger, type FastifyServerOptions } from 'fastify';
+import { readFileSync } from 'node:fs';
+import { createSecureContext } from 'node:tls';
+import Type from 'typebox';
+import type { Config } from '../daemon/config.js';
+import type { Daemon } from '../daemon/daemon.js';
+import { quoted } from '../text/format.js';
+import { InputError, messageOf } from '../text/input-error.js';
+import { guard } from './access.js';
+import { CLOSED, type App } from './app.js';
+import { handleError, sendProblem } from './problem.js';
+import { addReference } from './reference.js';
+import { auditRoutes } from './routes/audit.js';
+import { healthRoutes } from './routes/health.js';
+import { notifyTestRoute } from './routes/notify-test.js';
+import { ruleRoutes } from './routes/rules.js';
+import { snapshotRoute } from './routes/snapshots.js';
+import { statusRoutes } from './routes/status.js';
+import { threadRoutes } from './routes/threads.js';
+import { compileValidator } from './validation.js';
+
+const ROUTES = [healthRoutes, statusRoutes, threadRoutes, ruleRoutes, auditRoutes, snapshotRoute, notifyTestRoute];
+
+const BODY_LIMIT = 1024 * 1024;
+const REQUEST_TIMEOUT_MS = 60_000;
+
+const CONTENT_SECURITY_POLICY = {
+  useDefaults: false,
+  directives: {
+    defaultSrc: ["'none'"],
+    scriptSrc: ["'self'"],
+    styleSrc: ["'self'"],
+    imgSrc: ["'self'"],
+    connectSrc: ["'self'"],
+    baseUri: ["'none'"],
+    formAction: ["'none'"],
+    frameAncestors: ["'none'"],
+  },
+};
+
+function tlsOf({ settings, resolvePath, placeOf }: Config): { cert: Buffer; key: Buffer } | undefined {
+  const { tls } = settings.http ?? {};
+  if (!tls) return undefined;
+  try {
+    const pair = { cert: readFileSync(resolvePath(tls.cert)), key: readFileSync(resolvePath(tls.key)) };
+    createSecureContext(pair);
+    return pair;
+  } catch (error) {
+    throw new InputError(`${placeOf(['http', 'tls'])}: error: http.tls: ${messageOf(error)}`);
+  }
+}
+
+/** JSON alone, which a form on another site cannot send. No body at all is fine. */
+function parseBodies(app: App): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'string' }, ({ headers }, text, done) => {
+    if (!text.length) return done(null, undefined);
+    if (!/^application\/json\b/i.test(headers['content-type'] ?? '')) {
+      return done(Object.assign(new Error('not JSON'), { statusCode: 415 }));
+    }
+    try {
+      done(null, JSON.parse(text.toString()));
+    } catch (error) {
+      done(new InputError(`the body is not JSON: ${messageOf(error)}`));
+    }
+  });
+}
+
+export async function buildServer(daemon: Daemon): Promise<App> {
+  const https = tlsOf(daemon.config);
+  const options: FastifyServerOptions = {
+    // Fastify's own lines are about requests and sockets, and only its errors belong in an operator's log.
+    loggerInstance: daemon.log.child(
+      {},
+      { level: daemon.log.level === 'silent' ? 'silent' : 'error' },
+    ) as FastifyBaseLogger,
+    bodyLimit: BODY_LIMIT,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    forceCloseConnections: true,
+    frameworkErrors: (error, request, reply) => void handleError(error, request, reply),
+    // Response schemas are for the API reference; they filter nothing.
+    schemaController: {
+      compilersFactory: { buildValidator: () => compileValidator, buildSerializer: () => () => JSON.stringify },
+    } as unknown as FastifyServerOptions['schemaController'],
+  };
+  const app = Fastify({ ...options, ...(https && { https }) }) as App;
+
+  app.setErrorHandler(handleError);
+  app.setNotFoundHandler(({ method, url }, reply) =>
+    sendProblem(reply, 404, `there is no route ${method} ${quoted(url.split('?')[0] ?? '')}; /docs lists them`),
+  );
+  parseBodies(app);
+  app.addHook('onRoute', (route) => {
+    if (route.url.startsWith('/api/')) route.schema = { querystring: Type.Object({}, CLOSED), ...route.schema };
+  });
+  await app.register(helmet, { contentSecurityPolicy: CONTENT_SECURITY_POLICY, strictTransportSecurity: !!https });
+  guard(app, daemon);
+  await addReference(app);
+  for (const addRoutes of ROUTES) addRoutes(app, daemon);
+  return app;
+}
