@@ -11,8 +11,9 @@ export function importCommand(program: Command): void {
     )
     .action(async (files: string[], flags: RecordingFlags) => {
       const { readRecordings } = await import('../sources/recording/read.js');
-      const { snapshotToJson } = await import('../thread/read-snapshot.js');
-      for await (const snapshot of readRecordings(files, recordingOptionsOf(flags)))
-        await print(snapshotToJson(snapshot));
+      const { inFieldOrder, snapshotToJson } = await import('../thread/read-snapshot.js');
+      for await (const snapshot of readRecordings(files, recordingOptionsOf(flags))) {
+        await print(snapshotToJson({ ...snapshot, threads: snapshot.threads.map(inFieldOrder) }));
+      }
     });
 }

@@ -4,7 +4,7 @@ import { InputError } from '../text/input-error.js';
 import { isCanonicalThread } from './canonical-thread.js';
 import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { describe, isRecord, readFlag, readValue, type ValueOptions } from './field-values.js';
-import type { FieldName } from './fields.js';
+import { FIELD_NAMES, type FieldName } from './fields.js';
 import { parseInstant } from './instant.js';
 import { MAX_SNAPSHOT_THREADS, type Snapshot, type Thread } from './thread.js';
 
@@ -185,4 +185,10 @@ export function snapshotToJson({ ssid, at, complete, messages, threads }: Snapsh
     ...(messages?.length && { messages }),
     threads,
   });
+}
+
+/** A copy whose fields follow the table's order, so that equal threads give equal JSON. */
+export function inFieldOrder(thread: Thread): Thread {
+  const names = FIELD_NAMES.filter((name) => thread[name] !== undefined);
+  return Object.fromEntries(names.map((name) => [name, thread[name]])) as Thread;
 }

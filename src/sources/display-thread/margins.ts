@@ -1,5 +1,6 @@
+import { stripVTControlCharacters } from 'node:util';
 import { detailIdOf, MAX_DETAIL_LINES } from './details.js';
-import { consoleMessageOf, endsSection } from './messages.js';
+import { consoleMessageOf, endsSection, isBreak } from './messages.js';
 
 /** A line as Db2 wrote it, and what the console or the log put before it. */
 export interface BareLine {
@@ -33,14 +34,17 @@ export class Margins {
   inSection = false;
   /** What stood before the latest column header. */
   private margin = '';
-  private padded = false;
   private headerDue = false;
   private messageNumber: string | undefined;
   /** Lines since the report's last message. A client can forge that message, but only so many lines after it. */
   private sinceEnd: number | undefined = Infinity;
 
   strip(saved: string): BareLine | undefined {
-    const line = expandTabs(saved.replace(/[\f\uFEFF]/g, '').replaceAll('\u00A0', ' '));
+    const line = expandTabs(
+      stripVTControlCharacters(saved)
+        .replace(/[\0\f\uFEFF]/g, '')
+        .replaceAll('\u00A0', ' '),
+    );
     const messageAt = this.messageAt(line);
     if (messageAt >= 0) return this.message(line, messageAt);
     if (this.sinceEnd !== undefined && ++this.sinceEnd > MAX_DETAIL_LINES) return undefined;
@@ -48,7 +52,6 @@ export class Margins {
     const headerAt = this.headerDue ? line.search(HEADER) : -1;
     if (headerAt >= 0) {
       this.margin = line.slice(0, headerAt);
-      this.padded = line.endsWith(' ');
       [this.inSection, this.headerDue] = [true, false];
     }
     const prefix = line.slice(0, this.margin.length);
@@ -56,7 +59,7 @@ export class Margins {
     const text = line.slice(prefix.length);
     if (endsSection(text)) this.inSection = false;
     if (detailIdOf(text)) [this.inSection, this.headerDue, this.sinceEnd] = [true, false, undefined];
-    return { text: this.padded ? text.trimEnd() : text, prefix };
+    return { text, prefix };
   }
 
   private messageAt(line: string): number {
@@ -73,10 +76,10 @@ export class Margins {
     const text = line.slice(at);
     const role = consoleMessageOf(text)?.role;
     this.messageNumber = NUMBER_AT_END.exec(text.trimEnd())?.[1] ?? this.messageNumber;
-    this.headerDue = role === 'section' || role === 'pause';
+    this.headerDue = role === 'section' || isBreak(text);
     this.sinceEnd = role === 'end' || role === 'failure' ? 0 : undefined;
-    if (role !== 'pause') this.inSection = false;
-    return { text: this.padded ? text.trimEnd() : text, prefix: line.slice(0, at), isMessage: true };
+    if (!isBreak(text)) this.inSection = false;
+    return { text, prefix: line.slice(0, at), isMessage: true };
   }
 
   private isForeign(prefix: string): boolean {

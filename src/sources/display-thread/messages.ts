@@ -1,7 +1,7 @@
 export type Section = 'active' | 'inactive' | 'system' | 'indoubt' | 'postponed';
 
 export interface Message {
-  role: 'start' | 'section' | 'none found' | 'pause' | 'cut' | 'end' | 'failure' | 'other';
+  role: 'start' | 'section' | 'none found' | 'cut' | 'end' | 'failure' | 'other';
   section?: Section;
   /** The subsystem's command prefix. */
   prefix?: string;
@@ -23,8 +23,6 @@ const MESSAGES: Partial<Record<string, Message>> = {
   DSNV474I: section('indoubt'),
   DSNV431I: section('postponed'),
   DSNV476I: section('postponed'),
-  DSNV513I: { role: 'pause' },
-  DSNV514I: { role: 'pause' },
   DSNV421I: { role: 'cut' },
   DSN9022I: { role: 'end' },
   DSN9023I: { role: 'failure' },
@@ -47,3 +45,20 @@ export function consoleMessageOf(line: string): Message | undefined {
 }
 
 export const endsSection = (line: string): boolean => /^ *DISPLAY [A-Z ]{1,24} REPORT COMPLETE *$/.test(line);
+
+/** Db2 breaks long output with DSNV513I and resumes it with DSNV514I. A row with such a name has a status after it. */
+export const isBreak = (line: string): boolean => /^ *DSNV51[34]I(?! +[A-Z][A-Z\d]? +[*\d])/.test(line);
+
+const TYPES: Partial<Record<string, Section>> = {
+  ACT: 'active',
+  INA: 'inactive',
+  SYS: 'system',
+  IND: 'indoubt',
+  POS: 'postponed',
+};
+
+/** The kind of thread that an echoed command names in TYPE. */
+export function sectionAskedFor(line: string): Section | undefined {
+  const type = /DIS(?:PLAY)? +(?:THD|THREAD)\b.{0,100}?\bTYPE\(([A-Z]{3})/i.exec(line)?.[1];
+  return type === undefined ? undefined : TYPES[type.toUpperCase()];
+}

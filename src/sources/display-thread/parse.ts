@@ -1,10 +1,9 @@
 import { printable } from '../../text/format.js';
 import { duplicateTokens } from '../../thread/read-snapshot.js';
-import { isDatabaseAccess } from '../../thread/thread.js';
-import { closingLines } from './client-text.js';
-import { CLIENT_DETAILS, detailIdOf, fieldsOfDetail, MAX_DETAIL_LENGTH, tokenOfRemoteDetail } from './details.js';
-import { consoleMessageOf, endsSection, type Message, type Section } from './messages.js';
-import { layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';
+import { detailIdOf } from './details.js';
+import { consoleMessageOf, endsSection, isBreak, type Message, type Section } from './messages.js';
+import { isTask, layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';
+import { ThreadLines } from './thread-lines.js';
 
 export type { ReportedThread } from './rows.js';
 
@@ -29,9 +28,6 @@ export interface Report {
 
 const MAX_DOUBTS = 20;
 
-/** Parallel tasks and autonomous procedures, which follow the thread that started them. */
-const isTask = ({ status }: ReportedThread) => status === 'PT' || status === 'AT';
-
 class Parser {
   readonly report: Report = {
     threads: [],
@@ -50,79 +46,51 @@ class Parser {
   private sectionOpen = false;
   private layout: Layout | undefined;
   private headerDue = false;
+  private broken = false;
   private answered = false;
   private remarks: string[] = [];
 
-  private thread: ReportedThread | undefined;
   private parent: ReportedThread | undefined;
-  private detail: { id: string; text: string } | undefined;
-  /** The lines that claim to close the thread's client text. */
-  private closers: number[] = [];
-  /** The previous line may end in text that a client chose. */
-  private inClientText = false;
+  private details: ThreadLines | undefined;
 
   constructor(private readonly lines: readonly string[]) {}
 
   /** Stops at the end of the lines, or at the start of another report. */
   run(start: number): void {
     for (this.at = start; this.at < this.lines.length; this.at++) {
-      const line = this.lines[this.at] ?? '';
-      if (this.isClientText(line)) this.readDetail(line);
-      else if (!this.readLine(line)) break;
+      const given = this.lines[this.at] ?? '';
+      const line = this.layout?.padded ? given.trimEnd() : given;
+      // A break can come anywhere, and may bring the header again. Forging either changes nothing.
+      if (isBreak(line)) this.broken = true;
+      else if (this.broken && !this.headerDue && layoutOf(line)) continue;
+      else if (!this.details?.takeClientText(line, this.at) && !this.readLine(line)) break;
     }
     this.endThread();
     this.conclude();
   }
 
-  /** The previous line is client text and as long as a row, so this one may be the rest of it. */
-  private get mayHaveWrapped(): boolean {
-    return this.inClientText && (this.lines[this.at - 1]?.length ?? 0) >= (this.layout?.width ?? 0);
-  }
-
-  private isClientText(line: string): boolean {
-    const row = this.inClientText || this.closers.length ? this.layout?.read(line) : undefined;
-    if (this.at <= (this.closers.at(-1) ?? -1)) {
-      if (row && this.at > (this.closers[0] ?? 0)) this.doubt("a client's text may hide a row");
-      return true;
-    }
-    if (!this.inClientText) return false;
-    const indented = line.search(/\S/) > (this.layout?.margin ?? 0);
-    if (!this.mayHaveWrapped && !indented) return false;
-    if (row && !this.mayHaveWrapped && isTask(row)) return false;
-    // An end line has to be padded to the full width before a client can put anything after it.
-    if (endsSection(line) && !indented && !line.endsWith(' ') && !this.awaitsClosingLine) return false;
-    if (row) {
-      this.doubt("a row cannot be told from a client's text");
-      // If it was a row, the details that follow are not the previous thread's.
-      this.endThread();
-      this.inClientText = true;
-    }
-    return true;
-  }
-
-  private get awaitsClosingLine(): boolean {
-    return this.thread !== undefined && isDatabaseAccess(this.thread) && !this.closers.length;
-  }
-
   /** Returns false when the line belongs to another report. */
   private readLine(line: string): boolean {
     const row = this.layout?.read(line);
-    const message = row ? undefined : consoleMessageOf(line);
-    const header = (row ?? message) ? undefined : layoutOf(line);
-    if (message) return this.readMessage(message, line);
     if (row) {
       this.startThread(row);
-    } else if (header) {
+      return true;
+    }
+    const message = consoleMessageOf(line);
+    if (message) return this.readMessage(message, line);
+    const header = layoutOf(line);
+    if (header) {
       if (this.headerDue) [this.layout, this.headerDue] = [header, false];
     } else if (endsSection(line)) {
       this.endThread();
       this.sectionOpen = false;
     } else if (this.section && resemblesRow(line) && !detailIdOf(line)) {
-      this.endThread();
-      this.doubt('a row does not fit the columns of its header');
-    } else if (this.sectionOpen && line.trim()) {
-      if (this.detail ?? detailIdOf(line)) this.readDetail(line);
-      else if (!this.headerDue && this.section === 'active') this.doubt('a line is neither a row nor a detail');
+      this.doubt(this.layout ? 'a row does not fit the columns of its header' : 'a row has no column header above it');
+      this.startDetails(undefined);
+    } else if (this.sectionOpen && line.trim() && !this.details?.take(line, this.at)) {
+      // The other sections have lines of their own, and no policy acts on their threads.
+      const judged = this.section === 'active' || this.section === 'inactive';
+      if (judged && !detailIdOf(line)) this.doubt('a line is neither a row nor a detail');
     }
     return true;
   }
@@ -146,7 +114,6 @@ class Parser {
     if (section) report.sections.add(section);
     if (role === 'section') this.openSection(section, member);
     else if (role === 'none found') this.answered = true;
-    else if (role === 'pause') [this.headerDue, this.inClientText] = [true, false];
     else if (role === 'cut') this.doubt('Db2 cut the report at its line limit');
     else if (role === 'end' || role === 'failure') report.finished = true;
     if (role === 'failure') report.error = [...this.remarks, line].map((said) => printable(said).trim()).join('; ');
@@ -155,7 +122,7 @@ class Parser {
 
   private openSection(section: Section | undefined, member: string | undefined): void {
     this.endThread();
-    if (this.sectionOpen && !this.headerDue) this.doubt('a section has no end line');
+    if (this.sectionOpen && !this.headerDue && !this.broken) this.doubt('a section has no end line');
     this.section = section;
     this.layout = this.parent = undefined;
     this.sectionOpen = this.headerDue = this.answered = true;
@@ -171,20 +138,21 @@ class Parser {
   }
 
   private startThread(thread: ReportedThread): void {
-    this.endThread();
     this.resume();
-    [this.sectionOpen, this.headerDue] = [true, false];
+    [this.sectionOpen, this.broken] = [true, false];
     if (this.section === 'inactive') thread.where = 'IDLE';
     // Status DA is a pooled slot with no client behind it.
     if ((this.section !== 'active' && this.section !== 'inactive') || thread.status === 'DA') thread.protected = true;
     if (isTask(thread)) this.adopt(thread);
     else this.parent = thread;
     this.threads.push(thread);
-    this.thread = thread;
-    const detailed = detailIdOf(this.lines[this.at + 1] ?? '') !== undefined;
-    if (this.layout && detailed && thread.token && isDatabaseAccess(thread)) {
-      this.closers = closingLines(this.lines, this.at, thread.token, this.layout);
-    }
+    this.startDetails(thread);
+  }
+
+  private startDetails(thread: ReportedThread | undefined): void {
+    this.endThread();
+    if (this.layout)
+      this.details = new ThreadLines(thread, this.lines, this.at, this.layout, (cause) => this.doubt(cause));
   }
 
   /** A task is never judged alone, so one whose parent is not certain is protected. */
@@ -195,33 +163,9 @@ class Parser {
     else task.protected = true;
   }
 
-  private readDetail(line: string): void {
-    const id = detailIdOf(line);
-    if (id) {
-      this.endDetail();
-      this.detail = { id, text: line.trimStart() };
-      const closes = this.at === this.closers.at(-1);
-      this.inClientText = !closes && (CLIENT_DETAILS.has(id) || this.mayHaveWrapped);
-    } else if (this.detail && this.detail.text.length < MAX_DETAIL_LENGTH) {
-      this.detail.text += line.trimStart();
-    }
-  }
-
-  private endDetail(): void {
-    const { detail, thread } = this;
-    this.detail = undefined;
-    if (!detail || !thread) return;
-    if (detail.id === 'V445' && tokenOfRemoteDetail(detail.text) !== thread.token) return;
-    // With two claims to its identity, the thread gets neither.
-    if (detail.id === 'V445' && this.closers.length > 1) return;
-    Object.assign(thread, fieldsOfDetail(detail.id, detail.text));
-  }
-
   private endThread(): void {
-    this.endDetail();
-    this.thread = undefined;
-    this.closers = [];
-    this.inClientText = false;
+    this.details?.end();
+    this.details = undefined;
   }
 
   private doubt(cause: string): void {
@@ -259,7 +203,10 @@ export function nextReport(lines: readonly string[], start: number): { report: R
  * their trailing blanks, which help to tell a client's wrapped text from Db2's own lines.
  */
 export function parseDisplayThread(reply: string | readonly string[]): Report {
-  const lines = (typeof reply === 'string' ? reply.split(/\r\n?|\n/) : reply).filter((line) => line !== '');
+  const lines = [reply]
+    .flat()
+    .flatMap((text) => text.split(/[\r\n]+/))
+    .filter(Boolean);
   const { report, next } = nextReport(lines, 0);
   if (next === lines.length) return report;
   return { ...report, complete: false, doubts: [...report.doubts, { line: next, cause: 'a second report follows' }] };

@@ -14,6 +14,8 @@ export interface Layout {
   margin: number;
   /** No row is shorter than this. */
   width: number;
+  /** Every line is filled out with blanks, so they say nothing about wrapping. */
+  padded: boolean;
   read: (line: string) => ReportedThread | undefined;
 }
 
@@ -33,6 +35,9 @@ const ATTACHMENTS = new Map<string, { type: ConnectionType; job: boolean }>([
 
 const CICS_CORRELATION = /^(ENTR|POOL|COMD).{4}\d{4}$/;
 
+/** Parallel tasks and autonomous procedures, which follow the thread that started them. */
+export const isTask = ({ status }: Thread): boolean => status === 'PT' || status === 'AT';
+
 /** It ends as a row does, wherever its columns stand. */
 export const resemblesRow = (line: string): boolean => / [0-9A-F]{4} {0,8}\d{1,6}$/.test(line.trimEnd());
 
@@ -51,10 +56,10 @@ function whereOf({ status, connectionType }: Thread, inDb2: boolean): Where {
   return connectionType === 'DRDA' || status === 'TN' ? 'COM' : 'PGM';
 }
 
-function threadLayout(starts: number[], width: number): Layout {
+function threadReader(starts: number[], width: number): Layout['read'] {
   const [margin = 0, statusAt = 0, activeAt = 0, requestsAt = 0, idAt, authidAt, planAt, asidAt = 0] = starts;
   const gaps = [statusAt, activeAt, idAt, authidAt, planAt, asidAt].map((start = 0) => start - 1);
-  const read = (line: string) => {
+  return (line) => {
     if (line.slice(0, margin).trim() || gaps.some((column) => line[column] !== ' ')) return undefined;
     const cell = (start?: number, end?: number) => line.slice(start, end).trimEnd();
     const status = cell(statusAt, activeAt);
@@ -78,7 +83,6 @@ function threadLayout(starts: number[], width: number): Layout {
     thread.where = whereOf(thread, activity[1] === '*');
     return thread;
   };
-  return { margin, width, read };
 }
 
 /** Indoubt and postponed units of recovery have no token. */
@@ -96,7 +100,7 @@ export function layoutOf(line: string): Layout | undefined {
       .map(([start]) => start);
   const width = line.trimEnd().length;
   const columns = startsOf(THREAD_HEADER);
-  if (columns) return threadLayout(columns, width);
-  const [margin] = startsOf(RECOVERY_HEADER) ?? [];
-  return margin === undefined ? undefined : { margin, width, read: readRecoveryRow };
+  const [margin] = columns ?? startsOf(RECOVERY_HEADER) ?? [];
+  if (margin === undefined) return undefined;
+  return { margin, width, padded: line.endsWith(' '), read: columns ? threadReader(columns, width) : readRecoveryRow };
 }

@@ -104,24 +104,25 @@ function wholeLength(bytes: Buffer): number {
   return bytes.length;
 }
 
-/** Decides line by line, so that a line pasted in from another code page does not garble the rest. */
+/** Decides for each run of bytes above ASCII, so that one pasted in from another code page does not garble the rest. */
 async function* utf8OrWindows(input: Chunks, { file, warn }: Reading): Chunks {
+  let warned = false;
   const mend = (bytes: Buffer) => {
     if (isUtf8(bytes)) return bytes;
-    const lines = bytes.toString('latin1').split('\n');
-    const texts = lines.map((line) => {
-      const raw = Buffer.from(line, 'latin1');
+    const text = bytes.toString('latin1').replace(/[\x80-\xff]+/g, (run, at: number) => {
+      const raw = Buffer.from(run, 'latin1');
       if (isUtf8(raw)) return raw.toString();
-      const text = iconv.decode(raw, 'windows-1252');
-      const start = Math.max(0, text.search(/\P{ASCII}/u) - 12);
-      const sample = quoted(text.slice(start, start + 24));
-      warn(
-        `${file} encoding`,
-        `${file}: warning: not UTF-8, so read as Windows-1252, as in ${sample}; give --encoding if that is wrong`,
-      );
-      return text;
+      if (!warned) {
+        const sample = quoted(iconv.decode(bytes.subarray(Math.max(0, at - 12), at + 12), 'windows-1252'));
+        warn(
+          `${file} encoding`,
+          `${file}: warning: not UTF-8, so read as Windows-1252, as in ${sample}; give --encoding if that is wrong`,
+        );
+      }
+      warned = true;
+      return iconv.decode(raw, 'windows-1252');
     });
-    return Buffer.from(texts.join('\n'));
+    return Buffer.from(text);
   };
   let held: Buffer = Buffer.alloc(0);
   for await (const chunk of input) {

@@ -180,11 +180,12 @@ class Table {
     const fields = readingAt(place, () => fieldsOfRow(cells, this.columns.fields, this.numbers, values));
     const { token } = fields;
     if (token === undefined) {
-      if (Object.keys(fields).length)
-        this.reading.warn(
-          `${this.reading.file} no token`,
-          `${place}: warning: a row with no token stands for a snapshot with no threads; its other cells are left out`,
-        );
+      if (!Object.keys(fields).length) return;
+      snapshot.complete = false;
+      this.reading.warn(
+        `${this.reading.file} no token`,
+        `${place}: warning: the row has values but no token; it is left out, and its snapshot is marked incomplete`,
+      );
       return;
     }
     const earlier = lines.get(token);

@@ -99,6 +99,8 @@ class Series {
       const { readCsv } = await import('./csv.js');
       yield* this.checkedAgainstFlags(readCsv(chunks, header, this.columns, reading), reading);
     } else if (!(yield* this.reports.read(chunks, reading))) {
+      const jsonAt = lines.findIndex((line) => /^\s*(\{"|[[{]$)/.test(line));
+      if (jsonAt > 0) throw new InputError(`${file}:1: not valid JSON: remove what stands above line ${jsonAt + 1}`);
       throw new InputError(`${file}: not a recording; expected ${FORMATS}`);
     }
   }

@@ -1,110 +1,14 @@
-import { StringDecoder } from 'node:string_decoder';
-import { formatCount } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { duplicateTokens, readingAt, readSsid, TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
 import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
-import { MAX_DETAIL_LINES } from '../display-thread/details.js';
-import { Margins } from '../display-thread/margins.js';
-import { nextReport, type Report, type ReportedThread } from '../display-thread/parse.js';
+import type { Report, ReportedThread } from '../display-thread/parse.js';
 import { Sightings } from '../display-thread/sightings.js';
-import { Stamps, type Stamp } from '../display-thread/stamps.js';
 import type { Chunks } from './bytes.js';
 import type { Placed, Reading } from './options.js';
-
-export const MAX_LINE_LENGTH = 64 * 1024;
-export const MAX_REPORT_LINES = 1_500_000;
-const MAX_REPORT_LENGTH = 100 * 1024 * 1024;
+import { linesOf, ReportFinder, type SavedReport } from './report-finder.js';
 
 /** A report of inactive threads this soon after one of active threads is the rest of the same snapshot. */
 const SAME_SNAPSHOT_MS = 30_000;
-
-async function* linesOf(chunks: Chunks, file: string): AsyncIterable<string[]> {
-  const decoder = new StringDecoder();
-  let rest = '';
-  let count = 0;
-  for await (const chunk of chunks) {
-    // A CR at the very end may be half of a CRLF.
-    const lines = (rest + decoder.write(chunk)).split(/\r\n|\n|\r(?!$)/);
-    const long = lines.findIndex((line) => line.length > MAX_LINE_LENGTH);
-    if (long >= 0)
-      throw new InputError(
-        `${file}:${count + long + 1}: not a recording: the line is over ${formatCount(MAX_LINE_LENGTH)} characters`,
-      );
-    rest = lines.pop() ?? '';
-    count += lines.length;
-    yield lines;
-  }
-  yield [rest.replace(/\r$/, '')];
-}
-
-interface SavedReport {
-  report: Report;
-  place: string;
-  stamp: Stamp | undefined;
-}
-
-/** Finds the reports in a stream of lines. Where one ends is known only some lines later, so it keeps a window. */
-class ReportFinder {
-  sawMessage = false;
-  private texts: string[] = [];
-  private numbers: number[] = [];
-  private stamps = new Map<number, Stamp>();
-  private length = 0;
-  private lineNumber = 0;
-  private nextLook = 0;
-  private readonly margins = new Margins();
-  private readonly clock = new Stamps();
-
-  constructor(private readonly reading: Reading) {}
-
-  add(saved: string): void {
-    this.lineNumber++;
-    if (!saved) return;
-    const line = this.margins.strip(saved);
-    this.sawMessage ||= line?.isMessage ?? false;
-    if (!line || (!line.isMessage && !this.margins.inSection)) this.clock.note(saved);
-    if (!line?.text) return;
-    const stamp = line.isMessage ? this.clock.take(line.prefix) : undefined;
-    if (stamp) this.stamps.set(this.lineNumber, stamp);
-    this.texts.push(line.text);
-    this.numbers.push(this.lineNumber);
-    this.length += line.text.length;
-  }
-
-  *found(atEnd: boolean): Iterable<SavedReport> {
-    const { file, warn } = this.reading;
-    const isFull = () => this.texts.length > MAX_REPORT_LINES || this.length > MAX_REPORT_LENGTH;
-    if (!atEnd && this.texts.length < this.nextLook && !isFull()) return;
-    let start = 0;
-    while (start < this.texts.length) {
-      const { report, first, next } = nextReport(this.texts, start);
-      const number = this.numbers[first ?? start] ?? 0;
-      const place = `${file}:${number}`;
-      if (report.threads.length > MAX_SNAPSHOT_THREADS) throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
-      if (!atEnd && next > this.texts.length - MAX_DETAIL_LINES) break;
-      start = next;
-      const [doubt] = report.doubts;
-      if (report.error)
-        warn(place, `${place}: warning: the command failed, so its report is left out: ${report.error}`);
-      else if (first !== undefined && doubt) {
-        warn(
-          place,
-          `${file}:${this.numbers[doubt.line] ?? number}: warning: ${doubt.cause}; the snapshot is marked incomplete`,
-        );
-      }
-      if (first !== undefined && !report.error) yield { report, place, stamp: this.stamps.get(number) };
-    }
-    [this.texts, this.numbers] = [this.texts.slice(start), this.numbers.slice(start)];
-    this.stamps = new Map([...this.stamps].filter(([number]) => number >= (this.numbers[0] ?? Infinity)));
-    this.length = this.texts.reduce((sum, text) => sum + text.length, 0);
-    // Waiting for twice as many lines keeps the work on one long report linear.
-    this.nextLook = 2 * this.texts.length;
-    if (isFull())
-      throw new InputError(
-        `${file}:${this.numbers[0] ?? 0}: the report is over ${formatCount(MAX_REPORT_LINES)} lines or 100 MiB, which is the limit`,
-      );
-  }
-}
 
 interface Sighted {
   at: number;
@@ -206,5 +110,7 @@ export class SavedReports {
 /** The report covers only kinds of thread that the earlier one does not, at much the same time. */
 function continues(earlier: Sighted, { sections }: Report, at: number | undefined): boolean {
   const soon = at === undefined || (!earlier.assumed && at >= earlier.at && at - earlier.at <= SAME_SNAPSHOT_MS);
-  return soon && sections.size > 0 && [...sections].every((kind) => kind !== 'active' && !earlier.sections.has(kind));
+  // "No connections found" does not say which kind was asked for; only a time stamp can tie it to the earlier report.
+  if (!sections.size) return soon && at !== undefined;
+  return soon && [...sections].every((kind) => kind !== 'active' && !earlier.sections.has(kind));
 }
