@@ -151,7 +151,10 @@ function takeMildStep(turn: Turn, track: Track, due: Due, outOfBudget?: string):
   }
   if (terminates(action) || turn.isResting(standing, action, cause, limit.pace)) return;
   if (waitsForExit(turn, track, due, action)) return;
-  if (action === 'WARN') return warn(turn, track, due);
+  if (action === 'WARN') {
+    warn(turn, track, due);
+    return;
+  }
   const request = { cause, policy: policy.key };
   const decision =
     action === 'QUIESCE' || action === 'RESUME'

@@ -1,5 +1,5 @@
 import helmet from '@fastify/helmet';
-import Fastify, { type FastifyBaseLogger, type FastifyServerOptions } from 'fastify';
+import Fastify, { type FastifyServerOptions } from 'fastify';
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import Type from 'typebox';
@@ -52,17 +52,23 @@ function tlsOf({ settings, resolvePath, placeOf }: Config): { cert: Buffer; key:
 }
 
 /** JSON alone, which a form on another site cannot send. No body at all is fine. */
+function jsonOf(text: string, type = ''): unknown {
+  if (!text) return undefined;
+  if (!/^application\/json\b/i.test(type)) throw Object.assign(new Error('not JSON'), { statusCode: 415 });
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`the body is not JSON: ${messageOf(error)}`);
+  }
+}
+
 function parseBodies(app: App): void {
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', { parseAs: 'string' }, ({ headers }, text, done) => {
-    if (!text.length) return done(null, undefined);
-    if (!/^application\/json\b/i.test(headers['content-type'] ?? '')) {
-      return done(Object.assign(new Error('not JSON'), { statusCode: 415 }));
-    }
+  app.addContentTypeParser('*', { parseAs: 'string' }, (request, text, done) => {
     try {
-      done(null, JSON.parse(text.toString()));
+      done(null, jsonOf(text.toString(), request.headers['content-type']));
     } catch (error) {
-      done(new InputError(`the body is not JSON: ${messageOf(error)}`));
+      done(error as Error);
     }
   });
 }
@@ -74,7 +80,7 @@ export async function buildServer(daemon: Daemon): Promise<App> {
     loggerInstance: daemon.log.child(
       {},
       { level: daemon.log.level === 'silent' ? 'silent' : 'error' },
-    ) as FastifyBaseLogger,
+    ),
     bodyLimit: BODY_LIMIT,
     requestTimeout: REQUEST_TIMEOUT_MS,
     forceCloseConnections: true,

@@ -1,4 +1,4 @@
-import Type, { type Static } from 'typebox';
+import Type, { type Static, type TLiteral } from 'typebox';
 import { postgresSource } from './postgres/source.js';
 import { pushFeed, PushSettings, type PushFeed } from './push/feed.js';
 import { RecordSetting } from './recording/recorder.js';
@@ -41,7 +41,7 @@ export function sourceSchema(types: readonly SourceType[]) {
   return Type.Unsafe<SourceSettings>(Type.Union(options));
 }
 
-const nameOf = ({ schema }: SourceType) => (schema.properties.type as { const?: unknown } | undefined)?.const;
+const nameOf = ({ schema }: SourceType) => (schema.properties.type as TLiteral | undefined)?.const;
 
 /** `settings` have passed `sourceSchema(types)`. */
 export async function openFeeds(
