@@ -13,6 +13,7 @@ import { handleError, sendProblem } from './problem.js';
 import { addReference } from './reference.js';
 import { auditRoutes } from './routes/audit.js';
 import { healthRoutes } from './routes/health.js';
+import { interventionRoutes } from './routes/interventions.js';
 import { notifyTestRoute } from './routes/notify-test.js';
 import { ruleRoutes } from './routes/rules.js';
 import { snapshotRoute } from './routes/snapshots.js';
@@ -20,7 +21,16 @@ import { statusRoutes } from './routes/status.js';
 import { threadRoutes } from './routes/threads.js';
 import { compileValidator } from './validation.js';
 
-const ROUTES = [healthRoutes, statusRoutes, threadRoutes, ruleRoutes, auditRoutes, snapshotRoute, notifyTestRoute];
+const ROUTES = [
+  healthRoutes,
+  statusRoutes,
+  threadRoutes,
+  interventionRoutes,
+  ruleRoutes,
+  auditRoutes,
+  snapshotRoute,
+  notifyTestRoute,
+];
 
 const BODY_LIMIT = 1024 * 1024;
 const REQUEST_TIMEOUT_MS = 60_000;

@@ -1,0 +1,77 @@
+import { Refusal } from '../daemon/refusal.js';
+import type { Subsystem } from '../daemon/subsystem.js';
+import type { Decision, ExitOutcome } from '../engine/decision.js';
+import type { Intervention } from '../engine/manual.js';
+import { failureOf } from '../engine/termination.js';
+import type { Track } from '../engine/track.js';
+import type { NewAuditRow } from '../store/columns.js';
+import { rowOf } from '../store/row.js';
+import { printable } from '../text/format.js';
+import type { Thread } from '../thread/thread.js';
+
+/** `queued` waits for a push source's next reply, and `handled` was taken over by a site's exit. */
+export type Result = 'sent' | 'queued' | 'handled' | 'refused' | 'failed' | 'unknown' | 'gone';
+
+/** What became of an operator's action against one thread. */
+export interface Acted {
+  ssid: string;
+  token: number;
+  key: string;
+  result: Result;
+  /** For people. */
+  line: string;
+  decisions: NewAuditRow[];
+  outcome?: ExitOutcome;
+}
+
+export const succeeded = ({ result }: Acted): boolean => ['sent', 'queued', 'handled'].includes(result);
+
+export function nameOf(ssid: string, { token, plan, authid }: Thread): string {
+  const names = [plan && `plan ${plan}`, authid && `authid ${authid}`].filter(Boolean).join(', ');
+  return printable(`${ssid} thread ${token}${names && ` (${names})`}`);
+}
+
+/** The thread that has this token now. With a key, it must be the very one that the operator saw. */
+export function trackOf({ ssid, engine, health }: Subsystem, token: number, key?: string): Track {
+  const track = engine.track(token);
+  if (!track && health.heardAt === undefined) {
+    throw new Refusal('unavailable', `there is no snapshot of ${ssid} yet: ${health.fault ?? 'try again'}`);
+  }
+  if (!track) throw new Refusal('unknown', `${ssid} has no thread ${token}: it has ended, or is a parallel task`);
+  if (key === undefined || key === track.key) return track;
+  const detail = `token ${token} is now another thread's, so nothing was done; it is ${nameOf(ssid, track.thread)}`;
+  throw new Refusal('conflict', detail, { result: 'reused', lines: [detail] });
+}
+
+function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined): [Result, string] {
+  if (!last) return ['gone', 'it has ended, so nothing was sent'];
+  const { status, action, method } = last;
+  if (status === 'Suppressed') return ['refused', method.replace(/^Refused/, 'refused')];
+  if (!outcome) return ['queued', `${method} goes out in the reply to the collector's next snapshot`];
+  if (outcome.result === 'gone') return ['gone', `it has ended, so nothing was sent (${failureOf(outcome)})`];
+  if (action === 'PGM') return outcome.result === 'done' ? ['handled', method] : ['failed', method];
+  if (outcome.result === 'done') return ['sent', `${method} was accepted; THREAD_AUDIT will say when the thread ends`];
+  return [outcome.result, `${method}${outcome.result === 'failed' ? ' failed' : ''}: ${failureOf(outcome)}`];
+}
+
+/** The one way from an operator to a thread, whichever route or command was used. */
+export async function actOn(
+  subsystem: Subsystem,
+  { thread, key }: Pick<Track, 'thread' | 'key'>,
+  request: Pick<Intervention, 'action' | 'operator' | 'reason'>,
+): Promise<Acted> {
+  const { ssid } = subsystem;
+  const { token } = thread;
+  const { decisions, outcome } = await subsystem.intervene({ ...request, token, key });
+  const [result, words] = resultOf(decisions.at(-1), outcome);
+  const line = `${nameOf(ssid, thread)}: ${printable(words)}`;
+  return { ssid, token, key, result, line, decisions: decisions.map(rowOf), outcome };
+}
+
+/** The answer to an action against a single thread. Anything short of success is a Refusal with the same facts. */
+export function answerOf(acted: Acted): { lines: string[] } & Omit<Acted, 'line'> {
+  const { line, ...facts } = acted;
+  const answer = { lines: [line], ...facts };
+  if (succeeded(acted)) return answer;
+  throw new Refusal(acted.result === 'gone' ? 'unknown' : 'conflict', line, answer);
+}
