@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { audit } from './audit.js';
 import { check } from './check.js';
 import { convert } from './convert.js';
 import { demo } from './demo.js';
@@ -14,6 +15,7 @@ export const COMMANDS: ((program: Command) => void)[] = [
   demo,
   run,
   refresh,
+  audit,
   check,
   replay,
   importCommand,

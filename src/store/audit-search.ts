@@ -109,7 +109,15 @@ export async function findIds(database: Database, query: AuditQuery, limit: numb
   const { filters, since, until, order, after } = query;
   const index = await bestIndex(database, filters);
   if (index?.keys.length === 0) return [];
-  const conditions = filters.map(({ column, anyOf }) => any(anyOf.map((it) => conditionOf(database, column, it))));
+  const conditionsOf = (some: Filter[]) =>
+    some.map(({ column, anyOf }) => any(anyOf.map((match) => conditionOf(database, column, match))));
+  // PostgreSQL takes each filter to leave next to nothing, and would then fetch and sort all that the index holds for a
+  // value. Of what `coalesce` hides, it expects half to pass.
+  const hidden = all(conditionsOf(filters.filter(({ column }) => column !== 'id')));
+  const conditions = [
+    sql`coalesce(${hidden}, false)`,
+    ...conditionsOf(filters.filter(({ column }) => column === 'id')),
+  ];
   const byTime = order[0]?.column === 'action_timestamp';
   // Of two bounds on one side, SQLite may start from the looser. The cursor's is the tighter wherever it implies ours.
   const at = byTime ? after?.[0] : undefined;

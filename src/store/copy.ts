@@ -75,7 +75,6 @@ async function copyTable(source: Sql, target: Database, transaction: Sql, table:
     for (const row of rows) delete row.place;
     await insertBatch(target, transaction, table, rows);
   }
-  await sql`analyze ${sql.table(table)}`.execute(transaction);
   return count;
 }
 

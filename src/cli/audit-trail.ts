@@ -1,0 +1,67 @@
+import { parseAuditQuery, type AuditPage } from '../store/audit-query.js';
+import type { ExportFormat } from '../store/export.js';
+import type { Verification } from '../store/verify.js';
+import { InputError, messageOf } from '../text/input-error.js';
+import { callDaemon, type ClientFlags } from './client.js';
+
+export type Search = Record<string, string[]>;
+
+export type TrailFlags = { store?: string; config?: string } & ClientFlags;
+
+/** The audit trail, whether a daemon serves it or it is read from a store. */
+export interface Trail {
+  page(parameters: Search): Promise<AuditPage>;
+  export(parameters: Search, format: ExportFormat): AsyncIterable<string | Uint8Array>;
+  verify(): Promise<Verification>;
+  close(): Promise<void>;
+}
+
+function servedTrail(flags: TrailFlags): Trail {
+  const get = (path: string, parameters: Search = {}) => {
+    const pairs = Object.entries(parameters).flatMap(([name, values]) =>
+      values.map((it): [string, string] => [name, it]),
+    );
+    return callDaemon(flags, 'GET', pairs.length ? `${path}?${new URLSearchParams(pairs).toString()}` : path);
+  };
+  return {
+    page: async (parameters) => (await (await get('/api/v1/audit', parameters)).json()) as AuditPage,
+    async *export(parameters, format) {
+      const { body } = await get('/api/v1/audit', { ...parameters, format: [format] });
+      if (body) yield* body as AsyncIterable<Uint8Array>;
+    },
+    verify: async () => (await (await get('/api/v1/audit/verify')).json()) as Verification,
+    close: () => Promise.resolve(),
+  };
+}
+
+async function storedTrail(location: string): Promise<Trail> {
+  const { openStore } = await import('../store/open.js');
+  const { exportAudit } = await import('../store/export.js');
+  const { verifyAudit } = await import('../store/verify.js');
+  const store = await openStore(location, { readOnly: true });
+  return {
+    page: (parameters) => store.auditPage(parseAuditQuery(parameters)),
+    export: (parameters, format) =>
+      exportAudit(store, parseAuditQuery(parameters, { maxLimit: Number.MAX_SAFE_INTEGER }), format),
+    verify: () => verifyAudit(store),
+    close: () => store.close(),
+  };
+}
+
+async function openTrail(flags: TrailFlags): Promise<Trail> {
+  if (flags.store !== undefined) return storedTrail(flags.store);
+  if (flags.config === undefined) return servedTrail(flags);
+  const { loadStoreLocation } = await import('../daemon/config.js');
+  return storedTrail(loadStoreLocation(flags.config));
+}
+
+/** A store that is down or damaged, or a daemon that stops halfway, is told of in one line. */
+export async function withTrail(flags: TrailFlags, use: (trail: Trail) => Promise<void>): Promise<void> {
+  try {
+    const trail = await openTrail(flags);
+    await use(trail).finally(() => trail.close());
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(`could not read the audit trail: ${messageOf(error)}`, { cause: error });
+  }
+}
