@@ -3,11 +3,14 @@ import { join } from 'node:path';
 import t from 'tap';
 import { lackOf } from '../../src/engine/blind-spots.js';
 import { mechanismOf } from '../../src/engine/mechanism.js';
+import { pushFeed } from '../../src/sources/push/feed.js';
+import { SOURCE_TYPES } from '../../src/sources/registry.js';
 import { SOURCE_ACTIONS } from '../../src/thread/actions.js';
 import { FIELD_NAMES } from '../../src/thread/fields.js';
 import { MEASURES } from '../../src/thread/measures.js';
 import { readSnapshot, snapshotToJson } from '../../src/thread/read-snapshot.js';
 import { isEnding, threadKey } from '../../src/thread/thread.js';
+import { startDaemon } from '../support/daemon.js';
 import { eventually, ROOT } from '../support/program.js';
 import { actOn, orderFor, pollOf } from '../support/source.js';
 import { RIGS } from './contract-rigs.js';
@@ -40,6 +43,32 @@ function documented(heading, type) {
     .flatMap((row) => (named(row).length ? named(row) : rest))
     .sort();
 }
+
+await t.test('every type of source has a rig', async (t) => {
+  t.same(SOURCE_TYPES.map(({ schema }) => schema.properties.type.const).sort(), Object.keys(RIGS).sort());
+});
+
+// A collector comes to the daemon and acts for it, so push is held to the same promises from the collector's side.
+await t.test(
+  'push: it names the very thread to act on, and never a protected one or an heir to its token',
+  async (t) => {
+    const { fields, actions } = pushFeed({ type: 'push', ssid: 'DB2A' }).capabilities;
+    t.same([documented('Fields', 'push'), documented('Action', 'push')], [[...fields].sort(), [...actions].sort()]);
+
+    const daemon = await startDaemon(t, { policy: 'LIMIT POLICY_ID(CPU) MAX_CPU(10s) ACTION(CANCEL,FORCE)' });
+    const victim = { token: 7, uniqueness: 'A1', plan: 'P', cpu: 60 };
+    const untouchable = [
+      { ...victim, token: 8, protected: true },
+      { ...victim, token: 0 },
+    ];
+    const { actions: ordered } = (await daemon.push([victim, ...untouchable])).body;
+    t.has(ordered, { length: 1, 0: { token: 7, uniqueness: 'A1', action: 'Cancel' } });
+    const heir = { ...victim, uniqueness: 'B2', cpu: 1 };
+    const results = [{ id: ordered[0].id, ok: true }];
+    t.same((await daemon.push([heir, ...untouchable], { results })).body, { actions: [] });
+    t.same(await daemon.story(), ['7 CPU Cancel Pending', '7 CPU Cancel Successful']);
+  },
+);
 
 for (const [type, rig] of Object.entries(RIGS)) {
   await t.test(`${type}: what it delivers is well formed, declared and documented`, async (t) => {
