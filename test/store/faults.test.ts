@@ -164,14 +164,19 @@ t.test('replicas that start and commit at once make one store and one chain', as
   t.equal(leases.filter(Boolean).length, 1);
 });
 
+/** Leaves every lease this long to run, at the point where a commit writes its first state. */
+const endLeasesMidCommit = (store, ms) =>
+  run(
+    store,
+    `create function lapse() returns trigger language plpgsql as
+      'begin update leases set expires_at = extract(epoch from clock_timestamp()) * 1000 + ${ms} - 1; return new; end'`,
+    'create trigger lapse after insert on states execute function lapse()',
+  );
+
 t.test('a lease that lapses during a commit fences it, and is taken anew under a higher fence', async (t) => {
   const store = await opened(t, await postgres.newDatabase(), { leaseMs: 600_000 });
   const { fence } = await store.leases.acquire('DB2A', 'one', '');
-  await run(
-    store,
-    "create function lapse() returns trigger language plpgsql as 'begin update leases set expires_at = 1; return new; end'",
-    'create trigger lapse after insert on states execute function lapse()',
-  );
+  await endLeasesMidCommit(store, 0);
   await t.rejects(store.commit({ ssid: 'DB2A', fence, rows: rowsOf(1), state: 1 }), FencedError);
   t.strictSame(await idsOf(store), []);
   await run(store, 'update leases set expires_at = 1');
@@ -190,7 +195,9 @@ t.test('a replica frozen inside a commit is replaced, and commits nothing when i
   const store = await opened(t, url, { leaseMs: 600_000 });
   const { child, ask, answer } = startWriter(t, url);
   const { fence } = await ask('acquire');
+  await run(store, 'update leases set expires_at = expires_at + 600000');
   t.strictSame(await ask('commit', { rows: 5, fence, freeze: true }), {});
+  await run(store, 'update leases set expires_at = 1');
   const { rowIds } = await succeed(store);
   child.kill('SIGCONT');
   t.match(await answer(), { fault: String });
@@ -204,7 +211,7 @@ t.test('a commit that is held up after its last check does not outlive its lease
   const relay = await startRelay(t, url, (bytes) => (bytes.includes('commit\0') && bytes.length < 20 ? 0 : -1));
   const slow = await opened(t, relay.url, { leaseMs: 600_000 });
   const { fence } = await slow.leases.acquire('DB2A', 'slow', '');
-  await run(store, 'update leases set expires_at = expires_at - 597000');
+  await endLeasesMidCommit(store, 3000);
   const refused = t.rejects(slow.commit({ ssid: 'DB2A', fence, rows: rowsOf(5), state: 1 }), /idle-in-transaction/);
   await relay.stalled;
   t.equal((await store.load('DB2A')).state, undefined, 'load waits to see how the commit ends');
