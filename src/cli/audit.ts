@@ -70,7 +70,10 @@ async function printTable(trail: Trail, search: Search, columns: readonly Column
     rows.push(...page.rows);
     cursor = page.next === null ? [] : [page.next];
   } while (cursor.length && rows.length < limit);
-  if (!rows.length) return console.error('No row matches.');
+  if (!rows.length) {
+    console.error('No row matches.');
+    return;
+  }
   const cells = rows.map((row) => columns.map((column) => String(row[column] ?? '-')));
   await print(formatTable([columns.map((column) => columnOf(column).label), ...cells]));
   if (cursor.length) console.error(`More than ${counted(limit, 'row')} found; raise --limit, or use --format csv.`);
