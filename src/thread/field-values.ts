@@ -65,12 +65,7 @@ function readText(value: unknown): string {
   return exact ? String(value) : refuse(value, 'is not text');
 }
 
-const wordOf = (value: unknown) =>
-  typeof value === 'object'
-    ? ''
-    : String(value as string)
-        .trim()
-        .toUpperCase();
+const wordOf = (value: unknown) => (typeof value === 'string' ? value : describe(value)).trim().toUpperCase();
 
 const FLAGS = new Map([
   ...['TRUE', 'YES', 'Y', 'T', '1'].map((word) => [word, true] as const),

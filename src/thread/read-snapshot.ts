@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { formatCount } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
-import { isCanonicalThread } from './canonical-thread.js';
+import { isCanonicalThread, isCanonicalValue, withFields } from './canonical-thread.js';
 import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { describe, isRecord, readFlag, readValue, type ValueOptions } from './field-values.js';
 import { FIELD_NAMES, type FieldName } from './fields.js';
@@ -56,7 +56,7 @@ class ThreadReader {
       return undefined;
     }
     const { values, faults } = this.readFields(raw);
-    if (typeof values.token !== 'number' || faults.has('token')) {
+    if (values.token === undefined || faults.has('token')) {
       const fault = faults.get('token');
       this.odd(fault ? `${label}: ${fault}` : `${label} has no token`, 'left out');
       return undefined;
@@ -75,7 +75,8 @@ class ThreadReader {
   }
 
   private readFields(raw: Record<string, unknown>) {
-    const values = new Map<FieldName, unknown>();
+    const fields: FieldName[] = [];
+    const values: unknown[] = [];
     const faults = new Map<FieldName, string>();
     for (const name in raw) {
       const field = fieldNamed(name);
@@ -84,18 +85,21 @@ class ThreadReader {
         continue;
       }
       try {
-        const value = readValue(field, raw[name], this.options);
+        const given = raw[name];
+        const value = isCanonicalValue(field, given) ? given : readValue(field, given, this.options);
         if (value === undefined) continue;
-        if (values.has(field) && !isDeepStrictEqual(values.get(field), value)) {
+        const earlier = fields.indexOf(field);
+        if (earlier >= 0 && !isDeepStrictEqual(values[earlier], value)) {
           throw new InputError('is given twice, with different values');
         }
-        values.set(field, value);
+        fields.push(field);
+        values.push(value);
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
         faults.set(field, `${name === field ? field : `${field} (${describe(name)})`}: ${error.message}`);
       }
     }
-    return { values: Object.fromEntries(values) as Partial<Record<FieldName, unknown>>, faults };
+    return { values: withFields(fields, values), faults };
   }
 
   private unknownField(name: string, message?: string): void {
@@ -190,5 +194,8 @@ export function snapshotToJson({ ssid, at, complete, messages, threads }: Snapsh
 /** A copy whose fields follow the table's order, so that equal threads give equal JSON. */
 export function inFieldOrder(thread: Thread): Thread {
   const names = FIELD_NAMES.filter((name) => thread[name] !== undefined);
-  return Object.fromEntries(names.map((name) => [name, thread[name]])) as Thread;
+  return withFields(
+    names,
+    names.map((name) => thread[name]),
+  ) as Thread;
 }

@@ -89,7 +89,7 @@ async function* gunzip(input: Chunks, reading: Reading): Chunks {
 }
 
 async function* decoded(input: Chunks, encoding: string): Chunks {
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+  const decoder = iconv.getDecoder(encoding);
   for await (const chunk of input) yield Buffer.from(decoder.write(chunk));
   yield Buffer.from(decoder.end() ?? '');
 }

@@ -1,5 +1,6 @@
 import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
+import { withFields } from '../../thread/canonical-thread.js';
 import { readValue, type ValueOptions } from '../../thread/field-values.js';
 import { FIELDS, type FieldName, type Kind } from '../../thread/fields.js';
 import { rounded } from '../../thread/measures.js';
@@ -15,6 +16,9 @@ export const IS_WHOLE: Partial<Record<Kind, boolean>> = {
   time: false,
   duration: false,
 };
+
+/** Most cells are these, and need no further look. */
+const PLAIN_COUNT = /^[1-9]\d{0,14}$/;
 
 const HEXADECIMAL = new Set<FieldName>(['uniqueness', 'ace', 'asid']);
 
@@ -43,6 +47,7 @@ function valueOf(
 ): unknown {
   const { kind } = FIELDS[field];
   const whole = IS_WHOLE[kind];
+  if (whole !== undefined && !perSecond && PLAIN_COUNT.test(cell)) return Number(cell);
   if (whole !== undefined) {
     const amount = readValue(field, numbers.plain(cell, whole), options);
     return perSecond && typeof amount === 'number' && !cell.includes(':') ? rounded(amount / perSecond) : amount;
@@ -62,15 +67,18 @@ export function fieldsOfRow(
   numbers: NumberStyle,
   options: ValueOptions,
 ): Partial<Thread> {
-  const entries: [FieldName, unknown][] = [];
+  const fields: FieldName[] = [];
+  const values: unknown[] = [];
   columns.forEach((column, index) => {
     const cell = cells[index];
     try {
       const value = cell ? valueOf(cell, column, numbers, options) : undefined;
-      if (value !== undefined) entries.push([column.field, value]);
+      if (value === undefined) return;
+      fields.push(column.field);
+      values.push(value);
     } catch (error) {
       throw error instanceof InputError ? new InputError(`${column.label}: ${error.message}`) : error;
     }
   });
-  return Object.fromEntries(entries);
+  return withFields(fields, values);
 }

@@ -67,7 +67,8 @@ export class ReportFinder {
     }
     if (!line?.text) return;
     if (line.isMessage) {
-      this.headings.set(this.lineNumber, { stamp: this.clock.take(line.prefix), asked: this.asked });
+      const stamp = this.clock.take(line.prefix);
+      if (stamp ?? this.asked) this.headings.set(this.lineNumber, { stamp, asked: this.asked });
       this.asked = undefined;
     }
     this.texts.push(line.text);

@@ -40,7 +40,8 @@ t.test("a spreadsheet's habits change nothing", async (t) => {
     'Token;ASID;DB2 CPU;GETPAGES\n1.402;0090;1.234,5;30.001\n7;;1,234;12.000',
     'token\tasid\tdb2_cpu\tgetpages\n1,402\t0090\t1,234.5\t30,001\n7\t\t1.234\t12,000',
     "token|asid|db2Cpu|getpages\n1'402|0090|1\u202F234,5|30 001\n7||1,234|1,2000E+04",
-    'token,asid,db2Cpu,getpages\n1402.0,="0090","1234,5",30001.00\n7,,"1,234",12000',
+    'token,asid,db2Cpu,getpages\n1402.0,="0090",1234.50,30001.00\n7,,1.234,12000',
+    'token,asid,db2Cpu,getpages\n1402,0090,"1234,5",30001\n7,,"1,234",12000',
     'token , asid , db2Cpu , getpages\n1402 , "0090" , 1234.5 , 30001\n 7 , , 1.234 , 12000 ',
     'sep=;\nThreads of "DB2A;;;\nplan;authid\n;;;\ntoken;asid;db2Cpu;getpages;\n;;;\n1402;0090;1234.5;30001;\ntoken;asid;db2Cpu;getpages\n7;;1.234;12000\n;;;\n',
   ]) {
