@@ -44,4 +44,18 @@ export default defineConfig(
     },
   },
   LAYERS.map(layerRules),
+  { files: ['src/web/**/*.{ts,tsx}', 'test/web/**/*.ts'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/web/**/*.{ts,tsx}'],
+    rules: {
+      'no-restricted-globals': ['error', 'process', 'Buffer'],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':matches(Identifier, JSXIdentifier)[name=/innerHTML|outerHTML|insertAdjacentHTML/i]',
+          message: 'Names come from clients, and must stay text.',
+        },
+      ],
+    },
+  },
 );

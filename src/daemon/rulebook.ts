@@ -38,6 +38,8 @@ export interface RefreshRequest {
   member?: string;
   dryRun?: boolean;
   force?: boolean;
+  /** From a dry run: the file must not have changed since. */
+  hash?: string;
 }
 
 export interface Refreshed extends RuleChanges {
@@ -152,8 +154,11 @@ export class Rulebook {
         diagnostics,
       });
     }
-    await settings.sync();
     const { hash, file, text } = ruleset;
+    if (request.hash !== undefined && request.hash !== hash) {
+      throw new Refusal('conflict', `${basename(file)} has changed since it was tried; try it again`);
+    }
+    await settings.sync();
     const blastRadius = [...this.tryHere(ruleset), ...(await tryElsewhere({ hash, file, text }, force))];
     const warnings = this.warningsOf(
       ruleset,

@@ -4,14 +4,7 @@ import { isLoopback } from '../daemon/config.js';
 import type { Daemon } from '../daemon/daemon.js';
 import type { App, Caller } from './app.js';
 import { sendProblem } from './problem.js';
-
-const RANKS = ['viewer', 'operator', 'admin'];
-
-/** A collector and a peer stand outside the ranks: neither may do anything else, and nobody else does their job. */
-export function mayAct({ role }: Caller, needed: Caller['role']): boolean {
-  if (role === 'local' || role === needed) return true;
-  return RANKS.includes(needed) && RANKS.indexOf(role) > RANKS.indexOf(needed);
-}
+import { mayAct } from './roles.js';
 
 /** Digests are all of one length, so comparing them takes the same time whatever was sent. */
 const digestOf = (token: string) => createHash('sha256').update(token).digest();

@@ -12,6 +12,7 @@ import { CLOSED, type App } from './app.js';
 import { handleError, sendProblem } from './problem.js';
 import { addReference } from './reference.js';
 import { auditRoutes } from './routes/audit.js';
+import { consoleRoutes } from './routes/console.js';
 import { healthRoutes } from './routes/health.js';
 import { interventionRoutes } from './routes/interventions.js';
 import { notifyTestRoute } from './routes/notify-test.js';
@@ -30,6 +31,7 @@ const ROUTES = [
   auditRoutes,
   snapshotRoute,
   notifyTestRoute,
+  consoleRoutes,
 ];
 
 const BODY_LIMIT = 1024 * 1024;

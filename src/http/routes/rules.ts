@@ -14,6 +14,7 @@ const RefreshBody = Type.Object(
     ),
     dryRun: Type.Optional(Type.Boolean({ description: 'Only report.' })),
     force: Type.Optional(Type.Boolean({ description: 'Go ahead even if many threads would newly be terminated.' })),
+    hash: Type.Optional(Type.String({ description: "A dry run's hash. Refuse if the file has changed since." })),
   },
   CLOSED,
 );
@@ -57,7 +58,7 @@ export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
         response: {
           200: Type.Unknown({ description: 'What changed: added, changed, removed, unchanged, warnings, blastRadius' }),
           ...problems({
-            409: 'It would newly put more threads than CANCEL_LIMIT on a ladder that terminates; see blastRadius',
+            409: 'It would newly put more threads than CANCEL_LIMIT on a ladder that terminates (see blastRadius), or hash differs',
             422: 'The file has errors; see diagnostics',
             503: 'The store is down, or a replica could not try the rules',
           }),

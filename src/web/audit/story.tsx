@@ -1,0 +1,51 @@
+import type { AuditPage } from '../../store/audit-query.js';
+import { Part, ReadState } from '../parts/blocks.js';
+import { Dot, toneOfRow } from '../parts/marks.js';
+import { LIVE_MS, usePolled } from '../polling.js';
+import { linkTo, pathTo, type Query } from '../route.js';
+import { moment, named } from '../words.js';
+import { cellOf } from './cells.js';
+
+const MOST_ROWS = 50;
+
+interface StoryProps {
+  filters: Record<string, string>;
+  /** The row on show, and the query of the list beside it. */
+  current?: number;
+  query?: Query;
+}
+
+/** All that was done to one thread, oldest first. */
+export function Story({ filters, current, query }: StoryProps) {
+  const path = pathTo(['audit'], { ...filters, view: 'AUDIT', order: '-action_timestamp', limit: MOST_ROWS });
+  const polled = usePolled<AuditPage>(path, LIVE_MS);
+  const { rows, next } = polled.data ?? {};
+  return (
+    <Part title="Timeline">
+      <ReadState polled={polled} what="the timeline" />
+      {rows?.length === 0 && <p class="muted">Nothing has been done to this thread.</p>}
+      {next && <p class="muted">These are the latest {MOST_ROWS} rows.</p>}
+      <ol class="timeline">
+        {rows?.toReversed().map((row) => (
+          <li key={row.id} aria-current={row.id === current}>
+            <time class="muted">{moment(row.action_timestamp ?? '')}</time>
+            <Dot tone={toneOfRow(row.action_taken, row.action_status)} />
+            <div>
+              <a href={linkTo(['audit', row.id], query)}>
+                {row.action_taken} {row.action_status?.toLowerCase()}
+              </a>{' '}
+              {named(row.action_acee_id ?? row.policy_id)}
+              <span class="muted">
+                {' · '}
+                {named(row.policy_reason)}
+                {typeof row.observed_value === 'number' && <> {cellOf(row, 'observed_value')}</>}
+              </span>
+              <p class="muted">{named(row.action_method)}</p>
+            </div>
+          </li>
+        ))}
+      </ol>
+      {!!rows?.length && <a href={linkTo(['audit'], filters)}>List this thread’s rows</a>}
+    </Part>
+  );
+}

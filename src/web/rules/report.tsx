@@ -1,0 +1,109 @@
+import type { Trial } from '../../daemon/rule-changes.js';
+import type { Refreshed } from '../../daemon/rulebook.js';
+import { formatDiagnostic, type Diagnostic, type Severity } from '../../policy/diagnostic.js';
+import { counted, formatCount, printable } from '../../text/format.js';
+import { Facts, Note, Part } from '../parts/blocks.js';
+import { Badge, type Tone } from '../parts/marks.js';
+import { amount, fileName, named, unitOfReason } from '../words.js';
+
+const TONES: Record<Severity, Tone> = { error: 'bad', warning: 'warn', note: 'info' };
+
+function Fault({ diagnostic }: { diagnostic: Diagnostic }) {
+  const { file, line, column, severity, message } = diagnostic;
+  const excerpt = formatDiagnostic(diagnostic).split('\n').slice(1).join('\n');
+  return (
+    <div class="diagnostic">
+      <p>
+        <Badge tone={TONES[severity]}>{severity}</Badge> {printable(message)}{' '}
+        <span class="muted">
+          {named(fileName(file))}:{line}:{column}
+        </span>
+      </p>
+      {excerpt && <pre>{excerpt}</pre>}
+    </div>
+  );
+}
+
+function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Trial }) {
+  if (untried !== undefined) return <Note tone="warn">{`${ssid} was not tried, as ${untried}.`}</Note>;
+  return (
+    <>
+      <p>
+        <strong>{ssid}</strong>: {count ? counted(count, 'thread') : 'no thread'} would newly be on a ladder that
+        terminates. {count > limit && <Badge tone="bad">CANCEL_LIMIT allows {formatCount(limit)}</Badge>}
+      </p>
+      {count > 0 && (
+        <div class="scroller boxed" tabIndex={0}>
+          <table aria-label={`Threads of ${ssid} newly at risk`}>
+            <thead>
+              <tr>
+                {['Token', 'Plan', 'Authid', 'Job', 'Policy', 'Reason'].map((label) => (
+                  <th key={label}>{label}</th>
+                ))}
+                <th class="number">Value</th>
+                <th class="number">Limit</th>
+              </tr>
+            </thead>
+            <tbody>
+              {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit }, i) => (
+                <tr key={i}>
+                  <td class="strong">{token}</td>
+                  {[plan, authid, jobname, policyId, reason].map((name, i) => (
+                    <td key={i}>{named(name)}</td>
+                  ))}
+                  <td class="number">{amount(observed, unitOfReason(reason))}</td>
+                  <td class="number">{amount(limit, unitOfReason(reason))}</td>
+                </tr>
+              ))}
+            </tbody>
+          </table>
+        </div>
+      )}
+      {count > threads.length && <p class="muted">These are the first {formatCount(threads.length)}.</p>}
+    </>
+  );
+}
+
+/** A refresh's answer, or as much of it as a refusal carries. */
+export function Report({ report }: { report: Partial<Refreshed> }) {
+  const { diagnostics = [], warnings = [], blastRadius = [], added, changed, removed, unchanged, monitor } = report;
+  const changes = Object.entries({
+    Added: added,
+    Changed: [...(changed ?? []), ...(monitor ? ['MONITOR'] : [])],
+    Removed: removed,
+  })
+    .map(([kind, ids = []]) => [kind, ids.join(', ')] as const)
+    .filter(([, ids]) => ids);
+  return (
+    <>
+      {diagnostics.length + warnings.length > 0 && (
+        <Part title="Diagnostics">
+          {diagnostics.map((diagnostic, i) => (
+            <Fault key={i} diagnostic={diagnostic} />
+          ))}
+          {warnings.map((warning) => (
+            <p key={warning}>
+              <Badge tone="warn">warning</Badge> {printable(warning)}
+            </p>
+          ))}
+        </Part>
+      )}
+      {unchanged && (
+        <Part title="Changes">
+          {changes.length ? (
+            <Facts facts={[...changes, ['Unchanged', counted(unchanged.length, 'rule')]]} />
+          ) : (
+            <p>No policy would change.</p>
+          )}
+        </Part>
+      )}
+      {blastRadius.length > 0 && (
+        <Part title="Blast radius, on the latest snapshots">
+          {blastRadius.map((trial) => (
+            <Blast key={trial.ssid} trial={trial} />
+          ))}
+        </Part>
+      )}
+    </>
+  );
+}

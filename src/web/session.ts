@@ -1,0 +1,49 @@
+import { createContext } from 'preact';
+import { useContext } from 'preact/hooks';
+import type { Status, SubsystemStatus } from '../daemon/status.js';
+import type { Caller } from '../http/app.js';
+import { mayAct } from '../http/roles.js';
+import { asApiError, get } from './api.js';
+import { pathTo } from './route.js';
+
+export interface Session {
+  caller: Caller;
+  status: Status;
+  /** The daemon's clock less the browser's. */
+  skewMs: number;
+}
+
+export const SessionContext = createContext<Session | undefined>(undefined);
+
+export function useSession(): Session {
+  const session = useContext(SessionContext);
+  if (!session) throw new Error('there is no session outside the frame');
+  return session;
+}
+
+export const useMay = (role: 'operator' | 'admin'): boolean => mayAct(useSession().caller, role);
+
+const OWNER_TIMEOUT_MS = 4000;
+
+/** The status, with each subsystem that another replica watches filled in by that replica. */
+export async function loadStatus(path: string, signal: AbortSignal): Promise<Omit<Session, 'caller'>> {
+  const status = await get<Status>(path, signal);
+  const skewMs = Date.parse(status.now) - Date.now();
+  const patience = AbortSignal.any([signal, AbortSignal.timeout(OWNER_TIMEOUT_MS)]);
+  const fromOwner = (subsystem: SubsystemStatus) =>
+    get<SubsystemStatus>(pathTo(['status', subsystem.ssid]), patience).then(
+      (theirs) => ({ ...theirs, local: false }),
+      (error: unknown) => {
+        const { status, message } = asApiError(error);
+        return { ...subsystem, up: false, fault: status ? message : 'the replica that watches it did not answer' };
+      },
+    );
+  const subsystems = await Promise.all(status.subsystems.map(async (it) => (it.local ? it : fromOwner(it))));
+  return { status: { ...status, subsystems }, skewMs };
+}
+
+/** The engine's times are the snapshots', and a recording's are not today's. This is one of them by the daemon's clock. */
+export function byDaemonClock({ subsystems }: Status, ssid: string, at: string): number {
+  const { lastPollAt, snapshotAt } = subsystems.find((it) => it.ssid === ssid) ?? {};
+  return Date.parse(at) + (lastPollAt && snapshotAt ? Date.parse(lastPollAt) - Date.parse(snapshotAt) : 0);
+}

@@ -1,0 +1,96 @@
+import type { ComponentChildren } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Caller } from '../../http/app.js';
+import { asApiError, credential, get, signIn } from '../api.js';
+import { useCell } from '../cell.js';
+import { Note, ReadState } from '../parts/blocks.js';
+import { LIVE_MS, usePolled, type Polled } from '../polling.js';
+import { loadStatus, SessionContext } from '../session.js';
+import { sentence } from '../words.js';
+import { Brand, Frame } from './frame.js';
+
+const Doorstep = ({ children }: { children: ComponentChildren }) => (
+  <main class="doorstep">
+    <div class="card">
+      <Brand />
+      {children}
+    </div>
+  </main>
+);
+
+/** What a header can carry. */
+const TOKEN = /^[!-~]+$/;
+
+function SignIn() {
+  const [token, setToken] = useState('');
+  const [remember, setRemember] = useState(false);
+  const [fault, setFault] = useState(credential.value.rejected && 'the daemon no longer accepts your token');
+  const onSubmit = (event: Event) => {
+    event.preventDefault();
+    const given = token.trim();
+    if (!TOKEN.test(given)) return setFault('a token has only ASCII letters, digits and punctuation');
+    get('/whoami', undefined, { token: given }).then(
+      () => signIn(given, remember),
+      (error: unknown) => setFault(asApiError(error).message),
+    );
+  };
+  return (
+    <Doorstep>
+      <form onSubmit={onSubmit}>
+        <h1>Sign in</h1>
+        <p class="muted">Use a viewer, operator or admin token from the daemon’s configuration.</p>
+        <label class="field">
+          <span>Token</span>
+          <input
+            ref={focusOnce}
+            type="password"
+            required
+            autocomplete="current-password"
+            value={token}
+            onInput={({ currentTarget }) => setToken(currentTarget.value)}
+          />
+        </label>
+        <label class="check">
+          <input type="checkbox" checked={remember} onChange={() => setRemember(!remember)} />
+          Stay signed in on this browser
+        </label>
+        {fault && <Note tone="bad">{sentence(fault)}</Note>}
+        <button class="primary">Sign in</button>
+      </form>
+    </Doorstep>
+  );
+}
+
+function focusOnce(input: HTMLInputElement | null): void {
+  input?.focus();
+}
+
+function Admitted({ caller }: { caller: Caller }) {
+  const polled = usePolled('/status', LIVE_MS, loadStatus);
+  const { data, error, at = 0 } = polled;
+  if (error?.status === 401) return <SignIn />;
+  return data ? (
+    <SessionContext.Provider value={{ caller, ...data }}>
+      <Frame heardAt={at} error={error} />
+    </SessionContext.Provider>
+  ) : (
+    <Waiting polled={polled} />
+  );
+}
+
+function Waiting({ polled }: { polled: Polled<unknown> }) {
+  return polled.error ? (
+    <Doorstep>
+      <ReadState polled={polled} what="the daemon’s status" />
+    </Doorstep>
+  ) : null;
+}
+
+function Identify() {
+  const polled = usePolled<Caller>('/whoami');
+  if (polled.data) return <Admitted caller={polled.data} />;
+  return polled.error?.status === 401 ? <SignIn /> : <Waiting polled={polled} />;
+}
+
+/** Nothing that was read under one token outlives it. */
+export const Gate = () => <Identify key={useCell(credential).token} />;

@@ -1,0 +1,92 @@
+import { post } from '../api.js';
+import { Facts, Note } from '../parts/blocks.js';
+import { Confirm, openDialog } from '../parts/dialog.js';
+import { LiftButton, SNOOZE_SPANS } from '../parts/restraints.js';
+import { pathTo } from '../route.js';
+import { useMay, useSession } from '../session.js';
+import { amount, named } from '../words.js';
+import { useSighting, type Sighting } from './sighting.js';
+
+const DEEDS = {
+  cancel: {
+    verb: 'Cancel',
+    effect: 'The thread is ended by the least force that fits it, and its uncommitted work is rolled back.',
+  },
+  force: {
+    verb: 'Force',
+    effect:
+      'This is harsher than a cancel, and can end the job that owns the thread. Use it when a cancel has no effect.',
+  },
+  snooze: { verb: 'Snooze', effect: 'No policy takes a step against this thread until the snooze ends.' },
+};
+
+const GONE = {
+  ended: 'This thread has ended, so there is nothing left to do.',
+  reused: 'This thread has ended, and its token is now another thread’s. Nothing will be sent.',
+};
+
+/** It shows, and acts on, the thread as it was when the dialog opened. The daemon checks the key once more. */
+function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sighting }) {
+  const { ssid, key, thread, exempt } = target;
+  const { token } = thread;
+  const { verb, effect } = DEEDS[deed];
+  const { gone } = useSighting(ssid, token, key);
+  const ends = deed !== 'snooze';
+  return (
+    <Confirm
+      title={`${verb} thread ${token} on ${ssid}?`}
+      verb={`${verb} thread ${token}`}
+      grave={ends}
+      needsReason={!ends}
+      spans={ends ? undefined : SNOOZE_SPANS}
+      barred={gone && GONE[gone]}
+      act={(answers) =>
+        ends
+          ? post(pathTo(['threads', ssid, token, 'actions']), { key, action: deed, ...answers })
+          : post('/snoozes', { kind: 'thread', ssid, token, key, ...answers })
+      }
+    >
+      <p>{effect}</p>
+      <div class="target">
+        <Facts
+          facts={[
+            ['Plan', named(thread.plan)],
+            ['Authid', named(thread.authid)],
+            ['Job', named(thread.jobname)],
+            ['Correlation', named(thread.correlation)],
+            ['Type', named(thread.connectionType)],
+            ['Uniqueness', named(thread.uniqueness)],
+            ['Elapsed', amount(thread.elapsed, 'seconds')],
+            ['CPU', amount(thread.cpu, 'seconds')],
+          ]}
+        />
+      </div>
+      {ends && exempt !== undefined && <Note tone="warn">No policy would touch this thread: {exempt}.</Note>}
+    </Confirm>
+  );
+}
+
+export function ThreadActions({ sighting }: { sighting: Sighting }) {
+  const { paused, snoozes } = useSession().status;
+  if (!useMay('operator')) return <p class="muted">Cancelling, forcing and snoozing need the operator role.</p>;
+  if (sighting.thread.protected) return <p class="muted">This thread is protected: nothing can be done to it.</p>;
+  const snooze = snoozes.find((it) => it.kind === 'thread' && it.ssid === sighting.ssid && it.key === sighting.key);
+  const button = (deed: keyof typeof DEEDS) => (
+    <button
+      type="button"
+      class={deed === 'snooze' ? '' : 'wary'}
+      disabled={deed !== 'snooze' && !!paused}
+      onClick={() => openDialog(<ThreadDialog deed={deed} target={sighting} />)}
+    >
+      {DEEDS[deed].verb}…
+    </button>
+  );
+  return (
+    <div class="buttons">
+      {button('cancel')}
+      {button('force')}
+      {snooze ? <LiftButton snooze={snooze} /> : button('snooze')}
+      {paused && <span class="muted">Terminating actions are paused.</span>}
+    </div>
+  );
+}

@@ -1,0 +1,26 @@
+import { useRef } from 'preact/hooks';
+import type { Explanation } from '../../engine/explain.js';
+import { LIVE_MS, usePolled, type Polled } from '../polling.js';
+import { pathTo } from '../route.js';
+
+export interface Sighting extends Explanation {
+  blockers: number[];
+  waiters: { direct: number[]; total: number };
+}
+
+export interface Followed extends Polled<Sighting> {
+  /** `reused`: it has ended, and its token is another thread's. */
+  gone?: 'ended' | 'reused';
+  /** That other thread's key. */
+  successor?: string;
+}
+
+/** Follows one thread: the one with this key, or else the first that is seen with the token. `data` is never another's. */
+export function useSighting(ssid: string, token: string | number, key: string | undefined): Followed {
+  const { data, error, at } = usePolled<Sighting>(pathTo(['threads', ssid, token]), LIVE_MS);
+  const last = useRef<Polled<Sighting>>({});
+  const isOurs = data?.key === (key ?? last.current.data?.key ?? data?.key);
+  if (data && isOurs) last.current = { data, at };
+  if (error?.status === 404) return { ...last.current, gone: 'ended' };
+  return data && !isOurs ? { ...last.current, gone: 'reused', successor: data.key } : { ...last.current, error };
+}

@@ -1,0 +1,145 @@
+import type { Reading, Verdict } from '../../engine/explain.js';
+import { counted, formatAmount } from '../../text/format.js';
+import { ACTIONS, isHarsher, type Action } from '../../thread/actions.js';
+import { Icon } from '../parts/icon.js';
+import { Badge, Meter, toneOf, type Tone } from '../parts/marks.js';
+import { linkTo } from '../route.js';
+import { amount, sentence } from '../words.js';
+import { Due } from './columns.js';
+import type { Sighting } from './sighting.js';
+
+/** In the order shown. */
+const VERDICTS: Record<Verdict['verdict'], [string, Tone]> = {
+  violated: ['Violated', 'bad'],
+  within: ['Within limits', 'good'],
+  spared: ['Spared', 'held'],
+  closed: ['Outside its hours', 'plain'],
+  missed: ['Not selected', 'plain'],
+};
+
+function ReadingLine({ reading }: { reading: Reading }) {
+  const { operand, label, unit, limit, minimum, observed, violated, unknown = '' } = reading;
+  const [part = 0, whole = 0] = minimum ? [limit, observed] : [observed, limit];
+  return (
+    <div class="reading">
+      <span>
+        <code>{operand}</code> <span class="muted">{label}</span>
+      </span>
+      <span class="value">
+        <strong>{amount(observed, unit)}</strong>{' '}
+        <span class="muted">
+          {minimum ? 'needs at least' : 'of'} {formatAmount(limit, unit)}
+        </span>
+      </span>
+      {observed === undefined ? (
+        <span class="muted why">Unknown: {unknown}.</span>
+      ) : (
+        <Meter ratio={part ? part / whole : 0} over={violated} />
+      )}
+    </div>
+  );
+}
+
+/** `last` is the sighting of a thread that has gone, for which nothing comes next. */
+function Ladder({ verdict, sighting, last }: { verdict: Verdict; sighting: Sighting; last: boolean }) {
+  const { policyId, ladder, warnings } = verdict;
+  const { termination, quiescedBy, ssid } = sighting;
+  const next = last ? undefined : verdict.next;
+  const isDone = (action: Action) =>
+    action === 'WARN'
+      ? warnings.given >= warnings.of
+      : (action === termination?.action && termination.policyId === policyId) ||
+        (action === 'QUIESCE' && quiescedBy === policyId);
+  // AUTO_FORCE can take a step that the policy does not name.
+  const taken = termination?.policyId === policyId ? [termination.action] : [];
+  const steps = [...new Set([...ladder, ...taken, ...(next ? [next.action] : [])])];
+  steps.sort((a, b) => (isHarsher(a, b) ? 1 : -1));
+  return (
+    <>
+      <ol class="ladder" aria-label={`Ladder of ${policyId}`}>
+        {steps.map((action) => {
+          const isNext = action === next?.action;
+          const state = isDone(action) ? 'done' : isNext ? 'next' : '';
+          return (
+            <li key={action} class={`${state} ${isNext && next.held !== undefined ? 'held' : toneOf(action)}`}>
+              {isDone(action) && <Icon name="check" />}
+              {ACTIONS[action].taken}
+              {action === 'WARN' && ` ${warnings.given} of ${warnings.of}`}
+            </li>
+          );
+        })}
+      </ol>
+      {next && (
+        <p>
+          {next.held === undefined ? (
+            <>
+              <strong>
+                Next: {ACTIONS[next.action].taken} <Due ssid={ssid} next={next} />
+              </strong>
+              , if it goes on like this.
+            </>
+          ) : (
+            <>
+              <strong>{ACTIONS[next.action].taken} is held:</strong> {next.held}.
+            </>
+          )}
+        </p>
+      )}
+    </>
+  );
+}
+
+const PolicyLink = ({ policyId }: Verdict) => (
+  <a class="strong" href={linkTo(['rules'], { policy: policyId })}>
+    {policyId}
+  </a>
+);
+
+/** What the readings do not already show: SUSTAIN, LOGIC(AND), an exit. */
+const remarksOf = ({ why, readings }: Verdict) =>
+  why.split('; ').filter((remark) => !readings.some(({ operand }) => remark.startsWith(operand)));
+
+const MOST_MISSED = 200;
+
+export function Verdicts({ sighting, last }: { sighting: Sighting; last: boolean }) {
+  const { policies } = sighting;
+  const order = Object.keys(VERDICTS);
+  const missed = policies.filter(({ verdict }) => verdict === 'missed');
+  const selecting = policies
+    .filter(({ verdict }) => verdict !== 'missed')
+    .sort((a, b) => order.indexOf(a.verdict) - order.indexOf(b.verdict));
+  return (
+    <>
+      {!selecting.length && <p class="muted">No policy selects this thread.</p>}
+      {selecting.map((verdict) => {
+        const [words, tone] = VERDICTS[verdict.verdict];
+        const remarks = remarksOf(verdict).join('; ');
+        const climbing = verdict.verdict === 'violated' || verdict.warnings.given > 0 || verdict.next !== undefined;
+        return (
+          <article key={verdict.policyId} class="verdict" aria-label={verdict.policyId}>
+            <header>
+              <PolicyLink {...verdict} />
+              <Badge tone={tone}>{words}</Badge>
+            </header>
+            {verdict.readings.map((reading, i) => (
+              <ReadingLine key={i} reading={reading} />
+            ))}
+            {remarks && <p class="muted">{sentence(remarks)}</p>}
+            {climbing && <Ladder {...{ verdict, sighting, last }} />}
+          </article>
+        );
+      })}
+      {missed.length > 0 && (
+        <details class="missed">
+          <summary>{counted(missed.length, 'policy does', 'policies do')} not select it</summary>
+          {missed.slice(0, MOST_MISSED).map((verdict) => (
+            <p key={verdict.policyId}>
+              <PolicyLink {...verdict} /> <span class="muted">{sentence(verdict.why)}</span>
+            </p>
+          ))}
+          {missed.length > MOST_MISSED && <p class="muted">These are the first {MOST_MISSED}.</p>}
+        </details>
+      )}
+    </>
+  );
+}
