@@ -74,7 +74,9 @@ t.test('a reply is the same however it is delayed, cut up or laid out', async (t
     'with wider columns': {
       rewrite: (lines) => lines.map((line) => (isRow(line) ? `${line.slice(0, 33)}  ${line.slice(33)}` : line)),
     },
-    'with details at the margin': { rewrite: (lines) => lines.map((line) => line.replace(/^ V4/, 'V4')) },
+    'with details at the margin': {
+      rewrite: (lines) => lines.map((line) => line.replace(/^ (?=V4| {5}(?! {3}))/, '')),
+    },
     'broken and resumed': {
       rewrite: (lines, command) =>
         command === DISPLAY

@@ -92,7 +92,7 @@ const DEPARTURES = {
   normal: { workload: 'batch' },
   runaway: { workload: 'ddf', rates: rates(0.9, 45_000, 2, 0, 0), inDb2: 1 },
   loop: { workload: 'batch', rates: rates(0.95, 0, 0, 0, 0), inDb2: 0, outside: 'PGM', ignoresCancel: true },
-  updater: { workload: 'batch', rates: rates(0.15, 24_000, 500, 8000, 0), inDb2: 0.9 },
+  updater: { workload: 'batch', rates: rates(0.08, 24_000, 500, 8000, 0), inDb2: 0.9 },
   blocker: { ...STALLED, waiters: 6 },
   hung: { ...STALLED, outside: 'COM', ignoresCancel: true },
   idle: { workload: 'pooled', rates: AT_REST, inDb2: 0, outside: 'IDLE', status: 'R2', ignoresCancel: true },
