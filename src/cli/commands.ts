@@ -3,6 +3,11 @@ import { audit } from './audit.js';
 import { check } from './check.js';
 import { convert } from './convert.js';
 import { demo } from './demo.js';
+import { explain } from './explain.js';
+import { init } from './init.js';
+import { schema } from './schema.js';
+import { suggest } from './suggest.js';
+import { test } from './test.js';
 import { refresh } from './refresh.js';
 import { replay } from './replay.js';
 import { run } from './run.js';
@@ -13,13 +18,18 @@ import { simulate } from './simulate.js';
 /** In the order of the help page. Each declares its flags, and imports what it needs only when it runs. */
 export const COMMANDS: ((program: Command) => void)[] = [
   demo,
+  init,
   run,
   refresh,
   audit,
   check,
   replay,
+  test,
+  explain,
+  suggest,
   importCommand,
   convert,
   store,
   simulate,
+  schema,
 ];

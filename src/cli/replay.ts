@@ -1,34 +1,103 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import type { Decision } from '../engine/decision.js';
+import type { Mode, Ruleset } from '../policy/ruleset.js';
+import { printable } from '../text/format.js';
+import { InputError } from '../text/input-error.js';
+import type { Snapshot } from '../thread/thread.js';
+import type { Backtest } from '../workbench/backtest.js';
+import { ProgressBar } from '../workbench/progress.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
 
-interface Flags extends RecordingFlags {
+export interface ModeFlag {
+  mode?: 'warn' | 'cancel';
+}
+
+interface Flags extends RecordingFlags, ModeFlag {
   policy: string;
+  against?: string;
+  whatIf?: boolean;
   json?: boolean;
+  summary?: boolean;
+  summaryJson?: boolean;
+}
+
+export const modeOption = () => new Option('--mode <mode>', "beats the policy's MODE").choices(['warn', 'cancel']);
+
+export const modeOf = ({ mode }: ModeFlag) => mode?.toUpperCase() as Mode | undefined;
+
+export function checkOneReader(paths: (string | undefined)[]): void {
+  if (paths.filter((path) => path === '-').length > 1) throw new InputError('standard input (-) can be read only once');
+}
+
+type Printer = (snapshot: Snapshot, decisions: Decision[]) => string;
+
+async function printerOf(flags: Flags, { monitor }: Ruleset): Promise<Printer | undefined> {
+  if (flags.summary ?? flags.summaryJson) return undefined;
+  if (!flags.json) {
+    const { wakeupReport } = await import('../workbench/replay-report.js');
+    return (snapshot, decisions) => wakeupReport(snapshot, decisions, monitor.timezone);
+  }
+  const { rowOf } = await import('../store/row.js');
+  const lineOf = (it: Decision) => JSON.stringify(it.audited ? rowOf(it) : { ...rowOf(it), audited: false });
+  return (_, decisions) => decisions.map(lineOf).join('\n');
+}
+
+async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined): Promise<void> {
+  const { compare } = await import('../workbench/comparison.js');
+  const { comparisonReport, summaryReport, summaryToJson } = await import('../workbench/replay-report.js');
+  const summary = fresh.summary();
+  const comparison = old && compare(old, fresh);
+  if (flags.summaryJson) return print(summaryToJson(summary, comparison));
+  if (flags.json) {
+    for (const gap of summary.gaps) console.error(printable(`warning: ${gap}`));
+    if (comparison) console.error(comparisonReport(comparison));
+    return;
+  }
+  await print(summaryReport(summary, fresh.ruleset.monitor.timezone));
+  if (comparison) await print(`\n${comparisonReport(comparison)}`);
 }
 
 async function runReplay(paths: string[], flags: Flags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
-  const { rowOf } = await import('../store/row.js');
-  const { Rehearsal } = await import('../workbench/rehearsal.js');
-  const { describeDecision } = await import('../engine/describe-decision.js');
-  const ruleset = await loadPolicy(flags.policy);
-  const rehearsal = new Rehearsal(ruleset);
-  for await (const snapshot of readRecordings(paths, recordingOptionsOf(flags, ruleset.monitor.timezone))) {
-    const lines = rehearsal.wakeUp(snapshot).map((decision) => {
-      if (!flags.json) return `${new Date(decision.at).toISOString()} ${describeDecision(decision)}`;
-      return JSON.stringify(decision.audited ? rowOf(decision) : { ...rowOf(decision), audited: false });
-    });
-    if (lines.length) await print(lines.join('\n'));
+  const { Backtest } = await import('../workbench/backtest.js');
+  checkOneReader([flags.policy, flags.against, ...paths]);
+  const { json, whatIf, against } = flags;
+  const options = { mode: modeOf(flags), whatIf, forgetful: json && !whatIf && against === undefined };
+  const fresh = new Backtest(await loadPolicy(flags.policy), options);
+  const old = against === undefined ? undefined : new Backtest(await loadPolicy(against), options);
+  const printer = await printerOf(flags, fresh.ruleset);
+
+  const bar = new ProgressBar(process.stderr);
+  const reading = bar.following(recordingOptionsOf(flags, fresh.ruleset.monitor.timezone));
+  try {
+    for await (const snapshot of readRecordings(paths, reading)) {
+      old?.wakeUp(snapshot);
+      const decisions = fresh.wakeUp(snapshot);
+      if (!printer || !decisions.length) continue;
+      if (process.stdout.isTTY) bar.clear();
+      await print(printer(snapshot, decisions));
+    }
+  } finally {
+    bar.clear();
   }
+  await conclude(flags, fresh, old);
 }
 
 export function replay(program: Command): void {
-  withRecordingOptions(program.command('replay'))
+  const summary = new Option('--summary', 'leave out the decisions, and print only the summary');
+  const summaryJson = new Option('--summary-json', 'print only the summary, as one JSON object');
+  const command = program
+    .command('replay')
     .description('show every decision that a policy makes on a recording')
     .argument('<recording...>', 'files or folders, in order of time; - reads standard input')
     .requiredOption('--policy <file>', 'the rules')
+    .addOption(modeOption())
+    .option('--what-if', 'a terminated thread stays gone; shows what each thread went on to use')
+    .option('--against <file>', 'older rules: shows who is newly hit and who is newly spared')
     .option('--json', 'print one THREAD_AUDIT row a line, and nothing else')
-    .action(runReplay);
+    .addOption(summary.conflicts(['json', 'summaryJson']))
+    .addOption(summaryJson.conflicts('json'));
+  withRecordingOptions(command).action(runReplay);
 }

@@ -1,0 +1,48 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { ProgressBar } from '../workbench/progress.js';
+import type { GROUPINGS } from '../workbench/survey.js';
+import { print } from './output.js';
+import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
+
+interface Flags extends RecordingFlags {
+  by: keyof typeof GROUPINGS;
+  /** A percentage. */
+  share: number;
+  limits: string;
+}
+
+const BY: Flags['by'][] = ['plan', 'connection-type'];
+
+function percentage(text: string): number {
+  const share = Number(/^(\d+(?:\.\d+)?)%?$/.exec(text)?.[1]);
+  if (share >= 0.1 && share <= 50) return share;
+  throw new InvalidArgumentError('Expected a percentage from 0.1 to 50, such as 2%.');
+}
+
+async function runSuggest(paths: string[], flags: Flags): Promise<void> {
+  const { readRecordings } = await import('../sources/recording/read.js');
+  const { suggest } = await import('../workbench/suggestion.js');
+  const { GROUPINGS, Survey } = await import('../workbench/survey.js');
+  const survey = new Survey(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
+  const bar = new ProgressBar(process.stderr);
+  try {
+    for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags)))) survey.see(snapshot);
+  } finally {
+    bar.clear();
+  }
+  survey.finish();
+  const { text, warnings } = suggest(survey, flags.share / 100, flags.timezone);
+  for (const warning of warnings) console.error(`warning: ${warning}`);
+  await print(text);
+}
+
+export function suggest(program: Command): void {
+  const command = program
+    .command('suggest')
+    .description("write a warn-mode policy that would flag a share of a recording's threads")
+    .argument('<recording...>', 'files or folders, in order of time; - reads standard input')
+    .addOption(new Option('--by <grouping>', 'what gets a LIMIT of its own').choices(BY).default('plan'))
+    .option('--share <percent>', 'the percentage of threads to flag', percentage, 1)
+    .option('--limits <operand,...>', 'the MAX_, UOW_ or IMAX_ thresholds to set', 'MAX_CPU,MAX_GETPAGES');
+  withRecordingOptions(command).action(runSuggest);
+}

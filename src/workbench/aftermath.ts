@@ -1,0 +1,86 @@
+import { foldTasks } from '../engine/parallel-tasks.js';
+import { rounded } from '../thread/measures.js';
+import { isSameThread, mayBeSameThread, type Snapshot, type Thread } from '../thread/thread.js';
+import { isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';
+
+interface Followed {
+  thread: Thread;
+  /** Its counters as last known. */
+  last: Usage;
+  hits: Set<Hit>;
+  terminated: boolean;
+  /** A complete snapshot has lacked it, so that only its own identifier can show it to be back. */
+  missed: boolean;
+}
+
+/** Only growth is counted, so that a counter that starts again or a task that ends cannot inflate the total. */
+function addGrowth({ last, hits }: Followed, thread: Thread, complete: boolean): void {
+  for (const field of USAGE_FIELDS) {
+    const now = thread[field];
+    if (now === undefined) continue;
+    const growth = Math.max(now - (last[field] ?? now), 0);
+    // A partial snapshot may lack a task that the next one has again.
+    last[field] = complete ? now : Math.max(now, last[field] ?? now);
+    for (const { after } of hits) if (after) after[field] = rounded((after[field] ?? 0) + growth);
+  }
+}
+
+function isBack({ thread, missed }: Followed, row: Thread): boolean {
+  return missed ? !!(row.uniqueness ?? row.started) && isSameThread(thread, row) : mayBeSameThread(thread, row);
+}
+
+/** One subsystem's recording as it would have gone on, had each terminating action worked at once. */
+export class Aftermath {
+  private readonly followed = new Map<number, Followed>();
+
+  /** From now on, counts what the thread uses. `thread` has its parallel tasks added in. */
+  follow(hit: Hit, thread: Thread): void {
+    const followed = this.followed.get(thread.token) ?? {
+      thread,
+      last: {},
+      hits: new Set<Hit>(),
+      terminated: false,
+      missed: false,
+    };
+    this.followed.set(thread.token, followed);
+    followed.hits.add(hit);
+    followed.terminated ||= isTerminated(hit);
+    hit.after = {};
+    addGrowth(followed, thread, false);
+  }
+
+  /** The snapshot without the terminated threads, their parallel tasks, and the waits on either. */
+  rewrite(snapshot: Snapshot): Snapshot {
+    if (!this.followed.size) return snapshot;
+    const { complete } = snapshot;
+    const { threads: families, parents } = foldTasks(snapshot.threads, false);
+    const present = new Set<Followed>();
+    for (const thread of families) {
+      const followed = this.followed.get(thread.token);
+      if (!followed) continue;
+      if (isBack(followed, thread)) {
+        followed.missed = false;
+        present.add(followed);
+        addGrowth(followed, thread, complete);
+      } else {
+        this.followed.delete(thread.token);
+      }
+    }
+
+    const gone = new Set<number>();
+    for (const [token, followed] of this.followed) {
+      if (complete && !present.has(followed)) followed.missed = true;
+      // A task under this token is some other thread's.
+      if (parents.has(token) || (followed.missed && !followed.terminated)) this.followed.delete(token);
+      else if (followed.terminated && !followed.missed) gone.add(token);
+    }
+    if (!gone.size) return snapshot;
+    for (const [task, parent] of parents) if (gone.has(parent)) gone.add(task);
+
+    const isGone = (token: number) => gone.has(token);
+    const freed = (thread: Thread): Thread =>
+      thread.blockedBy?.some(isGone) ? { ...thread, blockedBy: thread.blockedBy.filter((it) => !isGone(it)) } : thread;
+    const threads = snapshot.threads.filter(({ token, parentToken = 0 }) => !isGone(token) && !isGone(parentToken));
+    return { ...snapshot, threads: threads.map(freed) };
+  }
+}
