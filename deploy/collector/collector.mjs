@@ -12,10 +12,14 @@ import { parseArgs, promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 
 const text = { type: 'string' };
-const { values: flags } = parseArgs({ options: { ssid: text, threads: text, act: text, interval: { ...text, default: '60' } } });
+const { values: flags } = parseArgs({
+  options: { ssid: text, threads: text, act: text, interval: { ...text, default: '60' } },
+});
 const { THREADWARDEN_URL: url, THREADWARDEN_TOKEN: token } = process.env;
 if (!url || !flags.ssid || !flags.threads || !(Number(flags.interval) > 0)) {
-  console.error('usage: THREADWARDEN_URL=... collector.mjs --ssid NAME --threads FILE [--act PROGRAM] [--interval SECONDS]');
+  console.error(
+    'usage: THREADWARDEN_URL=... collector.mjs --ssid NAME --threads FILE [--act PROGRAM] [--interval SECONDS]',
+  );
   process.exit(2);
 }
 
@@ -56,7 +60,12 @@ async function post(snapshot) {
   for (let attempt = 1; ; attempt++) {
     let status = 503;
     try {
-      const response = await fetch(`${url}/api/v1/snapshots`, { method: 'POST', headers, body, signal: AbortSignal.timeout(60_000) });
+      const response = await fetch(`${url}/api/v1/snapshots`, {
+        method: 'POST',
+        headers,
+        body,
+        signal: AbortSignal.timeout(60_000),
+      });
       const answer = await response.json();
       if (response.ok) return answer.actions;
       status = response.status;

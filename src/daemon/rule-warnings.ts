@@ -4,6 +4,20 @@ import type { Rules } from '../engine/rules.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { compileMask } from '../text/mask.js';
 
+/** Such a statement does protect some threads, so it is no reason for warn mode; but its author may expect more of it. */
+function patchyProtections({ ruleset, ssid, capabilities: { partly = {} } }: Rules): string[] {
+  return [...ruleset.excludes, ...ruleset.noActions]
+    .filter(({ appliesTo }) => appliesTo(ssid))
+    .flatMap(({ line, selectors }) =>
+      selectors.flatMap(({ text, fields }) =>
+        fields.flatMap((field) => {
+          const cause = `the source of ${ssid} has ${field} only for ${partly[field] ?? ''}`;
+          return field in partly ? `${basename(ruleset.file)}:${line}: ${cause}, so ${text} protects no others` : [];
+        }),
+      ),
+    );
+}
+
 /** Where rules and sources do not fit each other. */
 export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Rules[]): string[] {
   const name = basename(file);
@@ -20,5 +34,6 @@ export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Rules[]):
         return `${name}:${spot.line}: ${spot.message}${isBlindProtection(spot) ? effect : ''}`;
       }),
     ]),
+    ...all.filter(({ monitored }) => monitored).flatMap(patchyProtections),
   ];
 }

@@ -91,6 +91,8 @@ export interface ExitOutcome extends Outcome {
 /** What a source can see and do. */
 export interface Capabilities {
   fields: ReadonlySet<FieldName>;
+  /** Those of `fields` that some kinds of thread never have, each with the threads that do. */
+  partly?: Partial<Record<FieldName, string>>;
   actions: ReadonlySet<SourceAction>;
   /** Why one of `actions` cannot be done to this particular thread, if it cannot. */
   refusal?: (action: SourceAction, thread: Thread, mechanism: Mechanism) => string | undefined;

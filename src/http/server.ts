@@ -89,10 +89,7 @@ export async function buildServer(daemon: Daemon): Promise<App> {
   const https = tlsOf(daemon.config);
   const options: FastifyServerOptions = {
     // Fastify's own lines are about requests and sockets, and only its errors belong in an operator's log.
-    loggerInstance: daemon.log.child(
-      {},
-      { level: daemon.log.level === 'silent' ? 'silent' : 'error' },
-    ),
+    loggerInstance: daemon.log.child({}, { level: daemon.log.level === 'silent' ? 'silent' : 'error' }),
     bodyLimit: BODY_LIMIT,
     requestTimeout: REQUEST_TIMEOUT_MS,
     forceCloseConnections: true,

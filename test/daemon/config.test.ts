@@ -49,7 +49,8 @@ t.test('a fault is reported with its line, and never with a secret', async (t) =
 
 t.test('run refuses what can never work, before it listens', async (t) => {
   const push = '{ type: push, ssid: DB2A }';
-  const config = (sources, more = '', policy = 'p.rules') => `policy: ${policy}\nhttp: { port: 0 }\nsources: [${sources}]\n${more}`;
+  const config = (sources, more = '', policy = 'p.rules') =>
+    `policy: ${policy}\nhttp: { port: 0 }\nsources: [${sources}]\n${more}`;
   const cwd = folderWith(t, {
     'p.rules': 'LIMIT PID(P) MAX_CPU(1)',
     'bad.rules': 'LIMIT PID(P) MAX_CUP(1)',
@@ -60,7 +61,10 @@ t.test('run refuses what can never work, before it listens', async (t) => {
   const run = (...args) => runProgram(['run', ...args], { cwd });
   t.match(await run(), { code: 2, stderr: /--config/ });
   t.match(await run('--config', 'none.yaml'), { code: 1, stderr: /^none.yaml: no such file/ });
-  t.match(await run('--config', 'twice.yaml'), { code: 1, stderr: /twice.yaml:3:\d+: error: sources\[1\]: DB2A has a source/ });
+  t.match(await run('--config', 'twice.yaml'), {
+    code: 1,
+    stderr: /twice.yaml:3:\d+: error: sources\[1\]: DB2A has a source/,
+  });
   t.match(await run('--config', 'rules.yaml'), { code: 1, stderr: /bad.rules:1:14: error/ });
   t.match(await run('--config', 'cron.yaml'), { code: 1, stderr: /cron.yaml:4:\d+: error: retention.schedule/ });
 });

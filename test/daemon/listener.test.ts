@@ -25,7 +25,9 @@ async function daemonOn(t, ladder, scripts) {
   const settings = { policy: 'p.rules', http: { port: 0 }, log: { level: 'silent' }, sources };
   const stop = () => (serving.daemon.stopping.abort('the test is over'), serving.stopped);
   t.teardown(stop);
-  const folder = folderWith(t, { 'p.rules': `MONITOR WAKEUP_INTERVAL(20ms) LIMIT PID(P) MAX_CPU(1) ACTION(${ladder})` });
+  const folder = folderWith(t, {
+    'p.rules': `MONITOR WAKEUP_INTERVAL(20ms) LIMIT PID(P) MAX_CPU(1) ACTION(${ladder})`,
+  });
   const serving = await serve(parseConfig(JSON.stringify(settings), join(folder, 't.yaml'), { sourceTypes }));
   const get = async (path) => (await callAt(serving.url, 'GET', path)).body;
   const story = async () =>
@@ -38,7 +40,10 @@ t.test('the row is committed before the action is sent', async (t) => {
   const act = async ({ action }) => (seen.push([action, (await (await starting).story()).at(-1)]), { result: 'done' });
   const starting = daemonOn(t, 'CANCEL,FORCE', { A: { poll: () => [HOT], act } });
   await eventually('both actions', () => seen.length === 2);
-  t.strictSame(seen, [['CANCEL', 'Cancel Pending'], ['FORCE', 'Force Pending']]);
+  t.strictSame(seen, [
+    ['CANCEL', 'Cancel Pending'],
+    ['FORCE', 'Force Pending'],
+  ]);
 });
 
 t.test('a source that hangs, fails or is slow holds up no other, and never overlaps itself', async (t) => {
@@ -83,7 +88,12 @@ t.test('a failed poll ends nothing, and an action that times out is not escalate
 
 t.test('a stop waits for the action in hand, and resumes what was quiesced', async (t) => {
   const log = [];
-  const act = async ({ action }) => (log.push(`${action} begun`), await sleep(200), log.push(`${action} done`), { result: 'done' });
+  const act = async ({ action }) => (
+    log.push(`${action} begun`),
+    await sleep(200),
+    log.push(`${action} done`),
+    { result: 'done' }
+  );
   const { stop } = await daemonOn(t, 'QUIESCE', { A: { poll: () => [HOT], act } });
   await eventually('the quiesce', () => log.length);
   await stop();

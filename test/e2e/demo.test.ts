@@ -7,7 +7,13 @@ t.test('the demo warns, cancels and forces, then stops cleanly', async (t) => {
   const { child, output, ended } = startProgram(['demo', '--port', '0']);
   t.teardown(() => child.kill('SIGKILL'));
   const [, url] = await eventually('its address', () => /Console +(\S+)\//.exec(output.stdout));
-  for (const row of ['Warn Successful', 'Cancel Successful', 'Force Pending', 'Force Successful', 'Cancel Suppressed']) {
+  for (const row of [
+    'Warn Successful',
+    'Cancel Successful',
+    'Force Pending',
+    'Force Successful',
+    'Cancel Suppressed',
+  ]) {
     t.ok(await eventually(row, () => output.stdout.includes(row)), row);
   }
   t.match((await callAt(url, 'GET', '/api/v1/status')).body, { ready: true, warnings: { length: 0 } });
@@ -29,8 +35,13 @@ t.test('the daemon decides on a recording as replay does, and a restart does not
   await daemon.start();
   await finished();
 
-  const { stdout } = await runProgram(['replay', '--json', '--policy', 'policy.rules', 'day.jsonl'], { cwd: daemon.folder });
-  const replayed = stdout.trim().split('\n').map((line) => JSON.parse(line));
+  const { stdout } = await runProgram(['replay', '--json', '--policy', 'policy.rules', 'day.jsonl'], {
+    cwd: daemon.folder,
+  });
+  const replayed = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   const rows = await daemon.audit();
   t.ok(replayed.length > 10);
   t.equal(rows.length, replayed.length);

@@ -7,7 +7,8 @@ import t from 'tap';
 import { startDaemon } from '../support/daemon.js';
 import { eventually, ROOT, runProgram } from '../support/program.js';
 
-const POLICY = 'MONITOR NOTIFY_MAXIMUM(1) PENDING_INTERVAL(1h) LIMIT PID(P) MAX_CPU(10) ACTION(WARNING,CANCEL,FORCE)';
+const POLICY =
+  'MONITOR NOTIFY_MAXIMUM(1) NOTIFY_FREQUENCY(1) PENDING_INTERVAL(1h) LIMIT PID(P) MAX_CPU(10) ACTION(WARNING,CANCEL,FORCE)';
 const hot = (token, more = {}) => ({ token, uniqueness: `U${token}`, plan: 'HRPAY', cpu: 99, ...more });
 const ok = ({ body }) => body.actions.map(({ id }) => ({ id, ok: true }));
 const now = (offset = 0) => new Date(Date.now() + offset).toISOString();
@@ -17,11 +18,16 @@ t.test('a collector drives a thread from a warning to a force, and failures do n
   t.strictSame((await daemon.push([hot(7)])).body, { actions: [] }, 'warnings are left out');
   const first = await daemon.push([hot(7)]);
   const { id } = first.body.actions[0];
-  t.strictSame(first.body.actions, [{ id, token: 7, uniqueness: 'U7', action: 'Cancel', command: '-CANCEL THREAD(7)' }]);
+  t.strictSame(first.body.actions, [
+    { id, token: 7, uniqueness: 'U7', action: 'Cancel', command: '-CANCEL THREAD(7)' },
+  ]);
 
   const second = await daemon.push([hot(7)], { results: [{ id, ok: false, detail: 'not authorised' }] });
   const third = await daemon.push([hot(7)]);
-  t.match([second, third].map(({ body }) => body.actions), [[{ action: 'Cancel' }], [{ action: 'Cancel' }]]);
+  t.match(
+    [second, third].map(({ body }) => body.actions),
+    [[{ action: 'Cancel' }], [{ action: 'Cancel' }]],
+  );
   t.equal(new Set([first, second, third].map(({ body }) => body.actions[0].id)).size, 3);
 
   const force = await daemon.push([hot(7)], { results: ok(third) });
@@ -50,7 +56,10 @@ t.test('the last body gets the same reply, gzipped or not, and after a crash', a
 });
 
 t.test('a snapshot that cannot be used gets the status that says why, and changes nothing', async (t) => {
-  const sources = [{ type: 'push', ssid: 'DB2A' }, { type: 'simulator', ssid: 'SIM', threads: 0 }];
+  const sources = [
+    { type: 'push', ssid: 'DB2A' },
+    { type: 'simulator', ssid: 'SIM', threads: 0 },
+  ];
   const daemon = await startDaemon(t, { policy: POLICY, config: { sources } });
   const at = now();
   await daemon.push([], { at });
@@ -86,7 +95,10 @@ t.test('a body past the limit is refused under a small heap, whether it says so 
 });
 
 t.test('one odd thread does not blind the daemon, and no text gets a snapshot refused', async (t) => {
-  const daemon = await startDaemon(t, { policy: POLICY, config: { sources: [{ type: 'push', ssid: 'DB2A', record: 'tapes' }] } });
+  const daemon = await startDaemon(t, {
+    policy: POLICY,
+    config: { sources: [{ type: 'push', ssid: 'DB2A', record: 'tapes' }] },
+  });
   const correlation = '\0\ud800 %s "\n<b>';
   const { status } = await daemon.push([hot(1, { cpu: -5 }), hot(2, { correlation, cpux: 1 }), { token: 'x' }]);
   t.equal(status, 200);
@@ -102,7 +114,10 @@ t.test('one odd thread does not blind the daemon, and no text gets a snapshot re
 
 t.test('what a collector cannot see or do is declared, and a silent one shows as down', async (t) => {
   const source = { type: 'push', ssid: 'DB2A', fields: ['cpu', 'plan'], actions: ['Cancel'], timeout: 0.2 };
-  const daemon = await startDaemon(t, { policy: `EXCLUDE PID(X) JOBNAME(B%) ${POLICY}`, config: { sources: [source] } });
+  const daemon = await startDaemon(t, {
+    policy: `EXCLUDE PID(X) JOBNAME(B%) ${POLICY}`,
+    config: { sources: [source] },
+  });
   t.match((await daemon.get('/api/v1/status')).body, {
     warnings: [/LIMIT P .*FORCE/, /EXCLUDE X .*needs jobname.*warn mode/],
     subsystems: [{ up: false, mode: 'WARN', warnModeBecause: /JOBNAME\(B%\)/ }],
@@ -114,16 +129,25 @@ t.test('what a collector cannot see or do is declared, and a silent one shows as
 });
 
 t.test('the example collector carries out a cancel, and reports it', async (t) => {
-  const tokens = [{ name: 'ifi', role: 'collector', token: 'c'.repeat(20) }, { name: 'eye', role: 'viewer', token: 'v'.repeat(20) }];
+  const tokens = [
+    { name: 'ifi', role: 'collector', token: 'c'.repeat(20) },
+    { name: 'eye', role: 'viewer', token: 'v'.repeat(20) },
+  ];
   const files = { act: '#!/bin/sh\nprintf "%s|" "$@" >> "$(dirname "$0")/acted"\n', 'threads.json': '[]' };
   const policy = 'LIMIT PID(P) MAX_DB2_CPU(10) ACTION(CANCEL)';
   const daemon = await startDaemon(t, { policy, files, config: { tokens }, token: tokens[1].token });
   const path = (name) => join(daemon.folder, name);
-  const publish = (threads) => (daemon.write('next.json', JSON.stringify(threads)), renameSync(path('next.json'), path('threads.json')));
+  const publish = (threads) => (
+    daemon.write('next.json', JSON.stringify(threads)),
+    renameSync(path('next.json'), path('threads.json'))
+  );
   chmodSync(path('act'), 0o755);
   const flags = ['--ssid', 'DB2A', '--threads', path('threads.json'), '--act', path('act'), '--interval', '0.05'];
   const env = { PATH: process.env.PATH, THREADWARDEN_URL: daemon.url, THREADWARDEN_TOKEN: tokens[0].token };
-  const collector = spawn(process.execPath, [join(ROOT, 'deploy/collector/collector.mjs'), ...flags], { env, stdio: 'inherit' });
+  const collector = spawn(process.execPath, [join(ROOT, 'deploy/collector/collector.mjs'), ...flags], {
+    env,
+    stdio: 'inherit',
+  });
   t.teardown(() => collector.kill());
 
   publish([{ token: 5, QWHSLUUV: 'B1A02DEE43B0', QWHCPLAN: 'HRPAY', QWACAJST: 12.5 }]);

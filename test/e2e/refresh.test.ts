@@ -4,7 +4,8 @@ import t from 'tap';
 import { startDaemon } from '../support/daemon.js';
 import { eventually, folderWith, runProgram } from '../support/program.js';
 
-const rules = (cpu, more = '') => `MONITOR CANCEL_LIMIT(2,60)\nLIMIT PID(CPU) MAX_CPU(${cpu}) ACTION(WARNING,CANCEL)\n${more}`;
+const rules = (cpu, more = '') =>
+  `MONITOR CANCEL_LIMIT(2,60)\nLIMIT PID(CPU) MAX_CPU(${cpu}) ACTION(WARNING,CANCEL)\n${more}`;
 const crowd = [1, 2, 3].map((token) => ({ token, uniqueness: `U${token}`, plan: 'HR', cpu: 50 }));
 const textOf = async (daemon) => (await daemon.get('/api/v1/rules')).body.text;
 const refreshes = (daemon) => daemon.audit('action_taken=Refresh');
@@ -13,7 +14,8 @@ t.test('a refresh swaps the rules, says what changed, and is audited with who as
   const token = 'a'.repeat(20);
   const config = { tokens: [{ name: 'night shift', role: 'admin', token }] };
   const daemon = await startDaemon(t, { policy: rules(100, 'LIMIT PID(OLD) MAX_SQL(1)'), config, token });
-  const refresh = (...flags) => runProgram(['refresh', '--url', daemon.url, ...flags], { env: { THREADWARDEN_TOKEN: token } });
+  const refresh = (...flags) =>
+    runProgram(['refresh', '--url', daemon.url, ...flags], { env: { THREADWARDEN_TOKEN: token } });
 
   daemon.write('policy.rules', rules(200, 'EXCLUDE PID(NEW) PLAN(X)'));
   t.match(await refresh('--dry-run'), { code: 0, stdout: /added: NEW\nchanged: CPU\nremoved: OLD\n[^]*dry run/ });
@@ -47,7 +49,16 @@ t.test("a member is another file in the policy's folder, never outside it, and o
   const daemon = await startDaemon(t, { policy: rules(100), files });
   symlinkSync(join(outside, 'other.rules'), join(daemon.folder, 'link.rules'));
   const refresh = (member) => daemon.post('/api/v1/rule-refresh', { member });
-  const strays = ['../x', 'sub/deep.rules', 'sub\\deep.rules', join(outside, 'other.rules'), '..', '', 'a\0', 'link.rules'];
+  const strays = [
+    '../x',
+    'sub/deep.rules',
+    'sub\\deep.rules',
+    join(outside, 'other.rules'),
+    '..',
+    '',
+    'a\0',
+    'link.rules',
+  ];
   for (const member of [...strays, 'threadwarden.yaml', 'audit.db', 'audit.db-wal']) {
     t.equal((await refresh(member)).status, 400, JSON.stringify(member));
   }
@@ -68,7 +79,9 @@ t.test('a refresh that would endanger more threads than CANCEL_LIMIT is refused 
   const daemon = await startDaemon(t, { policy: rules(100) });
   await daemon.push(crowd);
   daemon.write('policy.rules', rules(10).replace('(2,60)', '(500,60)'));
-  const blastRadius = [{ ssid: 'DB2A', count: 3, limit: 2, threads: crowd.map(({ token }) => ({ token, policyId: 'CPU' })) }];
+  const blastRadius = [
+    { ssid: 'DB2A', count: 3, limit: 2, threads: crowd.map(({ token }) => ({ token, policyId: 'CPU' })) },
+  ];
   t.match((await daemon.post('/api/v1/rule-refresh', { dryRun: true })).body, { status: 409, blastRadius });
   t.equal(await daemon.metric('rules_last_refresh_successful'), 1, 'a dry run leaves no mark');
   t.match(await runProgram(['refresh', '--url', daemon.url]), { code: 1, stderr: /3 threads newly[^]*TOKEN[^]*force/ });
@@ -82,8 +95,15 @@ t.test('a refresh that would endanger more threads than CANCEL_LIMIT is refused 
 });
 
 t.test("a watched file is followed through a ConfigMap's symlink swap, and through the same gate", async (t) => {
-  const folder = folderWith(t, { '..v0/policy.rules': rules(100), '..v1/policy.rules': rules(200), '..v2/policy.rules': rules(10) });
-  const swap = (version) => (symlinkSync(version, join(folder, '..tmp')), renameSync(join(folder, '..tmp'), join(folder, '..data')));
+  const folder = folderWith(t, {
+    '..v0/policy.rules': rules(100),
+    '..v1/policy.rules': rules(200),
+    '..v2/policy.rules': rules(10),
+  });
+  const swap = (version) => (
+    symlinkSync(version, join(folder, '..tmp')),
+    renameSync(join(folder, '..tmp'), join(folder, '..data'))
+  );
   swap('..v0');
   symlinkSync('..data/policy.rules', join(folder, 'policy.rules'));
   const daemon = await startDaemon(t, { policy: '', config: { policy: join(folder, 'policy.rules'), watch: true } });

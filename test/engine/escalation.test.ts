@@ -10,7 +10,12 @@ const PATIENT = 'MONITOR PENDING_INTERVAL(9h) NOTIFY_MAXIMUM(1)';
 /** What thread 1 gets at each of `count` wakeups a minute apart. */
 function steps(run, count, threads = HOT) {
   const row = (text) => text.split(' ').slice(2).join(' ');
-  return Array.from({ length: count }, (_, i) => run.wake(i * 60, threads).map(row).join(', '));
+  return Array.from({ length: count }, (_, i) =>
+    run
+      .wake(i * 60, threads)
+      .map(row)
+      .join(', '),
+  );
 }
 
 t.test('by default it warns at 0, 10 and 20 minutes and cancels at 21', async (t) => {
@@ -64,7 +69,9 @@ t.test('warn mode says what would have been done, and its warning does not count
 });
 
 t.test('past a cancel, another policy must be violated and past its own warnings', async (t) => {
-  const run = timeline(`${PATIENT} ${limit('CANCEL')} LIMIT PID(Q) MAX_SQL(1) ACTION(WARN,FORCE) LIMIT PID(R) MAX_SRB(1) ACTION(CANCEL,DUMP)`);
+  const run = timeline(
+    `${PATIENT} ${limit('CANCEL')} LIMIT PID(Q) MAX_SQL(1) ACTION(WARN,FORCE) LIMIT PID(R) MAX_SRB(1) ACTION(CANCEL,DUMP)`,
+  );
   run.wake(0, HOT);
   t.strictSame(run.wake(60, { 1: { sql: 9 } }), [], 'no warning, and so no force');
   t.strictSame(run.wake(120, { 1: { srb: 9 } }), ['1 R Dump Pending']);
@@ -72,7 +79,9 @@ t.test('past a cancel, another policy must be violated and past its own warnings
 });
 
 t.test("a suppressed step is not got round by another policy's action", async (t) => {
-  const run = timeline(`${PATIENT} NO_ACTION PLAN(%) ACTION_SUPPRESSED(CANCEL) ${limit('CANCEL,FORCE')} LIMIT PID(V) MAX_CPU(10) ACTION(VTAM)`);
+  const run = timeline(
+    `${PATIENT} NO_ACTION PLAN(%) ACTION_SUPPRESSED(CANCEL) ${limit('CANCEL,FORCE')} LIMIT PID(V) MAX_CPU(10) ACTION(VTAM)`,
+  );
   t.strictSame(steps(run, 3, { 1: { cpu: 99, connectionType: 'DRDA' } }), ['VTAM Pending', 'Cancel Suppressed', '']);
 });
 
@@ -90,7 +99,10 @@ t.test('a thread that is excluded after its cancel is not forced, and its end is
 });
 
 t.test('a thread that had no plan when it was forced has not ended by still having none', async (t) => {
-  t.strictSame(steps(timeline(`${PATIENT} ${limit('FORCE')}`), 2, { 1: { cpu: 99, status: 'N' } }), ['Force Pending', '']);
+  t.strictSame(steps(timeline(`${PATIENT} ${limit('FORCE')}`), 2, { 1: { cpu: 99, status: 'N' } }), [
+    'Force Pending',
+    '',
+  ]);
 });
 
 t.test('an action that the source cannot perform is skipped for a later one, or else held', async (t) => {
@@ -103,7 +115,8 @@ t.test('an action that the source cannot perform is skipped for a later one, or 
 
 t.test('AUTO_FORCE leaves a cancel alone when either action would be held', async (t) => {
   const looping = { 1: { cpu: 99, where: 'PGM' } };
-  const first = (more, options) => steps(timeline(`MONITOR AUTO_FORCE(YES) ${more} ${limit('CANCEL')}`, options), 1, looping)[0];
+  const first = (more, options) =>
+    steps(timeline(`MONITOR AUTO_FORCE(YES) ${more} ${limit('CANCEL')}`, options), 1, looping)[0];
   t.equal(first(''), 'Force Pending');
   t.equal(first('NO_ACTION PLAN(%) ACTION_SUPPRESSED(FORCE)'), 'Cancel Pending');
   t.equal(first('NO_ACTION PLAN(%) ACTION_SUPPRESSED(CANCEL)'), 'Cancel Suppressed');
@@ -118,7 +131,9 @@ t.test('ROLLBACK_LIMIT counts from the last snapshot before the unit of work', a
 });
 
 t.test('the budget pays for first actions only, worst first, and survives a restart', async (t) => {
-  const run = timeline(`${PATIENT} CANCEL_LIMIT(1,100) ${limit('CANCEL,FORCE')} LIMIT PID(Q) IMIN_SQL(10) ACTION(CANCEL)`);
+  const run = timeline(
+    `${PATIENT} CANCEL_LIMIT(1,100) ${limit('CANCEL,FORCE')} LIMIT PID(Q) IMIN_SQL(10) ACTION(CANCEL)`,
+  );
   t.strictSame(run.wake(0, { 1: { cpu: 20 }, 2: { cpu: 30 } }), ['2 P Cancel Pending', '1 P Cancel Suppressed']);
   run.restart();
   t.strictSame(run.wake(99, { 1: {}, 2: {}, 3: { sql: 0 } }), ['2 P Force Pending']);
@@ -145,7 +160,8 @@ t.test('AUDIT(NO) keeps out warnings, and never what is done to a thread', async
 });
 
 t.test('a refresh keeps the counts of unchanged policies, restarts changed ones, and goes on tracking', async (t) => {
-  const rules = (cpu) => `${PATIENT} LIMIT PID(SAME) MAX_SQL(1) ACTION(WARN,CANCEL) LIMIT PID(P) MAX_CPU(${cpu}) ACTION(WARN,CANCEL,FORCE)`;
+  const rules = (cpu) =>
+    `${PATIENT} LIMIT PID(SAME) MAX_SQL(1) ACTION(WARN,CANCEL) LIMIT PID(P) MAX_CPU(${cpu}) ACTION(WARN,CANCEL,FORCE)`;
   const run = timeline(rules(10));
   run.wake(0, { 3: { cpu: 99 } });
   run.wake(60, { 1: { sql: 9 }, 2: { cpu: 99 }, 3: {} });
@@ -157,7 +173,8 @@ t.test('a refresh keeps the counts of unchanged policies, restarts changed ones,
 
 t.test('a blind EXCLUDE or NO_ACTION puts its subsystem in warn mode until it is scoped away', async (t) => {
   const capabilities = { ...EVERY_CAPABILITY, fields: new Set(['token', 'cpu']) };
-  const first = (statement) => steps(timeline(`${statement} ${limit('CANCEL')}`, { capabilities, mode: 'CANCEL' }), 1)[0];
+  const first = (statement) =>
+    steps(timeline(`${statement} ${limit('CANCEL')}`, { capabilities, mode: 'CANCEL' }), 1)[0];
   t.equal(first('EXCLUDE PID(X) JOBNAME(B%)'), 'Warn Successful');
   t.equal(first('NO_ACTION JOBNAME(B%) ACTION_SUPPRESSED(ANY)'), 'Warn Successful');
   t.equal(first('EXCLUDE PID(X) JOBNAME(B%) SSID(DB2B)'), 'Cancel Pending');
@@ -178,7 +195,13 @@ t.test('a snooze stops the count, and a pause holds only what terminates', async
 
 t.test('a full log quiesces batch jobs, and its off-load resumes them', async (t) => {
   const policy = 'MONITOR MCS_CONSOLE(YES) EXCLUDE PID(X) JOBNAME(EX) NO_ACTION JOBNAME(NO) ACTION_SUPPRESSED(QUIESCE)';
-  const threads = { 1: {}, 2: { connectionType: 'IMSBMP' }, 3: { connection: 'TSO' }, 4: { jobname: 'EX' }, 5: { jobname: 'NO' } };
+  const threads = {
+    1: {},
+    2: { connectionType: 'IMSBMP' },
+    3: { connection: 'TSO' },
+    4: { jobname: 'EX' },
+    5: { jobname: 'NO' },
+  };
   const full = { messages: ['*DSNJ110E -DB2A LAST COPY 1 ACTIVE LOG DATA SET IS 80 PERCENT FULL'] };
   const run = timeline(policy);
   t.strictSame(run.wake(0, threads, { messages: ['DSNV401I -DB2A quoting DSNJ110E'] }), []);
@@ -196,7 +219,8 @@ t.test('the blast radius is the threads that new rules would newly put on a ladd
   const run = timeline(old);
   run.wake(0, { 1: { cpu: 99, sql: 0 }, 2: { cpu: 5, sql: 0 }, 3: { cpu: 99, sql: 0, authid: 'DBA' } });
   run.wake(60, { 1: {}, 2: { sql: 60 }, 3: {} });
-  const hit = (text) => newlyEndangered(run.engine, new Rules(rulesetOf(text), 'DB2A')).map(({ thread }) => thread.token);
+  const hit = (text) =>
+    newlyEndangered(run.engine, new Rules(rulesetOf(text), 'DB2A')).map(({ thread }) => thread.token);
   t.strictSame(hit(old), []);
   t.strictSame(hit(old.replace('(10)', '(1) SUSTAIN(5)')), [2], 'a slipped digit');
   t.strictSame(hit(limit('WARN,CANCEL')), [3], 'a lost EXCLUDE');

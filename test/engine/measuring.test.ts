@@ -47,7 +47,9 @@ t.test('an interval maximum is scaled only at the snapshot that closes its windo
 });
 
 t.test('a failed minimum stands until the next window makes up for it', async (t) => {
-  const run = timeline('MONITOR NOTIFY_ON_WARNING(YES) NOTIFY_FREQUENCY(1) NOTIFY_MAXIMUM(9) LIMIT PID(P) IMIN_SQL(10)');
+  const run = timeline(
+    'MONITOR NOTIFY_ON_WARNING(YES) NOTIFY_FREQUENCY(1) NOTIFY_MAXIMUM(9) LIMIT PID(P) IMIN_SQL(10)',
+  );
   const sql = [0, 1, 9, 18, 18, 28, 28, 28];
   const rows = sql.map((count, i) => run.wake(i * 60, { 1: { sql: count } }).length);
   t.strictSame(rows, [0, 0, 1, 1, 1, 0, 0, 0]);
@@ -73,7 +75,14 @@ t.test('a window survives a change of a name that the policy does not mind', asy
 t.test('any cumulative counter that falls, appears or vanishes starts the measuring again', async (t) => {
   const breaks = fieldsOfKind('time', 'count').filter((field) => {
     const [low, high, none] = [{ [field]: 1 }, { [field]: 2 }, {}];
-    return countersRanOn(low, high) && ![[high, low], [none, low], [low, none]].some(([a, b]) => countersRanOn(a, b));
+    return (
+      countersRanOn(low, high) &&
+      ![
+        [high, low],
+        [none, low],
+        [low, none],
+      ].some(([a, b]) => countersRanOn(a, b))
+    );
   });
   t.strictSame(breaks, fieldsOfKind('time', 'count'));
 
@@ -165,7 +174,10 @@ t.test("explain gives each policy's verdict and why", async (t) => {
   t.match(verdicts(3).at(-1).next, { action: 'CANCEL', held: 'NO_ACTION (line 2) suppresses CANCEL' });
 
   const { at } = verdicts(1).at(-1).next;
-  t.strictSame([60, 120].flatMap((when) => run.wake(when, { 1: { cpu: when } })), ['1 CPU Warn Successful']);
+  t.strictSame(
+    [60, 120].flatMap((when) => run.wake(when, { 1: { cpu: when } })),
+    ['1 CPU Warn Successful'],
+  );
   t.strictSame(run.wake(at, { 1: {} }), ['1 CPU Cancel Pending'], 'the forecast comes true');
   t.equal(at, '2026-03-02T09:03:00.000Z');
 });

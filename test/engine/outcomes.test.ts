@@ -110,7 +110,9 @@ t.test('an implicit exit is asked before each step, and a step that it hands bac
 });
 
 const manual = (run, more = {}) =>
-  run.take(run.engine.intervene({ token: 1, key: '1/U1', action: 'CANCEL', operator: 'ops', ...more }, EPOCH, run.restraints));
+  run.take(
+    run.engine.intervene({ token: 1, key: '1/U1', action: 'CANCEL', operator: 'ops', ...more }, EPOCH, run.restraints),
+  );
 
 t.test("an operator's action is bound by protection, NO_ACTION and a pause, not by EXCLUDE or warn mode", async (t) => {
   const outcome = (thread, more, restraints = {}) => {

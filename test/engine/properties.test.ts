@@ -21,7 +21,8 @@ function decisionsOf(policy, history, options) {
   return history.flatMap((snapshot) => engine.decide(snapshot).decisions);
 }
 
-const terminations = (decisions) => decisions.filter(({ action, status }) => terminates(action) && status === 'Pending');
+const terminations = (decisions) =>
+  decisions.filter(({ action, status }) => terminates(action) && status === 'Pending');
 const victims = (decisions) => new Set(terminations(decisions).map(({ thread }) => thread.uniqueness));
 
 t.test('adding an EXCLUDE never adds a victim under an ample cancel budget', async (t) => {
@@ -29,26 +30,43 @@ t.test('adding an EXCLUDE never adds a victim under an ample cancel budget', asy
   const lasting = selectors.filter((text) => !text.includes('START'));
   const settled = histories.map((history) => {
     const first = new Map();
-    const named = ({ plan, authid, jobname, program, connectionType }) => ({ plan, authid, jobname, program, connectionType });
-    const settle = (thread) => ({ ...thread, ...(first.get(thread.uniqueness) ?? first.set(thread.uniqueness, named(thread)).get(thread.uniqueness)) });
+    const named = ({ plan, authid, jobname, program, connectionType }) => ({
+      plan,
+      authid,
+      jobname,
+      program,
+      connectionType,
+    });
+    const settle = (thread) => ({
+      ...thread,
+      ...(first.get(thread.uniqueness) ?? first.set(thread.uniqueness, named(thread)).get(thread.uniqueness)),
+    });
     return history.map((snapshot) => ({ ...snapshot, threads: snapshot.threads.map(settle) }));
   });
   const spares = (monitor, rules, exclude, history) => {
     const policy = `${monitor} CANCEL_LIMIT(1000,1) ${rules}`;
     const before = victims(decisionsOf(policy, history));
     const after = victims(decisionsOf(`${policy}\nEXCLUDE PID(X) ${exclude}`, history));
-    insist([...after].every((victim) => before.has(victim)), 'a new victim');
+    insist(
+      [...after].every((victim) => before.has(victim)),
+      'a new victim',
+    );
     return before.size - after.size;
   };
   check(t, [monitors, statements, lasting, settled], spares);
-  const withoutIntervals = statements.map((rules) => rules.replace('IMAX_GETPAGES(4)', 'MAX_SQL(1)')).filter((it) => !/IMAX|IMIN/.test(it));
+  const withoutIntervals = statements
+    .map((rules) => rules.replace('IMAX_GETPAGES(4)', 'MAX_SQL(1)'))
+    .filter((it) => !/IMAX|IMIN/.test(it));
   check(t, [monitors, withoutIntervals, selectors, histories], spares);
 });
 
 t.test('warn mode never does more than warn', async (t) => {
   check(t, [monitors, statements, histories], (monitor, rules, history) => {
     const decisions = decisionsOf(`${monitor} AUTO_FORCE(YES) ${rules}`, history, { mode: 'WARN', rehearsal: false });
-    insist(decisions.every(({ action }) => action === 'WARN'), 'more than a warning');
+    insist(
+      decisions.every(({ action }) => action === 'WARN'),
+      'more than a warning',
+    );
     return terminations(decisionsOf(`${monitor} ${rules}`, history)).length;
   });
 });
@@ -58,7 +76,9 @@ t.test('a lone policy with CANCEL on its ladder never forces first, unless AUTO_
   const delivered = fc.infiniteStream(fc.constantFrom('done', 'done', 'failed', 'unknown', 'lost'));
   const arbitraries = [monitors, fc.boolean(), noActions, limitWith(withCancel), histories, delivered];
   check(t, arbitraries, (monitor, auto, noAction, limit, history, results) => {
-    const { engine } = timeline(`${monitor} AUTO_FORCE(${auto ? 'YES' : 'NO'}) ${noAction} LIMIT PID(P) ${limit}`, { rehearsal: false });
+    const { engine } = timeline(`${monitor} AUTO_FORCE(${auto ? 'YES' : 'NO'}) ${noAction} LIMIT PID(P) ${limit}`, {
+      rehearsal: false,
+    });
     const reached = new Set();
     let harsher = 0;
     for (const snapshot of history) {
@@ -85,7 +105,8 @@ t.test('an unknown value never fires', async (t) => {
     const without = (thread) => Object.fromEntries(Object.entries(thread).filter(([name]) => !fields.includes(name)));
     const blind = history.map((snapshot) => ({ ...snapshot, threads: snapshot.threads.map(without) }));
     const needsThem = ({ status, cause: { reason } }) =>
-      status !== 'Reset' && (fields.includes(READS[reason.split(' ')[1]]) || (reason === 'UOW CPU' && fields.includes('commits')));
+      status !== 'Reset' &&
+      (fields.includes(READS[reason.split(' ')[1]]) || (reason === 'UOW CPU' && fields.includes('commits')));
     insist(!decisionsOf(`${monitor} ${rules}`, blind).some(needsThem), 'it fired');
     return decisionsOf(`${monitor} ${rules}`, history).filter(needsThem).length;
   });
@@ -100,7 +121,10 @@ t.test('every order has a Pending row in its own step, and no thread that is exe
       const pending = run.step.decisions.filter(({ status }) => status === 'Pending');
       const named = (all) => all.map(({ thread, action }) => `${thread.uniqueness} ${action}`).join();
       insist(named(pending) === named(run.step.orders), 'rows and orders differ');
-      insist(run.step.orders.every(({ action, thread }) => action === 'RESUME' || thread.status !== 'D'), 'it was ending');
+      insist(
+        run.step.orders.every(({ action, thread }) => action === 'RESUME' || thread.status !== 'D'),
+        'it was ending',
+      );
       orders += pending.length;
       run.answer();
     }
@@ -109,12 +133,18 @@ t.test('every order has a Pending row in its own step, and no thread that is exe
 });
 
 t.test('a restart before every wakeup changes no decision on lifetime limits', async (t) => {
-  const lifetime = statements.filter((rules) => !/UOW_CPU|IMAX|IMIN|ROLLBACK|NO_ACTION|PLAN|AUTHID|JOBNAME/.test(rules));
+  const lifetime = statements.filter(
+    (rules) => !/UOW_CPU|IMAX|IMIN|ROLLBACK|NO_ACTION|PLAN|AUTHID|JOBNAME/.test(rules),
+  );
   check(t, [monitors, lifetime, histories], (monitor, rules, history) => {
     const policy = `${monitor} CANCEL_LIMIT(2,120) ${rules}`;
     const run = timeline(policy);
     const restarted = history.flatMap((snapshot) => (run.restart(), run.engine.decide(snapshot).decisions));
-    const listed = (decisions) => decisions.map((it) => `${it.at} ${brief(it)}`).sort().join('\n');
+    const listed = (decisions) =>
+      decisions
+        .map((it) => `${it.at} ${brief(it)}`)
+        .sort()
+        .join('\n');
     insist(listed(restarted) === listed(decisionsOf(policy, history)), 'the decisions differ');
     return restarted.length;
   });

@@ -19,12 +19,15 @@ const statusWith = (url, headers, method = 'GET') =>
 t.test('with tokens, every route under /api needs one of the right role', async (t) => {
   const daemon = await startDaemon(t, { policy: POLICY, config: { tokens, log: { level: 'debug' } } });
   const { paths } = (await daemon.get('/openapi.json')).body;
-  const routes = Object.entries(paths).flatMap(([path, methods]) => Object.keys(methods).map((method) => [method, path]));
+  const routes = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => [method, path]),
+  );
   const guarded = routes.filter(([, path]) => path.startsWith('/api/'));
   t.ok(guarded.length > 12);
   for (const [method, template] of guarded) {
     const path = template.replace(/\{\w+\}/g, '1');
-    const call = (token) => (method === 'get' ? daemon.get(path, { token }) : daemon.post(path, { stray: 1 }, { token }));
+    const call = (token) =>
+      method === 'get' ? daemon.get(path, { token }) : daemon.post(path, { stray: 1 }, { token });
     const refused = [await call(undefined), await call('wrong'), await call(tokenOf('admin').slice(0, -1))];
     t.match(refused, Array(3).fill({ status: 401, body: { title: 'Unauthorized' } }), `${method} ${template}`);
     const allowed = [];
@@ -37,7 +40,10 @@ t.test('with tokens, every route under /api needs one of the right role', async 
   t.equal((await daemon.get('/%61pi/v1/status')).status, 401, 'however the path is spelt');
   t.equal((await daemon.post('/api/v1/rule-trial', { file: 'a', text: '' }, { token: tokenOf('admin') })).status, 403);
   for (const path of ['/healthz', '/readyz', '/metrics', '/docs']) t.equal((await daemon.get(path)).status, 200, path);
-  t.strictSame((await daemon.get('/api/v1/whoami', { token: tokenOf('viewer') })).body, { name: 'the viewer', role: 'viewer' });
+  t.strictSame((await daemon.get('/api/v1/whoami', { token: tokenOf('viewer') })).body, {
+    name: 'the viewer',
+    role: 'viewer',
+  });
 
   const status = JSON.stringify((await daemon.get('/api/v1/status', { token: tokenOf('admin') })).body);
   const { code, stdout, stderr } = await daemon.stop();
@@ -85,20 +91,39 @@ t.test('threads, rules, the audit trail and metrics show what happened', async (
   t.strictSame(await listed('order=-getpages'), [1, 4, 2, 3], 'unknown values last');
   t.match((await daemon.get('/api/v1/threads?limit=1')).body, {
     total: 4,
-    threads: [{ waiters: 1, ladders: [{ policyId: 'HRCPU', warnings: { given: 1, of: 1 }, next: { action: 'CANCEL' } }] }],
+    threads: [
+      { waiters: 1, ladders: [{ policyId: 'HRCPU', warnings: { given: 1, of: 1 }, next: { action: 'CANCEL' } }] },
+    ],
   });
   t.match((await daemon.get('/api/v1/threads/DB2A/3')).body, { policies: [{ verdict: 'missed', why: /PLAN\(HR%\)/ }] });
   t.match((await daemon.get('/api/v1/threads/DB2A/1')).body, { waiters: { direct: [2], total: 1 } });
 
   await daemon.push(threads);
-  const names = ['threads{', 'violating_threads{', 'pending_terminations{', 'source_up{', series, 'wakeup_duration_seconds_count'];
+  const names = [
+    'threads{',
+    'violating_threads{',
+    'pending_terminations{',
+    'source_up{',
+    series,
+    'wakeup_duration_seconds_count',
+  ];
   t.strictSame(await Promise.all(names.map(daemon.metric)), [4, 2, 2, 1, 2, 2]);
-  const always = ['last_poll_success_timestamp_seconds', 'wakeups_missed_total', 'rules_last_refresh_successful', 'notifications_total', 'notification_queue_length', 'build_info'];
+  const always = [
+    'last_poll_success_timestamp_seconds',
+    'wakeups_missed_total',
+    'rules_last_refresh_successful',
+    'notifications_total',
+    'notification_queue_length',
+    'build_info',
+  ];
   for (const name of always) t.type(await daemon.metric(name), 'number', name);
 
   const page = (await daemon.get('/api/v1/audit?plan_name=HR%25&limit=3')).body;
   const rest = (await daemon.get(`/api/v1/audit?plan_name=HR%25&limit=3&cursor=${page.next}`)).body;
-  t.strictSame([...page.rows, ...rest.rows].map((row) => row.action_taken), ['Cancel', 'Cancel', 'Warn', 'Warn']);
+  t.strictSame(
+    [...page.rows, ...rest.rows].map((row) => row.action_taken),
+    ['Cancel', 'Cancel', 'Warn', 'Warn'],
+  );
   t.equal(rest.next, null);
   const [row] = await daemon.audit('getpages_issued=%3E1000&action_taken=Cancel');
   t.match(row, { thread_token: 1, policy_reason: 'LOT CPU', observed_value: 50, limit_value: 10 });
@@ -111,7 +136,10 @@ t.test('threads, rules, the audit trail and metrics show what happened', async (
   t.match(csv.body, /,'=cmd\(\),/);
   t.equal((await daemon.get('/api/v1/audit?format=jsonl&policy_id=HRCPU')).body.trim().split('\n').length, 4);
   const { counts } = (await daemon.get('/api/v1/audit/counts')).body;
-  t.equal(counts.filter(({ action }) => action === 'Cancel').reduce((sum, { rows }) => sum + rows, 0), 2);
+  t.equal(
+    counts.filter(({ action }) => action === 'Cancel').reduce((sum, { rows }) => sum + rows, 0),
+    2,
+  );
 
   await t.test('and a bad request gets a problem that names the cause', async (t) => {
     const cases = [
@@ -145,8 +173,12 @@ t.test('it serves HTTPS when it is given a certificate', async (t) => {
   const folder = folderWith(t);
   const [key, cert] = [join(folder, 'key.pem'), join(folder, 'cert.pem')];
   const names = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...names], { stdio: 'ignore' });
+  execFileSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...names], {
+    stdio: 'ignore',
+  });
   const daemon = await startDaemon(t, { policy: POLICY, config: { http: { tls: { key, cert } } } });
-  const answer = await new Promise((resolve) => getSecurely(`${daemon.url}/readyz`, { ca: readFileSync(cert) }, resolve));
+  const answer = await new Promise((resolve) =>
+    getSecurely(`${daemon.url}/readyz`, { ca: readFileSync(cert) }, resolve),
+  );
   t.equal(answer.resume().statusCode, 200);
 });

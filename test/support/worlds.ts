@@ -16,9 +16,20 @@ const SELECTORS = [
 ];
 export const selectors = words(...SELECTORS.map((choices) => rarely(...choices)));
 
-const THRESHOLDS = ['MAX_CPU(6)', 'MAX_GETPAGES(8)', 'UOW_CPU(3)', 'IMAX_GETPAGES(4)', 'IMIN_COMMIT(1)', 'MAX_WAITERS(0)', 'UOW_PAGE_LOCKS(2)'];
+const THRESHOLDS = [
+  'MAX_CPU(6)',
+  'MAX_GETPAGES(8)',
+  'UOW_CPU(3)',
+  'IMAX_GETPAGES(4)',
+  'IMIN_COMMIT(1)',
+  'MAX_WAITERS(0)',
+  'UOW_PAGE_LOCKS(2)',
+];
 
-export const ladders = fc.subarray(['WARN', 'QUIESCE', 'CANCEL', 'DUMP', 'VTAM', 'FORCE', 'KILL'], { minLength: 1, maxLength: 4 });
+export const ladders = fc.subarray(['WARN', 'QUIESCE', 'CANCEL', 'DUMP', 'VTAM', 'FORCE', 'KILL'], {
+  minLength: 1,
+  maxLength: 4,
+});
 
 /** A LIMIT's operands, without its ID. */
 export const limitWith = (ladder = ladders) =>
@@ -45,7 +56,9 @@ export const noActions = fc.oneof(
 /** Statements to follow a MONITOR. */
 export const statements = words(
   noActions,
-  fc.array(limitWith(), { minLength: 1, maxLength: 4 }).map((all) => all.map((it, i) => `\nLIMIT PID(P${i}) ${it}`).join('')),
+  fc
+    .array(limitWith(), { minLength: 1, maxLength: 4 })
+    .map((all) => all.map((it, i) => `\nLIMIT PID(P${i}) ${it}`).join('')),
 );
 
 const names = fc.record({
@@ -58,7 +71,10 @@ const names = fc.record({
 
 const growth = fc.nat(4);
 const move = fc.record({
-  event: fc.oneof({ weight: 4, arbitrary: fc.constant('run') }, pick('end', 'reuse', 'rename', 'reset', 'rollback', 'N', 'D', 'IDLE', 'PGM')),
+  event: fc.oneof(
+    { weight: 4, arbitrary: fc.constant('run') },
+    pick('end', 'reuse', 'rename', 'reset', 'rollback', 'N', 'D', 'IDLE', 'PGM'),
+  ),
   names,
   cpu: growth,
   getpages: growth,
@@ -79,14 +95,20 @@ function snapshotsOf(wakeups) {
       if (event === 'end') return;
       const fresh = { token, uniqueness: `U${born++}`, connection: 'BATCH', ...names, rollbacks: 0 };
       const thread = { ...(threads.get(token) ?? fresh), ...(event === 'rename' && names), pageLocks };
-      for (const [name, more] of Object.entries(counters)) thread[name] = (event === 'reset' ? 0 : (thread[name] ?? 0)) + more;
+      for (const [name, more] of Object.entries(counters))
+        thread[name] = (event === 'reset' ? 0 : (thread[name] ?? 0)) + more;
       if (event === 'rollback') thread.rollbacks++;
       thread.status = event === 'N' || event === 'D' ? event : 'T';
       thread.where = event === 'IDLE' || event === 'PGM' ? event : 'DB2';
       thread.blockedBy = blockedBy ? [blockedBy] : [];
       threads.set(token, thread);
     });
-    return { ssid: 'DB2A', at: (at += gap * 1000), complete, threads: JSON.parse(JSON.stringify([...threads.values()])) };
+    return {
+      ssid: 'DB2A',
+      at: (at += gap * 1000),
+      complete,
+      threads: JSON.parse(JSON.stringify([...threads.values()])),
+    };
   });
 }
 

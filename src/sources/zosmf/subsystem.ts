@@ -38,6 +38,12 @@ export async function openSubsystem(settings: ZosmfSettings, context: SourceCont
 class Subsystem implements Source {
   readonly capabilities: Capabilities = {
     fields: new Set(DISPLAY_THREAD_FIELDS),
+    partly: {
+      jobname: 'TSO, batch, call attach and utility threads',
+      program: 'threads for which Db2 prints it',
+      collection: 'threads for which Db2 prints it',
+      accounting: 'remote threads',
+    },
     actions: new Set(['RESUME', 'QUIESCE', 'CANCEL', 'DUMP', 'FORCE'] as const),
     refusal: (_action, thread, mechanism) => commands.refusalOf(mechanism, thread),
   };
