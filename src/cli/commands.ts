@@ -5,6 +5,7 @@ import { convert } from './convert.js';
 import { demo } from './demo.js';
 import { explain } from './explain.js';
 import { init } from './init.js';
+import { notifyTest } from './notify-test.js';
 import { schema } from './schema.js';
 import { suggest } from './suggest.js';
 import { test } from './test.js';
@@ -22,6 +23,7 @@ export const COMMANDS: ((program: Command) => void)[] = [
   run,
   refresh,
   audit,
+  notifyTest,
   check,
   replay,
   test,

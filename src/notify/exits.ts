@@ -1,6 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import type { ExitCall, ExitOutcome } from '../engine/decision.js';
 import { MANUAL } from '../policy/ruleset.js';
+import { formatSeconds } from '../text/format.js';
 import { fileError, messageOf } from '../text/input-error.js';
 import { didYouMean } from '../text/nearest.js';
 import { ACTIONS } from '../thread/actions.js';
@@ -80,26 +81,31 @@ function outcomeFrom(output: string, clean: (text: string) => string): ExitOutco
   return { result: 'done', handled, audit, notifyUser, notifyAdmin, ...words };
 }
 
-/** Resolves once the call has one of the exit's places; each exit has its own, so one that hangs holds up no other. */
+/**
+ * Resolves once the call has one of the exit's places; each exit has its own, so one that hangs holds up no other. The
+ * wait has the exit's time limit too, because a wakeup waits for all of its calls.
+ */
 function takePlace(exit: Exit, signal: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
-    const leave = () => {
+    const leave = (why?: string) => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', interrupt);
       exit.waiting.delete(enter);
-      reject(new Error('it was interrupted before it started'));
+      if (why) reject(new Error(why));
     };
+    const interrupt = () => leave('it was interrupted before it started');
     const enter = () => {
-      exit.waiting.delete(enter);
-      signal.removeEventListener('abort', leave);
+      leave();
       exit.free--;
       resolve();
     };
-    if (signal.aborted) leave();
+    const { timeout } = exit.program;
+    const timer = setTimeout(leave, timeout * 1000, `its turn did not come within ${formatSeconds(timeout)}`);
+    signal.addEventListener('abort', interrupt);
+    if (signal.aborted) interrupt();
     else if (exit.free > 0) enter();
-    else if (exit.waiting.size >= MAX_WAITING) reject(new Error(`${MAX_WAITING} calls are waiting for it already`));
-    else {
-      exit.waiting.add(enter);
-      signal.addEventListener('abort', leave);
-    }
+    else if (exit.waiting.size >= MAX_WAITING) leave(`${MAX_WAITING} calls are waiting for it already`);
+    else exit.waiting.add(enter);
   });
 }
 

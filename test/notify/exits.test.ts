@@ -120,6 +120,12 @@ t.test('calls wait their turn, up to a limit', async (t) => {
   t.equal(readdirSync(folder).filter((name) => name.startsWith('ran.')).length, 3);
 });
 
+t.test('a crowd of calls to an exit that hangs does not wait out one time limit after another', async (t) => {
+  const { call } = exitOf(t, 'sleep 600', { timeout: 0.2, concurrency: 1 });
+  const outcomes = await Promise.all(Array.from({ length: 50 }, () => call()));
+  t.match(outcomes.at(-1), { result: 'failed', detail: 'its turn did not come within 200 ms' });
+});
+
 t.test('the shipped example spares approved jobs while their approval lasts', async (t) => {
   const command = join(ROOT, 'deploy/exits/approved-jobs.mjs');
   const { call } = exitOf(t, '', { command, args: [join(ROOT, 'deploy/exits/approved-jobs.txt')] });
