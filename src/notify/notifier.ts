@@ -3,7 +3,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Decision } from '../engine/decision.js';
 import type { Ruleset } from '../policy/ruleset.js';
-import type { Source } from '../sources/source.js';
 import type { NewNotice, Store } from '../store/store.js';
 import { counted, printable } from '../text/format.js';
 import { InputError, messageOf } from '../text/input-error.js';
@@ -12,7 +11,7 @@ import { attempt } from './attempt.js';
 import { DeliveryError, type Channel } from './channels/channel.js';
 import { EmailChannel } from './channels/email.js';
 import { operatorLog } from './channels/operator-log.js';
-import { tsoChannel } from './channels/tso.js';
+import { tsoChannel, type Messengers } from './channels/tso.js';
 import { WebhookChannel } from './channels/webhook.js';
 import { Courier, type CourierContext } from './courier.js';
 import { Digest } from './digest.js';
@@ -29,8 +28,7 @@ export interface NotifierOptions {
   log: Logger;
   /** This replica's name. */
   holder: string;
-  /** By subsystem. */
-  sources: ReadonlyMap<string, Source>;
+  sources: Messengers;
   resolvePath: (path: string) => string;
   /** Where people reach the web console. */
   publicUrl: string | undefined;

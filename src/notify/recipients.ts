@@ -1,10 +1,10 @@
 import type { Cause } from '../engine/decision.js';
 import type { NotifyList, Ruleset } from '../policy/ruleset.js';
-import type { Source } from '../sources/source.js';
 import { printable } from '../text/format.js';
 import { didYouMean } from '../text/nearest.js';
 import { hasOwnAddressSpace, type Thread } from '../thread/thread.js';
 import { isAddress } from './address.js';
+import type { Messengers } from './channels/tso.js';
 import { compileDirectory, foldId, type IdKind } from './directory.js';
 import type { Destination } from './notice.js';
 import type { NotifySettings } from './settings.js';
@@ -46,7 +46,7 @@ export class Recipients {
 
   constructor(
     private readonly settings: NotifySettings,
-    private readonly sources: ReadonlyMap<string, Source>,
+    private readonly sources: Messengers,
   ) {
     this.lookUp = compileDirectory(settings.directory ?? []);
     this.webhooks = new Map(Object.keys(settings.webhooks ?? {}).map((name) => [name.toUpperCase(), name]));

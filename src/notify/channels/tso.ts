@@ -3,8 +3,11 @@ import { messageOf } from '../../text/input-error.js';
 import { DEFAULTS } from '../settings.js';
 import { DeliveryError, type Channel } from './channel.js';
 
+/** Every subsystem, with the means to reach its TSO users if its source has them. */
+export type Messengers = ReadonlyMap<string, Pick<Source, 'sendToUser'>>;
+
 /** A recipient is `SSID/USERID`: the user, on the system that this subsystem's source talks to. */
-export function tsoChannel(sources: ReadonlyMap<string, Source>): Channel {
+export function tsoChannel(sources: Messengers): Channel {
   return {
     name: 'tso',
     listed: 1,
