@@ -1,0 +1,121 @@
+import type { FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import type { Daemon } from '../../daemon/daemon.js';
+import { Refusal } from '../../daemon/refusal.js';
+import type { Subsystem } from '../../daemon/subsystem.js';
+import type { Part } from '../../operator/answer.js';
+import { parseCommand, verbOf, type Command } from '../../operator/command.js';
+import { execute, isParted, runPart } from '../../operator/execute.js';
+import { CommandError } from '../../operator/operands.js';
+import { VERBS } from '../../operator/verbs.js';
+import { listed, printable } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
+import { mayAct } from '../access.js';
+import { API, CLOSED, type App, type Caller } from '../app.js';
+import { askOwner, forwardToOwner, subsystemNamed } from '../owner.js';
+import { problems } from '../problem.js';
+
+const command = Type.String({ description: 'One command, such as DISPLAY SSID(DB2A) PLAN(HR%). HELP lists them.' });
+
+const CommandBody = Type.Object(
+  {
+    command,
+    cancelMultiple: Type.Optional(Type.Boolean({ description: 'Let a CANCEL take more than one thread.' })),
+    dryRun: Type.Optional(Type.Boolean({ description: 'For CANCEL and RULE_REFRESH: only report.' })),
+  },
+  CLOSED,
+);
+
+function commandFrom(caller: Caller, text: string, dryRun = false): Command {
+  const verb = verbOf(text);
+  const { role } = VERBS[verb];
+  if (!mayAct(caller, role)) {
+    throw new Refusal('forbidden', `${verb} needs the ${role} role, and ${caller.name} has ${caller.role}`);
+  }
+  const parsed = parseCommand(text);
+  if (!dryRun) return parsed;
+  if ('dryRun' in parsed) return { ...parsed, dryRun };
+  throw new InputError(`${verb} has no dry run`);
+}
+
+/** Every refusal of a command has `lines`, and no text that a client of Db2 chose can steer a terminal from them. */
+function rethrowWithLines(error: unknown): never {
+  if (!(error instanceof Refusal || error instanceof InputError)) throw error;
+  const { kind, facts } = error instanceof Refusal ? error : new Refusal('malformed', '');
+  const lines = ((facts.lines as string[] | undefined) ?? [error.message]).map(printable);
+  const column = error instanceof CommandError ? error.column : undefined;
+  throw new Refusal(kind, printable(error.message), { ...facts, lines, column });
+}
+
+/** Which threads match is judged in one place, so the subsystems of one such command must be watched in one. */
+async function requireOneOwner({ replicas }: Daemon, subsystems: Subsystem[], { verb }: Command): Promise<void> {
+  await replicas.survey();
+  const owners = subsystems.map(({ ssid }) => ({ ssid, owner: replicas.ownerOf(ssid) }));
+  if (new Set(owners.map(({ owner }) => owner?.holder)).size === 1) return;
+  const places = listed(owners.map(({ ssid, owner }) => `${ssid} by ${owner?.holder ?? 'none just now'}`));
+  const advice = `give each subsystem its own ${verb}, which any replica takes`;
+  throw new Refusal('conflict', `different replicas watch these subsystems (${places}); ${advice}`, { owners });
+}
+
+async function partFrom(daemon: Daemon, ssid: string, request: FastifyRequest, text: string): Promise<Part> {
+  const url = `${API}/commands/${encodeURIComponent(ssid)}`;
+  const { status, body } = await askOwner(daemon, ssid, request, { url, body: JSON.stringify({ command: text }) });
+  if (status === 200) return JSON.parse(body.toString()) as Part;
+  throw new Refusal('unavailable', `the replica that watches it answered ${status}: ${body.toString().slice(0, 500)}`);
+}
+
+export function commandRoutes(app: App, daemon: Daemon): void {
+  const config = { role: 'viewer' } as const;
+  const subsystemsOf = (parsed: Command) =>
+    'ssids' in parsed && parsed.ssids ? parsed.ssids.map((ssid) => subsystemNamed(daemon, ssid)) : undefined;
+
+  const schema = {
+    tags: ['Operator'],
+    summary: 'Run a console command',
+    body: CommandBody,
+    response: {
+      200: Type.Unknown({ description: 'ok, lines for people, and the same facts for programs' }),
+      ...problems({
+        400: 'A syntax error; see column',
+        403: 'The command needs a higher role',
+        404: 'No such subsystem, or no thread matches',
+        409: 'More than one thread matches, or the action was refused or failed; see lines',
+        422: 'RULE_REFRESH found errors in the file',
+        503: "The store is down, or a subsystem's owner cannot be reached",
+      }),
+    },
+  };
+  app.post(`${API}/commands`, { config, schema }, async (request, reply) => {
+    const { caller, body } = request;
+    const replied = new Promise((resolve) => reply.raw.once('close', resolve));
+    try {
+      const parsed = commandFrom(caller, body.command, body.dryRun);
+      const named = subsystemsOf(parsed);
+      const elsewhere = isParted(parsed) ? undefined : named?.find(({ owned }) => !owned);
+      if (named && elsewhere) {
+        await requireOneOwner(daemon, named, parsed);
+        return await forwardToOwner(daemon, elsewhere.ssid, request, reply);
+      }
+      const answer = await execute(parsed, {
+        ...{ daemon, by: caller.name, replied, cancelMultiple: body.cancelMultiple ?? false },
+        subsystems: named ?? [...daemon.subsystems.values()],
+        askOwner: (ssid) => partFrom(daemon, ssid, request, body.command),
+      });
+      return { ok: true, ...answer, lines: answer.lines.map(printable) };
+    } catch (error) {
+      return rethrowWithLines(error);
+    }
+  });
+
+  // How a replica gathers from the others. It carries the caller's own token, and so the caller's role and name.
+  const part = { hide: true, params: Type.Object({ ssid: Type.String() }), body: Type.Object({ command }, CLOSED) };
+  app.post(`${API}/commands/:ssid`, { config, schema: part }, ({ caller, params, body }) => {
+    const parsed = commandFrom(caller, body.command);
+    const subsystem = subsystemNamed(daemon, params.ssid);
+    if (!isParted(parsed) || subsystemsOf(parsed)?.includes(subsystem) === false) {
+      throw new InputError(`${subsystem.ssid} has no part in this command`);
+    }
+    if (!subsystem.owned) throw new Refusal('unavailable', `this replica no longer watches ${subsystem.ssid}`);
+    return runPart(subsystem, parsed, { daemon, by: caller.name });
+  });
+}
