@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { audit } from './audit.js';
 import { check } from './check.js';
+import { consoleCommand } from './console.js';
 import { convert } from './convert.js';
 import { demo } from './demo.js';
 import { explain } from './explain.js';
@@ -24,6 +25,7 @@ export const COMMANDS: ((program: Command) => void)[] = [
   refresh,
   audit,
   notifyTest,
+  consoleCommand,
   check,
   replay,
   test,

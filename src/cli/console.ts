@@ -29,7 +29,8 @@ function lineTo(flags: Flags): Line {
     },
     async show({ ok, lines, body }) {
       // JSON escapes only the first 32 control characters, and a terminal obeys others too.
-      const escaped = (it: string) => (printable(it) === it ? it : `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`);
+      const escaped = (it: string) =>
+        printable(it) === it ? it : `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`;
       const text = lines.map(printable).join('\n');
       if (flags.json) await print(JSON.stringify(body).replace(/[^ -~]/g, escaped));
       else if (ok) await print(text);

@@ -122,6 +122,11 @@ export abstract class Subsystem<Extra = unknown> {
     });
   }
 
+  /** Resolves once the wakeup in hand is over. */
+  settled(): Promise<void> {
+    return this.mutex.run(() => Promise.resolve());
+  }
+
   /** An operator's action, on the same path as a policy's. Returns what was decided, and how its delivery went. */
   intervene(intervention: Intervention): Promise<{ decisions: Decision[]; outcome?: ExitOutcome }> {
     return this.mutex.run(async () => {

@@ -15,17 +15,14 @@ export function subsystemNamed({ subsystems }: Daemon, ssid: string): Subsystem 
   throw new Refusal('unknown', `there is no subsystem ${quoted(ssid)}${didYouMean(ssid, subsystems.keys())}`);
 }
 
-/**
- * Passes a request on to the replica that watches a subsystem, under the caller's own token, and relays the answer.
- * `body` is the request's JSON where the route has not parsed it. When that fails, the refusal says where to go.
- */
-export async function forwardToOwner(
+/** Calls the replica that watches a subsystem, under the caller's own token. When that fails, the refusal says where to go. */
+export async function askOwner(
   { replicas }: Daemon,
   ssid: string,
   request: FastifyRequest,
   reply: FastifyReply,
-  body: string | Buffer | undefined = request.method === 'GET' ? undefined : JSON.stringify(request.body),
-): Promise<FastifyReply> {
+  { url, body }: { url: string; body: string | Buffer | undefined },
+): Promise<{ status: number; type: string; body: Buffer }> {
   await replicas.survey();
   const owner = replicas.ownerOf(ssid);
   // One hop at most, so that two replicas with different ideas cannot pass a request to and fro.
@@ -35,22 +32,37 @@ export async function forwardToOwner(
   const { authorization } = request.headers;
   const gone = new AbortController();
   const timer = setTimeout(() => gone.abort(new Error('it did not answer')), TIMEOUT_MS);
-  reply.raw.once('close', () => gone.abort());
+  const hangUp = () => gone.abort();
+  reply.raw.setMaxListeners(0).once('close', hangUp);
   try {
-    const response = await fetch(owner.address + request.url, {
+    const response = await fetch(owner.address + url, {
       method: request.method,
       headers: { [FORWARDED]: '1', 'content-type': 'application/json', ...(authorization && { authorization }) },
       body,
       redirect: 'error',
       signal: gone.signal,
     });
-    const answer = Buffer.from(await response.arrayBuffer());
-    reply.code(response.status).type(response.headers.get('content-type') ?? 'application/json');
-    return await reply.send(answer);
+    const type = response.headers.get('content-type') ?? 'application/json';
+    return { status: response.status, type, body: Buffer.from(await response.arrayBuffer()) };
   } catch (error) {
-    const cause = messageOf((error as Error).cause ?? error);
-    throw new Refusal('unavailable', `${ssid} is watched by ${owner.holder} at ${owner.address}: ${cause}`, { owner });
+    const cause = (error as Error).cause ?? error;
+    const unsent = request.method === 'GET' || (cause as { code?: string }).code === 'ECONNREFUSED';
+    const fault = `${messageOf(cause)}${unsent ? '' : '; it may have acted on the request'}`;
+    throw new Refusal('unavailable', `${ssid} is watched by ${owner.holder} at ${owner.address}: ${fault}`, { owner });
   } finally {
     clearTimeout(timer);
+    reply.raw.off('close', hangUp);
   }
+}
+
+/** Passes a request on to a subsystem's owner, and relays the answer. `body` is its JSON where the route has not parsed it. */
+export async function forwardToOwner(
+  daemon: Daemon,
+  ssid: string,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  body: string | Buffer | undefined = request.method === 'GET' ? undefined : JSON.stringify(request.body),
+): Promise<FastifyReply> {
+  const answer = await askOwner(daemon, ssid, request, reply, { url: request.url, body });
+  return reply.code(answer.status).type(answer.type).send(answer.body);
 }

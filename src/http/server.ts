@@ -12,6 +12,7 @@ import { CLOSED, type App } from './app.js';
 import { handleError, sendProblem } from './problem.js';
 import { addReference } from './reference.js';
 import { auditRoutes } from './routes/audit.js';
+import { commandRoutes } from './routes/commands.js';
 import { consoleRoutes } from './routes/console.js';
 import { healthRoutes } from './routes/health.js';
 import { interventionRoutes } from './routes/interventions.js';
@@ -27,6 +28,7 @@ const ROUTES = [
   statusRoutes,
   threadRoutes,
   interventionRoutes,
+  commandRoutes,
   ruleRoutes,
   auditRoutes,
   snapshotRoute,

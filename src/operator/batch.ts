@@ -42,11 +42,13 @@ function withoutComments(text: string, complain: Complain): string {
 function* statementsOf(text: string, complain: Complain): Generator<{ text: string; offset: number }> {
   let offset = 0;
   let joined = '';
+  let open = false;
   for (const line of text.split('\n')) {
     const { text: part, continues } = continuationOf(line);
-    const unfinished = joined.trim() !== '' && line.trim() === '';
     joined += `${part} `;
-    if (continues || unfinished) continue;
+    // A blank line, or a comment, does not end a command that is continued.
+    if (line.trim()) open = continues;
+    if (open) continue;
     if (joined.trim()) yield { text: joined.trimEnd(), offset };
     offset += joined.length;
     joined = '';

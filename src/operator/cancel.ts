@@ -52,7 +52,10 @@ async function targetsOf(subsystems: Subsystem[], command: Command<'CANCEL'>, mu
   const strangers = matches.filter(({ track }) => filter.matchesByChance(track.thread));
   if (strangers.length) {
     const choice = 'add MASKS(YES) if _ stands for any character, or MASKS(NO) if it is part of the name';
-    throw refusal(`${counted(strangers.length, 'thread')} would match only because _ is a wild card; ${choice}`, strangers);
+    throw refusal(
+      `${counted(strangers.length, 'thread')} would match only because _ is a wild card; ${choice}`,
+      strangers,
+    );
   }
   if (matches.length <= limit) return matches;
   const advice = matches.length > CANCELLED.most ? 'narrow it' : `if that is meant, add LIMIT(${matches.length})`;

@@ -1,4 +1,4 @@
-import { isLiteral, MASKS, NAME_MASKS, type MaskList } from '../policy/mask-list.js';
+import { MASKS, NAME_MASKS, type MaskList } from '../policy/mask-list.js';
 import { excerpt } from '../policy/report.js';
 import { buildSelector, SELECTORS } from '../policy/selectors.js';
 import { commaList, unquoted, wordList, type Piece } from '../policy/value-syntax.js';
@@ -42,7 +42,7 @@ function textTest({ negated, masks }: MaskList, folded: boolean): Test<string | 
   const fold = (text: string) => withoutTrailingBlanks(folded ? text.toUpperCase() : text);
   const patterns = masks.map(fold).map((mask) => ({ mask, fits: compileMask(mask), percent: mask.includes('%') }));
   return {
-    narrows: !negated && masks.every((mask) => /[^%_]/.test(mask)),
+    narrows: !negated && masks.every((mask) => /[^%_.]/.test(mask)),
     passes(text, reading) {
       if (text === undefined) return false;
       const value = fold(text);
@@ -134,7 +134,30 @@ const THREAD_QUALIFIERS: Record<string, (piece: Piece) => Qualifier> = {
   CONNECTION_TYPE: connectionType,
 };
 
-const LOCK_NAMES = { DBNAME: 'database', TSNAME: 'space', TBNAME: 'table' } as const;
+const lockName =
+  (part: 'database' | 'space') =>
+  (piece: Piece): Test<Lock> => {
+    const { narrows, passes } = nameTest(piece);
+    return { narrows, passes: (lock, reading) => passes(lock[part], reading) };
+  };
+
+/** Where a source gives a table with no owner, its database or its space (a schema, in PostgreSQL) stands for one. */
+function tableName(piece: Piece): Test<Lock> {
+  const { negated, masks } = NAME_MASKS.read(piece, refuse);
+  const whole = textTest({ negated: false, masks }, true);
+  const owned = textTest({ negated: false, masks: masks.filter((mask) => mask.includes('.')) }, true);
+  return {
+    narrows: !negated && whole.narrows,
+    passes({ database, space, table }, reading) {
+      if (table === undefined) return false;
+      const owners = table.includes('.') ? [] : [database, space];
+      const listed = owners.some((owner) => owner !== undefined && owned.passes(`${owner}.${table}`, reading));
+      return (listed || whole.passes(table, reading)) !== negated;
+    },
+  };
+}
+
+const LOCK_NAMES = { DBNAME: lockName('database'), TSNAME: lockName('space'), TBNAME: tableName };
 const lockMode = choice(Object.fromEntries(['S', 'IS', 'X', 'IX', 'U', 'SIX'].map((mode) => [mode, mode])));
 
 const TYPES = {
@@ -144,8 +167,12 @@ const TYPES = {
 };
 export type ThreadType = keyof typeof TYPES;
 const threadType = choice<ThreadType>({
-  ...{ ACTIVE: 'ACTIVE', ACT: 'ACTIVE', INACTIVE: 'INACTIVE', INA: 'INACTIVE' },
-  ...{ ALL: 'ALL', '*': 'ALL' },
+  ACTIVE: 'ACTIVE',
+  ACT: 'ACTIVE',
+  INACTIVE: 'INACTIVE',
+  INA: 'INACTIVE',
+  ALL: 'ALL',
+  '*': 'ALL',
 });
 
 export const QUALIFIERS = [...Object.keys(THREAD_QUALIFIERS), 'LOCKS', ...Object.keys(LOCK_NAMES), 'TYPE', 'MASKS'];
@@ -163,23 +190,33 @@ export const ALIASES = {
 export function ssidsIn(piece: Piece): string[] {
   const ssids = wordList(piece).map((item) => {
     const ssid = unquoted(item).toUpperCase();
-    const whole = isLiteral(ssid.replaceAll('_', '')) && !/[*\\¬]/.test(ssid);
-    return whole ? ssid : refuse('name each subsystem in full', item);
+    return /[%*\\¬]/.test(ssid) ? refuse('name each subsystem in full', item) : ssid;
   });
   return [...new Set(ssids)];
 }
 
-export const modeOf = ({ mode }: Lock): string | undefined => mode?.trim().toUpperCase();
+/** PostgreSQL's table locks, as the nearest of Db2's. */
+const MODES = new Map(
+  Object.entries({
+    AccessShareLock: 'IS',
+    RowShareLock: 'IS',
+    RowExclusiveLock: 'IX',
+    ShareUpdateExclusiveLock: 'U',
+    ShareLock: 'S',
+    ShareRowExclusiveLock: 'SIX',
+    ExclusiveLock: 'X',
+    AccessExclusiveLock: 'X',
+  }),
+);
+
+export const modeOf = ({ mode = '' }: Lock): string => MODES.get(mode) ?? mode.trim().toUpperCase();
 
 /** Nothing when no lock qualifier is given. */
 function lockTestsOf(operands: Operands): Test<Lock>[] | undefined {
   if (operands.has('TSNAME') && !operands.has('DBNAME')) throw operands.error('TSNAME needs DBNAME', 'TSNAME');
-  const tests = Object.entries(LOCK_NAMES).flatMap(([name, part]): Test<Lock> | [] => {
-    const test = operands.value(name, nameTest);
-    return test ? { ...test, passes: (lock, reading) => test.passes(lock[part], reading) } : [];
-  });
+  const tests = Object.entries(LOCK_NAMES).flatMap(([name, read]) => operands.value(name, read) ?? []);
   const modes = operands.value('LOCKS', (piece) => wordList(piece).map(lockMode), []);
-  if (modes?.length) tests.push({ narrows: false, passes: (lock) => modes.includes(modeOf(lock) ?? '') });
+  if (modes?.length) tests.push({ narrows: false, passes: (lock) => modes.includes(modeOf(lock)) });
   return modes || tests.length ? tests : undefined;
 }
 

@@ -9,14 +9,15 @@ import { didYouMean } from '../text/nearest.js';
 export const MAX_SNOOZE_SECONDS = 30 * DAY_SECONDS;
 export const MAX_REASON_LENGTH = 500;
 
-function subjectOf(target: Target): string {
-  if (target.kind === 'thread') return `${target.ssid} thread ${target.token} is snoozed`;
-  return target.kind === 'policy' ? `Policy ${target.policyId} is snoozed` : 'All terminating actions are paused';
+function stateOf(target: Target, not = ''): string {
+  if (target.kind === 'pause') return `Terminating actions are ${not}paused`;
+  const subject = target.kind === 'policy' ? `Policy ${target.policyId}` : `${target.ssid} thread ${target.token}`;
+  return printable(`${subject} is ${not}snoozed`);
 }
 
 export function describeSnooze(snooze: Snooze): string {
   const { until = 'UNPAUSE', by, reason } = snooze;
-  return printable(`${subjectOf(snooze)} until ${until}, by ${by}: ${reason}`);
+  return printable(`${stateOf(snooze)} until ${until}, by ${by}: ${reason}`);
 }
 
 function idAmong(ids: string[], written: string): string | undefined {
@@ -42,8 +43,7 @@ export async function impose({ snoozes }: Daemon, target: Target, seconds: numbe
 }
 
 export async function lift({ snoozes }: Daemon, target: Target, asked: Omit<Asked, 'reason'> & Partial<Asked>) {
-  const state = (words: string) => printable(subjectOf(target).replace(/ (?=\w+$)/, ` ${words} `));
   const { reason = 'Operator request' } = asked;
-  if (!(await snoozes.lift(target, { ...asked, reason }))) throw new Refusal('unknown', state('not'));
-  return { lines: [state('no longer')] };
+  if (!(await snoozes.lift(target, { ...asked, reason }))) throw new Refusal('unknown', stateOf(target, 'not '));
+  return { lines: [stateOf(target, 'no longer ')] };
 }

@@ -49,7 +49,9 @@ class Keyboard {
 
   constructor(input: NodeJS.ReadStream, output: NodeJS.WriteStream) {
     this.lines = createInterface({ input, output, completer: complete, historySize: 500 });
-    this.lines.on('history', (history) => (this.asking ? history.splice(0, Infinity, ...this.history) : (this.history = [...history])));
+    this.lines.on('history', (history) =>
+      this.asking ? history.splice(0, Infinity, ...this.history) : (this.history = [...history]),
+    );
     this.lines.on('line', (line) => this.notice(() => this.ahead.push(line)));
     this.lines.on('close', () => this.notice(() => (this.closed = true)));
     this.lines.on('SIGINT', () => {
@@ -105,7 +107,7 @@ class Keyboard {
 }
 
 async function readCommand(keyboard: Keyboard): Promise<string | undefined> {
-  for (let joined = ''; ; ) {
+  for (let joined = ''; ;) {
     const line = await keyboard.read(joined ? '> '.padStart(PROMPT.length) : PROMPT);
     if (line === undefined) return undefined;
     if (line === null) return '';
@@ -148,7 +150,7 @@ async function obey(text: string, line: Line, keyboard: Keyboard): Promise<void>
 export async function converse(line: Line): Promise<void> {
   const keyboard = new Keyboard(process.stdin, process.stderr);
   try {
-    for (let text; (text = await readCommand(keyboard)) !== undefined; ) {
+    for (let text; (text = await readCommand(keyboard)) !== undefined;) {
       if (/^(QUIT|EXIT)$/i.test(text)) return;
       if (!text || text.startsWith('*')) continue;
       await obey(text, line, keyboard).catch((error: unknown) => {

@@ -1,4 +1,4 @@
-import type { FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { Refusal } from '../../daemon/refusal.js';
@@ -10,10 +10,10 @@ import { CommandError } from '../../operator/operands.js';
 import { VERBS } from '../../operator/verbs.js';
 import { listed, printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { mayAct } from '../access.js';
 import { API, CLOSED, type App, type Caller } from '../app.js';
 import { askOwner, forwardToOwner, subsystemNamed } from '../owner.js';
 import { problems } from '../problem.js';
+import { mayAct } from '../roles.js';
 
 const command = Type.String({ description: 'One command, such as DISPLAY SSID(DB2A) PLAN(HR%). HELP lists them.' });
 
@@ -57,11 +57,21 @@ async function requireOneOwner({ replicas }: Daemon, subsystems: Subsystem[], { 
   throw new Refusal('conflict', `different replicas watch these subsystems (${places}); ${advice}`, { owners });
 }
 
-async function partFrom(daemon: Daemon, ssid: string, request: FastifyRequest, text: string): Promise<Part> {
+async function partFrom(
+  daemon: Daemon,
+  ssid: string,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  command: string,
+): Promise<Part> {
   const url = `${API}/commands/${encodeURIComponent(ssid)}`;
-  const { status, body } = await askOwner(daemon, ssid, request, { url, body: JSON.stringify({ command: text }) });
+  const { status, type, body } = await askOwner(daemon, ssid, request, reply, {
+    url,
+    body: JSON.stringify({ command }),
+  });
   if (status === 200) return JSON.parse(body.toString()) as Part;
-  throw new Refusal('unavailable', `the replica that watches it answered ${status}: ${body.toString().slice(0, 500)}`);
+  const { detail = '' } = type.includes('problem+json') ? (JSON.parse(body.toString()) as { detail?: string }) : {};
+  throw new Refusal('unavailable', `the replica that watches it answered ${status} ${detail}`.trim());
 }
 
 export function commandRoutes(app: App, daemon: Daemon): void {
@@ -99,7 +109,7 @@ export function commandRoutes(app: App, daemon: Daemon): void {
       const answer = await execute(parsed, {
         ...{ daemon, by: caller.name, replied, cancelMultiple: body.cancelMultiple ?? false },
         subsystems: named ?? [...daemon.subsystems.values()],
-        askOwner: (ssid) => partFrom(daemon, ssid, request, body.command),
+        askOwner: (ssid) => partFrom(daemon, ssid, request, reply, body.command),
       });
       return { ok: true, ...answer, lines: answer.lines.map(printable) };
     } catch (error) {
