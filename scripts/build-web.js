@@ -17,7 +17,7 @@ await build({
   loader: { '.html': 'copy', '.svg': 'copy' },
   bundle: true,
   minify: true,
-  target: ['chrome123', 'firefox120', 'safari17.5'],
+  target: ['chrome123', 'firefox124', 'safari17.5'],
   footer: { js: licences.join('\n') },
   logLevel: 'warning',
 });

@@ -3,6 +3,11 @@ import swaggerUi from '@fastify/swagger-ui';
 import { VERSION } from '../daemon/package.js';
 import type { App } from './app.js';
 
+/** Swagger UI's own policy upgrades every request to HTTPS, which leaves the page blank on a plain HTTP host. */
+const CONTENT_SECURITY_POLICY =
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; " +
+  "base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
 /** Serves /openapi.json and /docs. It must come before the routes that it describes. */
 export async function addReference(app: App): Promise<void> {
   await app.register(swagger, {
@@ -21,6 +26,12 @@ export async function addReference(app: App): Promise<void> {
       return { url, schema: role ? { ...schema, description: `Needs the ${role} role.` } : schema };
     },
   });
-  await app.register(swaggerUi, { routePrefix: '/docs', staticCSP: true, theme: { title: 'threadwarden API' } });
+  await app.register(swaggerUi, {
+    routePrefix: '/docs',
+    staticCSP: CONTENT_SECURITY_POLICY,
+    // The usual layout's top bar has an inline style.
+    uiConfig: { layout: 'BaseLayout' },
+    theme: { title: 'threadwarden API' },
+  });
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
 }

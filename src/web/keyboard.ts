@@ -5,7 +5,8 @@ export function useKeys(bindings: Record<string, () => void>): void {
   useLayoutEffect(() => {
     const onKey = (event: KeyboardEvent) => {
       const { key, target, ctrlKey, metaKey, altKey } = event;
-      const typing = target instanceof Element && target.matches('input, select, textarea') && key !== 'Escape';
+      const typing =
+        target instanceof Element && target.matches('input:not([type=checkbox]), select') && key !== 'Escape';
       if (typing || ctrlKey || metaKey || altKey || document.querySelector('dialog[open]')) return;
       if (event.defaultPrevented || !Object.hasOwn(bindings, key)) return;
       event.preventDefault();

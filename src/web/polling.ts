@@ -47,7 +47,8 @@ export function usePolled<Data>(
       const wait = failure === 0 || failure === 503 ? LIVE_MS : everyMs;
       if (wait === undefined || failure === 400) return;
       const rest = Math.min((performance.now() - began) * REST_FACTOR, SLOW_MS);
-      timer = window.setTimeout(whenInView, Math.max(wait, rest));
+      // All reads fall on one beat, so that the parts of a page change together and agree.
+      timer = window.setTimeout(whenInView, rest + wait - ((Date.now() + rest) % wait));
     };
     void poll();
     return () => {

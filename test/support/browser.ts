@@ -12,6 +12,9 @@ const QUIET = [
   '--disable-sync',
 ];
 
+/** A name for loopback that the browser does not trust as it does localhost, like a server's on a site's network. */
+export const PLAIN_HOST = 'warden.example.com';
+
 /** It only keeps a broken test from hanging. */
 const DEADLINE_MS = 60_000;
 
@@ -31,7 +34,11 @@ export async function startBrowser(t) {
     t.plan(0, lack);
     await new Promise(() => process.stdout.write('', () => process.exit(0)));
   }
-  const browser = await chromium.launch({ executablePath, args: QUIET, timeout: DEADLINE_MS * 2 });
+  const browser = await chromium.launch({
+    executablePath,
+    args: [...QUIET, `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1`],
+    timeout: DEADLINE_MS * 2,
+  });
   t.teardown(() => browser.close());
   return browser;
 }
@@ -45,7 +52,8 @@ export async function onPage(t, browser, url, { failures, ...options }, use) {
   const context = await browser.newContext({ viewport: { width: 1440, height: 900 }, timezoneId: 'UTC', ...options });
   context.setDefaultTimeout(DEADLINE_MS);
   const faults = [];
-  const isExpected = (text) => text.startsWith('Failed to load resource') && failures?.test(text);
+  const isExpected = (text) =>
+    /^(Failed to load resource|The Cross-Origin-Opener-Policy header)/.test(text) && failures?.test(text);
   context.on('console', (message) => {
     if (message.type() === 'error' && !isExpected(message.text()))
       faults.push(`${message.text()} (${message.location().url})`);
@@ -68,3 +76,19 @@ export async function onPage(t, browser, url, { failures, ...options }, use) {
     await context.close();
   }
 }
+
+/** Waits until an element shows this text, which is then a passed assertion. */
+export async function sees(t, locator, text) {
+  await locator
+    .filter({ hasText: text })
+    .first()
+    .waitFor()
+    .catch(async () => {
+      throw new Error(
+        `${text} is not in ${locator}: ${JSON.stringify(await locator.allTextContents()).slice(0, 2000)}`,
+      );
+    });
+  t.pass(`shows ${text}`);
+}
+
+export const press = (scope, name) => scope.getByRole('button', { name, exact: true }).click();

@@ -5,7 +5,7 @@ import { usePolled } from '../polling.js';
 import { linkTo, pathTo } from '../route.js';
 import { dateAndTime, named, ZONE } from '../words.js';
 import { ActionMark, cellOf } from './cells.js';
-import { Story } from './story.js';
+import { Story, useStory } from './story.js';
 
 const DECISION: ColumnName[] = ['policy_id', 'policy_reason', 'observed_value', 'limit_value', 'action_acee_id'];
 const SHOWN_APART: ColumnName[] = [
@@ -24,6 +24,10 @@ const factsOf = (row: AuditRow, columns: ColumnName[]) =>
     .filter((column) => row[column] !== null && row[column] !== '')
     .map((column) => [COLUMNS[column].label, cellOf(row, column, { exact: true })] as const);
 
+const RowStory = ({ row, query }: { row: AuditRow; query: URLSearchParams }) => (
+  <Story story={useStory(storyOf(row))} current={row.id} query={query} />
+);
+
 function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
   const { ruleset_hash: rules, thread_token: token } = row;
   return (
@@ -39,7 +43,7 @@ function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
         <p class="method">{named(row.action_method)}</p>
         <Facts facts={factsOf(row, DECISION)} />
       </div>
-      {token !== null && <Story filters={storyOf(row)} current={row.id} query={query} />}
+      {token !== null && <RowStory row={row} query={query} />}
       <Part title={token === null ? 'Other columns' : 'The thread at that moment'}>
         <Facts facts={factsOf(row, REST)} />
       </Part>

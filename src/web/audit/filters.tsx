@@ -86,11 +86,10 @@ export function AuditFilters({ query, onChange }: { query: URLSearchParams; onCh
         <TextFilter label="Plan" hint="HR%" main {...bound('plan_name')} />
         <TextFilter label="Authid" {...bound('authorization_id')} />
         <TextFilter label="Policy" {...bound('policy_id')} />
-        <button type="button" onClick={() => openDialog(<AddFilter onAdd={add} />)}>
+        <button type="button" aria-label="Add a filter" onClick={() => openDialog(<AddFilter onAdd={add} />)}>
           <Icon name="plus" />
-          Add a filter
+          Filter
         </button>
-        <span class="grow" />
         <Select label="View" choices={choicesOf('Summary', VIEW_NAMES)} {...bound('view')} />
       </div>
       {chips.length > 0 && (

@@ -61,7 +61,9 @@ const Row = ({ row, columns, link, open }: RowProps) => (
   </tr>
 );
 
-export function AuditPage({ parts, query }: Route) {
+export function AuditPage({ parts, query: given }: Route) {
+  // These are the page's to choose, though a URL made from an API call may hold them.
+  const query = amended(given, { format: undefined, limit: undefined, cursor: undefined });
   const search = query.toString();
   const [paging, setPaging] = useState({ search, cursors: [] as string[] });
   const cursors = paging.search === search ? paging.cursors : [];
@@ -78,7 +80,7 @@ export function AuditPage({ parts, query }: Route) {
   const scroller = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => void scroller.current?.scrollTo({ top: 0 }), [path]);
 
-  const [id] = parts;
+  const id = parts.find((part) => /^\d+$/.test(part));
   const show = (to: URLSearchParams) => go(linkTo(['audit', ...parts], to), { replace: true });
   const onSort = (order: string) => show(amended(query, { order }));
   const turn = (label: string, to: string[] | undefined) => (

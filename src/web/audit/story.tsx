@@ -1,28 +1,35 @@
 import type { AuditPage } from '../../store/audit-query.js';
 import { Part, ReadState } from '../parts/blocks.js';
 import { Dot, toneOfRow } from '../parts/marks.js';
-import { LIVE_MS, usePolled } from '../polling.js';
+import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { linkTo, pathTo, type Query } from '../route.js';
 import { moment, named } from '../words.js';
 import { cellOf } from './cells.js';
 
 const MOST_ROWS = 50;
 
-interface StoryProps {
+export interface StoryRows extends Polled<AuditPage> {
   filters: Record<string, string>;
+}
+
+export function useStory(filters: Record<string, string>): StoryRows {
+  const path = pathTo(['audit'], { ...filters, view: 'AUDIT', limit: MOST_ROWS });
+  return { ...usePolled<AuditPage>(path, LIVE_MS), filters };
+}
+
+interface StoryProps {
+  story: StoryRows;
   /** The row on show, and the query of the list beside it. */
   current?: number;
   query?: Query;
 }
 
 /** All that was done to one thread, oldest first. */
-export function Story({ filters, current, query }: StoryProps) {
-  const path = pathTo(['audit'], { ...filters, view: 'AUDIT', order: '-action_timestamp', limit: MOST_ROWS });
-  const polled = usePolled<AuditPage>(path, LIVE_MS);
-  const { rows, next } = polled.data ?? {};
+export function Story({ story, current, query }: StoryProps) {
+  const { rows, next } = story.data ?? {};
   return (
     <Part title="Timeline">
-      <ReadState polled={polled} what="the timeline" />
+      <ReadState polled={story} what="the timeline" />
       {rows?.length === 0 && <p class="muted">Nothing has been done to this thread.</p>}
       {next && <p class="muted">These are the latest {MOST_ROWS} rows.</p>}
       <ol class="timeline">
@@ -32,11 +39,12 @@ export function Story({ filters, current, query }: StoryProps) {
             <Dot tone={toneOfRow(row.action_taken, row.action_status)} />
             <div>
               <a href={linkTo(['audit', row.id], query)}>
-                {row.action_taken} {row.action_status?.toLowerCase()}
-              </a>{' '}
-              {named(row.action_acee_id ?? row.policy_id)}
+                {row.action_taken === 'Warn' && row.action_status === 'Successful'
+                  ? 'Warning'
+                  : [row.action_taken, row.action_status?.toLowerCase()].join(' ')}
+              </a>
               <span class="muted">
-                {' · '}
+                {` · ${named(row.action_acee_id ?? row.policy_id)} · `}
                 {named(row.policy_reason)}
                 {typeof row.observed_value === 'number' && <> {cellOf(row, 'observed_value')}</>}
               </span>
@@ -45,7 +53,7 @@ export function Story({ filters, current, query }: StoryProps) {
           </li>
         ))}
       </ol>
-      {!!rows?.length && <a href={linkTo(['audit'], filters)}>List this thread’s rows</a>}
+      {!!rows?.length && <a href={linkTo(['audit'], story.filters)}>List this thread’s rows</a>}
     </Part>
   );
 }

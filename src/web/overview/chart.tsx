@@ -17,9 +17,9 @@ const SPANS: Choices = [
   ['1440', '24 h'],
   ['10080', '7 d'],
 ];
-const HEIGHT = 176;
+const HEIGHT = 196;
 const DAY_MS = 86_400_000;
-const WHOLE_STEPS = [1, 2, 5].flatMap((step) => Array.from({ length: 9 }, (_, power) => step * 10 ** power));
+const WHOLE_STEPS = Array.from({ length: 9 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 
 /** Each series is drawn over the last, so the top of a stack comes first and holds the sum of them all. */
 function stacked({ since, until, bucketMs, counts }: Counts): uPlot.AlignedData {
@@ -53,7 +53,7 @@ function optionsFor(figure: HTMLElement, onHover: (bucket: number | undefined) =
           last + (second - first) / 2,
         ],
       },
-      y: { range: (_, __, most) => [0, Math.max(most, 4)] },
+      y: { range: (_, __, most) => [0, Math.max(Math.ceil(most * 1.1), 4)] },
     },
     axes: [
       {
@@ -64,7 +64,7 @@ function optionsFor(figure: HTMLElement, onHover: (bucket: number | undefined) =
         values: (_, ticks, __, ___, step) =>
           ticks.map((at) => (step >= DAY_MS ? dayOf(at).slice(5) : timeOfDay(at).slice(0, 5))),
       },
-      { ...axis, size: 46, space: 32, incrs: WHOLE_STEPS.toSorted((a, b) => a - b), grid: { stroke: line, width: 1 } },
+      { ...axis, size: 46, space: 32, incrs: WHOLE_STEPS, grid: { stroke: line, width: 1 } },
     ],
     series: [{}, ...fills.reverse().map((fill) => ({ fill, width: 0, paths, points: { show: false } }))],
     hooks: { setCursor: [({ cursor }) => onHover(cursor.idx ?? undefined)] },

@@ -38,9 +38,9 @@ export function Nearest() {
               <th>Thread</th>
               <th class="rank-2">Plan</th>
               <th class="rank-3">Authid</th>
-              <th class="rank-3">Policy</th>
+              <th class="policy rank-3">Policy</th>
               <th class="number rank-4">Value</th>
-              <th>Of its limit</th>
+              <th class="gauge">Of its limit</th>
               <th class="state">State</th>
             </tr>
           </thead>
@@ -58,7 +58,7 @@ export function Nearest() {
                 <td class="number rank-4" title={operand}>
                   {amount(observed, unit)} <span class="muted">of {formatAmount(limit, unit)}</span>
                 </td>
-                <td>
+                <td class="gauge">
                   <Meter ratio={ratio} />
                 </td>
                 <td>

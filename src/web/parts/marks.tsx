@@ -49,7 +49,8 @@ const NEAR = 0.75;
 /** A value as a share of its limit. The bar is full at the limit. */
 export function Meter({ ratio, over = ratio > 1 }: { ratio: number; over?: boolean }) {
   const percent = ratio * 100;
-  const rounded = over ? Math.ceil(percent) : Math.floor(percent);
+  // A value just over its limit must not read as at it.
+  const rounded = Math.max(Math.round(percent), over ? 101 : 0);
   return (
     <span class={`meter ${over ? 'bad' : ratio >= NEAR ? 'warn' : 'plain'}`}>
       <span class="track">

@@ -28,6 +28,11 @@ function targetOf(snooze: Snooze): Target {
   return snooze.kind === 'policy' ? { kind: 'policy', policyId: snooze.policyId } : { kind: 'pause' };
 }
 
+export async function impose(target: Target, answers: { reason?: string; seconds?: number }) {
+  const { snooze } = await post<{ snooze: Snooze }>('/snoozes', { ...target, ...answers });
+  return { lines: [`${subjectOf(target)} ${target.kind === 'pause' ? 'paused' : 'snoozed'} ${termsOf(snooze)}`] };
+}
+
 export function PauseButton() {
   const dialog = (
     <Confirm
@@ -35,7 +40,7 @@ export function PauseButton() {
       verb="Pause"
       needsReason
       spans={[...SNOOZE_SPANS, ['', 'Until further notice']]}
-      act={(answers) => post('/snoozes', { kind: 'pause', ...answers })}
+      act={(answers) => impose({ kind: 'pause' }, answers)}
     >
       <p>No thread is cancelled or forced on any subsystem, by a policy or by hand. Watching and warning go on.</p>
     </Confirm>
@@ -55,7 +60,7 @@ export function SnoozePolicyButton({ policyId }: { policyId: string }) {
       verb="Snooze policy"
       needsReason
       spans={SNOOZE_SPANS}
-      act={(answers) => post('/snoozes', { kind: 'policy', policyId, ...answers })}
+      act={(answers) => impose({ kind: 'policy', policyId }, answers)}
     >
       <p>It takes no step against any thread until the snooze ends. The other policies go on.</p>
     </Confirm>

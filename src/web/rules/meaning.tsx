@@ -1,4 +1,4 @@
-import { useLayoutEffect, useRef } from 'preact/hooks';
+import { useEffect, useRef } from 'preact/hooks';
 import type { RuleDescription } from '../../policy/describe.js';
 import { exactly } from '../../store/columns.js';
 import type { AuditCount } from '../../store/store.js';
@@ -33,13 +33,16 @@ interface RuleProps {
   /** Those of the last 24 hours, once they are known. */
   counts: AuditCount[] | undefined;
   chosen: boolean;
+  /** The link was to the policy, rather than to its line of the source. */
+  sought: boolean;
 }
 
-export function Rule({ rule: { kind, id, line, mode, actions = [], sentences }, counts, chosen }: RuleProps) {
+export function Rule({ rule: { kind, id, line, mode, actions = [], sentences }, counts, chosen, sought }: RuleProps) {
   const snooze = useSession().status.snoozes.find((it) => it.kind === 'policy' && it.policyId === id);
   const article = useRef<HTMLElement>(null);
-  useLayoutEffect(() => {
-    if (chosen) article.current?.scrollIntoView({ block: 'nearest' });
+  // After the source has scrolled to its line, for in a narrow window only one of them can be in view.
+  useEffect(() => {
+    if (chosen && sought) article.current?.scrollIntoView({ block: 'nearest' });
   }, [chosen]);
   const policyId = kind === 'LIMIT' ? id : undefined;
   return (

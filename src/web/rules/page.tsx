@@ -50,9 +50,9 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
   const { data } = polled;
   const { rules = [] } = data ?? {};
   const chosen = rules.find(({ id, line }) => id === query.get('policy') || `${line}` === query.get('line'));
-  const sought = search.trim().toUpperCase();
+  const wanted = search.trim().toUpperCase();
   const found = rules.filter(({ kind, id, sentences }) =>
-    [kind, id, ...sentences].join(' ').toUpperCase().includes(sought),
+    [kind, id, ...sentences].join(' ').toUpperCase().includes(wanted),
   );
   const shown = found.filter((rule, i) => i < MOST_SHOWN || rule === chosen);
 
@@ -60,7 +60,7 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
     <div class="page rules">
       <header>
         <div class="grow">
-          <h2 title={file}>{named(fileName(file))}</h2>
+          <h2 title={file}>{named(member ?? fileName(file))}</h2>
           <p class="muted">
             {counted(limits, 'limit')} and {counted(excludes, 'exclusion')}
             {at !== undefined && `, in force since ${moment(at)} (${named(by)})`} · <code>{hash.slice(0, 12)}</code>
@@ -79,7 +79,7 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
         <ReadState polled={polled} what="the rules" />
         {hits.error && <ReadState polled={hits} what="the hits" />}
         <div class="scroller">
-          {data && !sought && (
+          {data && !wanted && (
             <article class="rule" aria-label="MONITOR">
               <h3>MONITOR</h3>
               <p>{data.monitor.sentences.join(' ')}</p>
@@ -91,9 +91,10 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
               rule={rule}
               counts={hits.data?.counts}
               chosen={rule === chosen}
+              sought={query.has('policy')}
             />
           ))}
-          {sought && !found.length && <Empty title="No rule matches" />}
+          {wanted && !found.length && <Empty title="No rule matches" />}
           {found.length > shown.length && (
             <Empty title={`${formatCount(found.length - shown.length)} more: find them by name`} />
           )}

@@ -22,7 +22,7 @@ function Verdict({ attempt: { error, report, dryRun } }: { attempt: Attempt }) {
     );
   }
   if (report.blastRadius)
-    return <Note tone="bad">These rules would newly end more threads than CANCEL_LIMIT allows.</Note>;
+    return <Note tone="bad">These rules would put more threads at risk than CANCEL_LIMIT allows.</Note>;
   if (report.diagnostics) return <Note tone="bad">The file has errors, so the rules in force stay.</Note>;
   return dryRun ? <Note tone="bad">{sentence(error.message)}</Note> : <Failure error={error} />;
 }

@@ -76,18 +76,6 @@ export function Report({ report }: { report: Partial<Refreshed> }) {
     .filter(([, ids]) => ids);
   return (
     <>
-      {diagnostics.length + warnings.length > 0 && (
-        <Part title="Diagnostics">
-          {diagnostics.map((diagnostic, i) => (
-            <Fault key={i} diagnostic={diagnostic} />
-          ))}
-          {warnings.map((warning) => (
-            <p key={warning}>
-              <Badge tone="warn">warning</Badge> {printable(warning)}
-            </p>
-          ))}
-        </Part>
-      )}
       {unchanged && (
         <Part title="Changes">
           {changes.length ? (
@@ -101,6 +89,20 @@ export function Report({ report }: { report: Partial<Refreshed> }) {
         <Part title="Blast radius, on the latest snapshots">
           {blastRadius.map((trial) => (
             <Blast key={trial.ssid} trial={trial} />
+          ))}
+        </Part>
+      )}
+      {diagnostics.length + warnings.length > 0 && (
+        <Part title="Diagnostics">
+          {diagnostics
+            .toSorted((a, b) => Number(b.severity === 'error') - Number(a.severity === 'error'))
+            .map((diagnostic, i) => (
+              <Fault key={i} diagnostic={diagnostic} />
+            ))}
+          {warnings.map((warning) => (
+            <p key={warning}>
+              <Badge tone="warn">warning</Badge> {printable(warning)}
+            </p>
           ))}
         </Part>
       )}

@@ -76,7 +76,6 @@ export function Frame({ heardAt, error }: { heardAt: number; error?: ApiError })
   const current = useCell(route);
   const title = PAGES.find(({ page }) => page === current.page)?.title ?? 'Not found';
   const troubled = !status.store.up || status.subsystems.some(({ up, monitored }) => monitored && !up);
-  // A tab in the background is not polled, so its title says nothing of the daemon.
   useEffect(() => {
     document.title = `${title} · threadwarden`;
   }, [title]);

@@ -1,7 +1,7 @@
 import { post } from '../api.js';
 import { Facts, Note } from '../parts/blocks.js';
 import { Confirm, openDialog } from '../parts/dialog.js';
-import { LiftButton, SNOOZE_SPANS } from '../parts/restraints.js';
+import { impose, LiftButton, SNOOZE_SPANS } from '../parts/restraints.js';
 import { pathTo } from '../route.js';
 import { useMay, useSession } from '../session.js';
 import { amount, named } from '../words.js';
@@ -43,7 +43,7 @@ function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sigh
       act={(answers) =>
         ends
           ? post(pathTo(['threads', ssid, token, 'actions']), { key, action: deed, ...answers })
-          : post('/snoozes', { kind: 'thread', ssid, token, key, ...answers })
+          : impose({ kind: 'thread', ssid, token, key }, answers)
       }
     >
       <p>{effect}</p>

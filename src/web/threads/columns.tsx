@@ -52,9 +52,10 @@ export function Standing({ thread }: { thread: ListedThread }) {
   if (ladders.some(({ warnings }) => warnings.given > 0)) return <Badge tone="warn">Warned</Badge>;
   if (ladders.some(({ verdict }) => verdict === 'violated')) return <Badge tone="warn">Over a limit</Badge>;
   if (blockedBy?.length) return <span class="muted">Waits for {blockedBy.join(', ')}</span>;
+  if (exempt === undefined) return <span class="faint">{thread.nearest && 'Within limits'}</span>;
   return (
     <span class="muted" title={exempt}>
-      {exempt !== undefined && 'Exempt'}
+      Exempt
     </span>
   );
 }

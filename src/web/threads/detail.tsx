@@ -3,7 +3,7 @@ import { formatCount, printable } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
-import { Story } from '../audit/story.js';
+import { Story, useStory } from '../audit/story.js';
 import { Facts, Note, Panel, Part, ReadState } from '../parts/blocks.js';
 import { amount, dateAndTime, moment, named } from '../words.js';
 import { ThreadActions } from './actions.js';
@@ -61,6 +61,7 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
   const { thread, termination, quiescedBy, exempt } = sighting;
   const { plan, authid, jobname, correlation, connectionType, locks = [] } = thread;
   const counters = countersOf(thread);
+  const story = useStory(storyFilters(sighting));
   return (
     <>
       <div class="lead">
@@ -82,10 +83,10 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
         )}
       </div>
       <Part title="Policies">
-        <Verdicts sighting={sighting} last={gone} />
+        <Verdicts sighting={sighting} last={gone} rows={story.data?.rows ?? []} />
       </Part>
       {!gone && <Blocking sighting={sighting} filters={filters} />}
-      <Story filters={storyFilters(sighting)} />
+      <Story story={story} />
       {counters.length > 0 && (
         <Part title="Counters">
           <div class="columns">

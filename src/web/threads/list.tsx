@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { ListedThread } from '../../daemon/thread-list.js';
 import { movedBy } from '../keyboard.js';
 import { SortButton, sortOf } from '../parts/fields.js';
@@ -27,6 +27,17 @@ interface ListProps {
 }
 
 const identityOf = ({ ssid, key }: ListedThread) => `${ssid}/${key}`;
+
+/** Drawn once for each sighting, so that a scroll costs only the rows that come into view. */
+function Cells({ thread }: { thread: ListedThread }) {
+  const draw = () =>
+    THREAD_COLUMNS.map(({ label, kind, cell }) => (
+      <div key={label} role="gridcell" class={kind}>
+        {cell(thread)}
+      </div>
+    ));
+  return useMemo(() => <>{draw()}</>, [thread]);
+}
 
 /** Only the rows in view are in the document, and only those near them in the browser at all. */
 export function ThreadList({ page, search, order, isOpen, onOpen, onSort, onOffset, children }: ListProps) {
@@ -66,6 +77,14 @@ export function ThreadList({ page, search, order, isOpen, onOpen, onSort, onOffs
     element.scrollTop = Math.min(Math.max(element.scrollTop, lowest), to * ROW_PX);
   };
 
+  // A click opens the thread that was pressed, though a poll may have moved it since. A screen reader presses nothing.
+  const onClick = ({ target }: MouseEvent) => {
+    const index = Number((target as Element).closest('[role=row]')?.getAttribute('aria-rowindex')) - 2;
+    const thread = pressed.current ?? threads[index - offset];
+    pressed.current = undefined;
+    if (thread) onOpen(thread);
+  };
+
   const first = Math.max(top - SPARE_ROWS, 0);
   const length = Math.max(Math.min(top + rowsInView + SPARE_ROWS, total) - first, 0);
   const rows = Array.from({ length }, (_, i) => {
@@ -85,12 +104,7 @@ export function ThreadList({ page, search, order, isOpen, onOpen, onSort, onOffs
           setCursor(index);
         }}
       >
-        {thread &&
-          THREAD_COLUMNS.map(({ label, kind, cell }) => (
-            <div key={label} role="gridcell" class={kind}>
-              {cell(thread)}
-            </div>
-          ))}
+        {thread && <Cells thread={thread} />}
       </div>
     );
   });
@@ -114,13 +128,7 @@ export function ThreadList({ page, search, order, isOpen, onOpen, onSort, onOffs
           </div>
         ))}
       </div>
-      {/* A click opens the thread that was pressed, though a poll may have moved it before the release. */}
-      <div
-        role="rowgroup"
-        class="rows"
-        style={{ height: `${total * ROW_PX}px` }}
-        onClick={() => pressed.current && onOpen(pressed.current)}
-      >
+      <div role="rowgroup" class="rows" style={{ height: `${total * ROW_PX}px` }} onClick={onClick}>
         {rows}
       </div>
       {children}

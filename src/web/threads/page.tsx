@@ -4,9 +4,11 @@ import { CONNECTION_TYPES } from '../../thread/connection-types.js';
 import { get } from '../api.js';
 import { Empty, Note, ReadState } from '../parts/blocks.js';
 import { choicesOf, Segments, Select, TextFilter } from '../parts/fields.js';
+import { Badge } from '../parts/marks.js';
 import { LIVE_MS, usePolled } from '../polling.js';
 import { amended, go, linkTo, pathTo, type Route } from '../route.js';
 import { useSession } from '../session.js';
+import { moment } from '../words.js';
 import { linkToThread, type ThreadPage } from './columns.js';
 import { ThreadDetail } from './detail.js';
 import { ThreadList, WINDOW_ROWS } from './list.js';
@@ -23,8 +25,10 @@ export function ThreadsPage({ parts, query }: Route) {
   const filters = amended(query, { key: undefined });
   const search = filters.toString();
   const [place, setPlace] = useState({ search, offset: 0 });
+  const [frozen, setFrozen] = useState(false);
   const offset = place.search === search ? place.offset : 0;
-  const polled = usePolled(pathTo(['threads'], amended(filters, { offset, limit: WINDOW_ROWS })), LIVE_MS, loadPage);
+  const path = pathTo(['threads'], amended(filters, { offset, limit: WINDOW_ROWS }));
+  const polled = usePolled(path, frozen ? undefined : LIVE_MS, loadPage);
 
   const set = (name: string) => (value: string) =>
     go(linkTo(['threads', ...parts], amended(query, { [name]: value })), { replace: true });
@@ -39,7 +43,7 @@ export function ThreadsPage({ parts, query }: Route) {
     <div class="split">
       <div class="card listing">
         <div class="toolbar" role="search">
-          <TextFilter label="Search" hint="Any name or token" main {...bound('search')} />
+          <TextFilter label="Search" hint="Name or token" main {...bound('search')} />
           <Select
             label="Subsystem"
             choices={choicesOf(
@@ -90,8 +94,17 @@ export function ThreadsPage({ parts, query }: Route) {
             ))}
         </ThreadList>
         <footer>
-          <span>{polled.data && counted(polled.data.total, 'thread')}</span>
-          {filtered && polled.data?.total !== 0 && clear}
+          <span class="buttons">
+            <span>{polled.data && counted(polled.data.total, 'thread')}</span>
+            {filtered && polled.data?.total !== 0 && clear}
+          </span>
+          <span class="buttons">
+            {frozen && polled.at !== undefined && <Badge tone="info">Frozen at {moment(polled.at)}</Badge>}
+            <label class="check">
+              <input type="checkbox" checked={frozen} onChange={() => setFrozen(!frozen)} />
+              Freeze the list
+            </label>
+          </span>
         </footer>
       </div>
       {ssid !== undefined && token !== undefined && (

@@ -1,8 +1,9 @@
 import type { Reading, Verdict } from '../../engine/explain.js';
+import type { ViewedRow } from '../../store/columns.js';
 import { counted, formatAmount } from '../../text/format.js';
 import { ACTIONS, isHarsher, type Action } from '../../thread/actions.js';
 import { Icon } from '../parts/icon.js';
-import { Badge, Meter, toneOf, type Tone } from '../parts/marks.js';
+import { actionOf, Badge, Meter, toneOf, type Tone } from '../parts/marks.js';
 import { linkTo } from '../route.js';
 import { amount, sentence } from '../words.js';
 import { Due } from './columns.js';
@@ -40,18 +41,23 @@ function ReadingLine({ reading }: { reading: Reading }) {
   );
 }
 
-/** `last` is the sighting of a thread that has gone, for which nothing comes next. */
-function Ladder({ verdict, sighting, last }: { verdict: Verdict; sighting: Sighting; last: boolean }) {
+interface VerdictsProps {
+  sighting: Sighting;
+  /** The thread has gone, so nothing comes next. */
+  last: boolean;
+  /** Its audit rows, which say what steps have been taken. */
+  rows: ViewedRow[];
+}
+
+function Ladder({ verdict, sighting: { ssid }, last, rows }: VerdictsProps & { verdict: Verdict }) {
   const { policyId, ladder, warnings } = verdict;
-  const { termination, quiescedBy, ssid } = sighting;
   const next = last ? undefined : verdict.next;
+  const taken = rows
+    .filter((row) => row.policy_id === policyId && row.action_status === 'Pending')
+    .flatMap((row) => actionOf(row.action_taken) ?? []);
   const isDone = (action: Action) =>
-    action === 'WARN'
-      ? warnings.given >= warnings.of
-      : (action === termination?.action && termination.policyId === policyId) ||
-        (action === 'QUIESCE' && quiescedBy === policyId);
+    action === 'WARN' ? warnings.given >= warnings.of : action !== next?.action && taken.includes(action);
   // AUTO_FORCE can take a step that the policy does not name.
-  const taken = termination?.policyId === policyId ? [termination.action] : [];
   const steps = [...new Set([...ladder, ...taken, ...(next ? [next.action] : [])])];
   steps.sort((a, b) => (isHarsher(a, b) ? 1 : -1));
   return (
@@ -59,7 +65,8 @@ function Ladder({ verdict, sighting, last }: { verdict: Verdict; sighting: Sight
       <ol class="ladder" aria-label={`Ladder of ${policyId}`}>
         {steps.map((action) => {
           const isNext = action === next?.action;
-          const state = isDone(action) ? 'done' : isNext ? 'next' : '';
+          const begun = action === 'WARN' && warnings.given > 0;
+          const state = begun || isDone(action) ? 'done' : isNext ? 'next' : '';
           return (
             <li key={action} class={`${state} ${isNext && next.held !== undefined ? 'held' : toneOf(action)}`}>
               {isDone(action) && <Icon name="check" />}
@@ -101,7 +108,7 @@ const remarksOf = ({ why, readings }: Verdict) =>
 
 const MOST_MISSED = 200;
 
-export function Verdicts({ sighting, last }: { sighting: Sighting; last: boolean }) {
+export function Verdicts({ sighting, last, rows }: VerdictsProps) {
   const { policies } = sighting;
   const order = Object.keys(VERDICTS);
   const missed = policies.filter(({ verdict }) => verdict === 'missed');
@@ -112,7 +119,8 @@ export function Verdicts({ sighting, last }: { sighting: Sighting; last: boolean
     <>
       {!selecting.length && <p class="muted">No policy selects this thread.</p>}
       {selecting.map((verdict) => {
-        const [words, tone] = VERDICTS[verdict.verdict];
+        const blind = verdict.verdict === 'within' && verdict.readings.every(({ observed }) => observed === undefined);
+        const [words, tone] = blind ? (['Not measured', 'plain'] as const) : VERDICTS[verdict.verdict];
         const remarks = remarksOf(verdict).join('; ');
         const climbing = verdict.verdict === 'violated' || verdict.warnings.given > 0 || verdict.next !== undefined;
         return (
@@ -125,7 +133,7 @@ export function Verdicts({ sighting, last }: { sighting: Sighting; last: boolean
               <ReadingLine key={i} reading={reading} />
             ))}
             {remarks && <p class="muted">{sentence(remarks)}</p>}
-            {climbing && <Ladder {...{ verdict, sighting, last }} />}
+            {climbing && <Ladder {...{ verdict, sighting, last, rows }} />}
           </article>
         );
       })}
