@@ -4,7 +4,9 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 /** A folder of src/ imports only from those before it. */
-const LAYERS = 'text thread policy engine sources store notify daemon operator workbench http web cli'.split(' ');
+const LAYERS = 'text thread policy engine sources store notify daemon operator workbench http library web cli'.split(
+  ' ',
+);
 
 /** These decide from their arguments alone: no file, server, database or timer. */
 const PURE = ['text', 'thread', 'policy', 'engine'];
@@ -15,6 +17,10 @@ function layerRules(layer, index) {
   const pure = PURE.includes(layer);
   const patterns = [
     { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer} imports only from the layers before it.` },
+    {
+      regex: '^(\\.\\./)+index\\.js$',
+      message: "src/index.ts is for the package's users, and comes after every layer.",
+    },
     ...(pure ? [{ regex: IMPURE_MODULES, message: `${layer} does no I/O.` }] : []),
   ];
   return {

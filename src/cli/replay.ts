@@ -38,9 +38,8 @@ async function printerOf(flags: Flags, { monitor }: Ruleset): Promise<Printer | 
     const { wakeupReport } = await import('../workbench/replay-report.js');
     return (snapshot, decisions) => wakeupReport(snapshot, decisions, monitor.timezone);
   }
-  const { rowOf } = await import('../store/row.js');
-  const lineOf = (it: Decision) => JSON.stringify(it.audited ? rowOf(it) : { ...rowOf(it), audited: false });
-  return (_, decisions) => decisions.map(lineOf).join('\n');
+  const { replayedRowOf } = await import('../store/row.js');
+  return (_, decisions) => decisions.map((it) => JSON.stringify(replayedRowOf(it))).join('\n');
 }
 
 async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined): Promise<void> {

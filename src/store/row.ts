@@ -117,3 +117,7 @@ export function rowOf({ at, ssid, thread, action, status, method, cause }: Decis
   // Made in one step, a row takes a fifth of the memory that it does when its keys are added one by one.
   return Object.fromEntries(known) as unknown as NewAuditRow;
 }
+
+/** A replay also shows the decisions that the daemon would keep no row of. */
+export const replayedRowOf = (decision: Decision): NewAuditRow & { audited?: false } =>
+  decision.audited ? rowOf(decision) : { ...rowOf(decision), audited: false };

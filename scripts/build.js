@@ -1,0 +1,17 @@
+import { spawnSync } from 'node:child_process';
+import { chmodSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+// tsc never deletes, and whatever is in dist ships.
+rmSync('dist', { recursive: true, force: true });
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' });
+if (status !== 0) process.exit(status ?? 1);
+await import('./build-web.js');
+
+// npm sets this bit only when it makes the link, and a linked checkout is rebuilt after that.
+chmodSync('dist/cli/main.js', 0o755);
