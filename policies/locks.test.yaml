@@ -4,7 +4,7 @@ mode: cancel
 defaults: { plan: ORDERS, authid: APPUSER, connectionType: CICS, status: T, commits: 0, rowsUpdated: 0 }
 
 tests:
-  - name: the head of a chain is cancelled, and none of those stuck in it
+  - name: the head of a chain of ten is cancelled, and a thread with nine behind it is not
     timeline:
       - at: 0
         until: 1m

@@ -10,6 +10,7 @@ import { readCheckedYaml, type Path } from '../text/checked-yaml.js';
 import { decodeText } from '../text/encoding.js';
 import { listed } from '../text/format.js';
 import { fileError, InputError } from '../text/input-error.js';
+import { decodeYaml } from '../text/yaml-text.js';
 import { configSchema, DEFAULT_HOST, DEFAULT_PORT, DEFAULT_STORE, LOG_LEVELS, MODES } from './config-schema.js';
 import type { Settings } from './config-schema.js';
 
@@ -43,7 +44,7 @@ export interface Overrides {
 }
 
 /** It reads no more than the limit, whatever the path leads to. */
-function readSmallFile(path: string): string {
+function readSmallFile(path: string): Buffer {
   const buffer = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   let size = 0;
   try {
@@ -59,8 +60,11 @@ function readSmallFile(path: string): string {
     throw fileError(path, error);
   }
   if (size > MAX_FILE_BYTES) throw new InputError(`${path}: the file is over the limit of 1 MiB`);
-  return decodeText(buffer.subarray(0, size));
+  return buffer.subarray(0, size);
 }
+
+/** There is no log yet to warn in. */
+const readYamlText = (path: string) => decodeYaml(readSmallFile(path), path, (message) => console.error(message));
 
 /** `${NAME}` and `${file:PATH}`; `$${` stands for `${`. What they supply is not expanded again. */
 function expander(folder: string, env: NodeJS.ProcessEnv, filesRead: string[]): (scalar: string) => string {
@@ -70,7 +74,7 @@ function expander(folder: string, env: NodeJS.ProcessEnv, filesRead: string[]): 
       if (closer && name.startsWith('file:')) {
         const path = resolve(folder, name.slice('file:'.length));
         filesRead.push(path);
-        return readSmallFile(path).replace(/[\r\n]+$/, '');
+        return decodeText(readSmallFile(path)).replace(/[\r\n]+$/, '');
       }
       if (!closer || !/^[A-Za-z_]\w*$/.test(name)) {
         throw new Error('${ must start ${NAME} or ${file:PATH}; write $${ for the characters themselves');
@@ -150,12 +154,12 @@ export function parseConfig(text: string, file: string, overrides: Overrides = {
 }
 
 export const loadConfig = (file: string, overrides?: Overrides): Config =>
-  parseConfig(readSmallFile(file), file, overrides);
+  parseConfig(readYamlText(file), file, overrides);
 
 /** Reads `store` alone, so that looking at the audit trail needs none of the daemon's other secrets. */
 export function loadStoreLocation(file: string): string {
   const schema = Type.Object({ store: Type.Optional(Type.String({ minLength: 1 })) }, { additionalProperties: true });
-  const { value, placeOf } = readCheckedYaml(readSmallFile(file), file, schema);
+  const { value, placeOf } = readCheckedYaml(readYamlText(file), file, schema);
   const folder = dirname(resolve(file));
   try {
     return locate(expander(folder, process.env, [])(value.store ?? DEFAULT_STORE), folder);

@@ -1,9 +1,11 @@
 import type { Static, TSchema } from 'typebox';
 import Schema from 'typebox/schema';
-import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, type Document, type Node } from 'yaml';
+import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import type { Alias, Document, Node } from 'yaml';
 import { printable } from './format.js';
 import { InputError, messageOf } from './input-error.js';
 import { didYouMean } from './nearest.js';
+import { aliasTargets, causeOf, slipIn } from './yaml-text.js';
 
 export type Path = readonly (string | number)[];
 
@@ -29,6 +31,7 @@ interface Shape {
 
 const MAX_NODES = 500_000;
 const MAX_DEPTH = 64;
+const MAX_FAULTS = 50;
 
 /**
  * Reads a YAML document as its schema says, and reports every fault with its line. A scalar stays as written where
@@ -43,7 +46,7 @@ export function readCheckedYaml<S extends TSchema>(
 ): CheckedYaml<Static<S>> {
   const reader = new Reader(text, file, expand);
   const value = reader.faults.length ? undefined : reader.read(reader.document.contents as Node | null, schema, []);
-  if (reader.faults.length) throw new InputError(reader.faults.slice(0, 50).join('\n'));
+  if (reader.faults.length) throw new InputError(reader.report());
   return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
 }
 
@@ -55,6 +58,8 @@ class Reader {
   readonly document: Document;
   readonly faults: string[] = [];
   private readonly lines = new LineCounter();
+  private readonly source: string;
+  private targets: Map<Alias, Node | undefined> | undefined;
   private nodes = 0;
 
   constructor(
@@ -62,9 +67,20 @@ class Reader {
     private readonly file: string,
     private readonly expand: (scalar: string) => string,
   ) {
-    const source = text.endsWith('\x1a') ? text.slice(0, -1) : text;
-    this.document = parseDocument(source.replace(/\r\n?/g, '\n'), { lineCounter: this.lines, prettyErrors: false });
-    for (const error of this.document.errors) this.faults.push(`${this.place(error.pos[0])}: error: ${error.message}`);
+    this.source = (text.endsWith('\x1a') ? text.slice(0, -1) : text).replace(/\r\n?/g, '\n');
+    // The parser's own search for repeated keys takes quadratic time; `readMap` finds them.
+    this.document = parseDocument(this.source, { lineCounter: this.lines, prettyErrors: false, uniqueKeys: false });
+    // A tag that it does not know is only a warning there, and is dropped from the value: `!secret`.
+    const tags = this.document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
+    for (const error of [...this.document.errors, ...tags].slice(0, MAX_FAULTS)) {
+      this.faults.push(`${this.place(error.pos[0])}: error: ${printable(causeOf(error))}`);
+    }
+  }
+
+  report(): string {
+    const slip = slipIn(this.source);
+    const likely = slip ? [`${this.place(slip.offset)}: error: ${slip.cause}`] : [];
+    return [...likely, ...this.faults.slice(0, MAX_FAULTS)].join('\n');
   }
 
   placeOf(path: Path): string {
@@ -76,7 +92,9 @@ class Reader {
     if (++this.nodes > MAX_NODES || path.length > MAX_DEPTH) {
       throw new InputError(`${this.file}: error: over ${MAX_NODES} values, or nested over ${MAX_DEPTH} deep`);
     }
-    const node = isAlias(written) ? written.resolve(this.document) : written;
+    const node = isAlias(written)
+      ? (this.targets ??= aliasTargets(this.document, 3 * MAX_DEPTH)).get(written)
+      : written;
     const before = this.faults.length;
     const shape = node === undefined ? undefined : this.choose(node, wanted, path);
     if (node === undefined)
@@ -87,7 +105,7 @@ class Reader {
     if (isMap(node)) value = this.readMap(node, shape, path);
     else if (isSeq(node)) value = node.items.map((item, i) => this.read(item as Node, shape.items ?? {}, [...path, i]));
     else value = this.readScalar(node, shape, path);
-    if (this.faults.length === before) this.check(node, shape, value, path);
+    if (this.faults.length === before && before < MAX_FAULTS) this.check(node, shape, value, path);
     return value;
   }
 
@@ -108,14 +126,16 @@ class Reader {
   private readMap(node: Node & { items: { key: unknown; value: unknown }[] }, shape: Shape, path: Path): object {
     const { properties = {}, patternProperties = {}, additionalProperties } = shape;
     const open = additionalProperties === true || !(shape.properties ?? shape.patternProperties) ? {} : undefined;
-    const entries: [string, unknown][] = [];
+    const entries = new Map<string, unknown>();
     for (const { key, value } of node.items) {
+      if (this.faults.length >= MAX_FAULTS) break;
       const name = isScalar(key) ? (key.source ?? '') : '';
       const child =
         (Object.hasOwn(properties, name) ? properties[name] : undefined) ??
         Object.entries(patternProperties).find(([pattern]) => new RegExp(pattern, 'u').test(name))?.[1] ??
         (typeof additionalProperties === 'object' ? additionalProperties : open);
-      if (child) entries.push([name, this.read(value as Node | null, child, [...path, name])]);
+      if (entries.has(name)) this.fault(key as Node, `${nameOf([...path, name])} is given twice`);
+      else if (child) entries.set(name, this.read(value as Node | null, child, [...path, name]));
       else
         this.fault(key as Node, `unknown key ${nameOf([...path, name])}${didYouMean(name, Object.keys(properties))}`);
     }
@@ -127,12 +147,18 @@ class Reader {
   private readScalar(node: Node | null, shape: Shape, path: Path): unknown {
     if (!isScalar(node) || node.value === null) return null;
     const textual = shape.type === 'string' || shape.enum?.every((option) => typeof option === 'string');
+    const whole = [shape, ...(shape.anyOf ?? [])].some(({ type }) => type === 'integer');
+    if (whole && typeof node.value === 'number' && /\.\d{3}$/.test(node.source ?? '')) {
+      this.fault(node, `${nameOf(path)} must be a whole number, with no thousands separator`);
+    }
     if (typeof node.value !== 'string') return textual ? node.source : node.value;
     try {
       const text = this.expand(node.value);
       // What a variable supplies is text, whatever the key needs.
       if ((shape.type === 'number' || shape.type === 'integer') && /^-?\d+(\.\d+)?$/.test(text)) return Number(text);
-      return shape.type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
+      if (shape.type === 'boolean' && /^(true|false)$/i.test(text)) return text.toLowerCase() === 'true';
+      const isMeant = (option: unknown) => typeof option === 'string' && option.toUpperCase() === text.toUpperCase();
+      return shape.enum?.includes(text) ? text : (shape.enum?.find(isMeant) ?? text);
     } catch (error) {
       this.fault(node, `${nameOf(path)}: ${messageOf(error)}`);
       return undefined;

@@ -39,7 +39,8 @@ function roundest(least: number, below: number, unit: 'seconds' | 'count'): numb
   for (let exponent = Math.max(Math.floor(Math.log10(least)) - 1, finest); exponent >= finest; exponent--) {
     const step = 10 ** exponent;
     limit = rounded(Math.ceil(rounded(least / step)) * step);
-    if (limit >= least && limit < below) break;
+    if (limit < least) limit = rounded(limit + step);
+    if (limit < below) break;
   }
   return Math.min(limit, HIGHEST[unit]);
 }

@@ -1,5 +1,5 @@
 import type { Verdict } from '../engine/explain.js';
-import { counted, listed, printable } from '../text/format.js';
+import { counted, printable } from '../text/format.js';
 import type { Answer, ThreadDetail } from './inquiry.js';
 import { groundsOf, indentedTable, instantIn, stepOf } from './phrases.js';
 
@@ -34,7 +34,7 @@ function stateLines(detail: ThreadDetail, time: (iso: string) => string): string
   const { thread, exempt, termination, quiescedBy, snoozed, blockers, waiters } = detail;
   const names = NAMES.flatMap((name) => (thread[name] === undefined ? [] : `${name} ${thread[name]}`));
   const lines = [
-    listed(names, 'and'),
+    names.join(', '),
     blockers.length > 0 && `It waits on ${tokens(blockers)}.`,
     waiters.total > 0 && `It holds up ${counted(waiters.total, 'thread')}; directly, ${tokens(waiters.direct)}.`,
     exempt !== undefined && `No policy selects it: ${exempt}.`,

@@ -4,8 +4,8 @@ import { compilePolicy } from '../policy/compile.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Mode, Ruleset } from '../policy/ruleset.js';
 import { readCheckedYaml, type Path } from '../text/checked-yaml.js';
-import { decodeText } from '../text/encoding.js';
 import { fileError, InputError } from '../text/input-error.js';
+import { decodeYaml } from '../text/yaml-text.js';
 import { parseInstant } from '../thread/instant.js';
 import { readingAt, readSsid } from '../thread/read-snapshot.js';
 import { differencesOf, type Difference } from './test-differences.js';
@@ -142,11 +142,10 @@ export async function runTestFile(path: string, surroundings: Surroundings): Pro
   try {
     const { file, bytes } = await surroundings.read(path);
     if (bytes.length > MAX_FILE_BYTES) throw new InputError(`${file}: the file is over the limit of 1 MiB`);
-    const text = decodeText(bytes);
     if (/\.rules$/i.test(file)) {
       throw new InputError(`${file}: this is a policy; its tests would be in ${file.replace(/rules$/i, 'test.yaml')}`);
     }
-    const { value, placeOf } = readCheckedYaml(text, file, TestFile);
+    const { value, placeOf } = readCheckedYaml(decodeYaml(bytes, file, surroundings.warn), file, TestFile);
     return { file, tests: await new Suite(file, value, placeOf, surroundings).run() };
   } catch (error) {
     return { file: path, tests: [], error: faultOf(error) };
