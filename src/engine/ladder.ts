@@ -22,16 +22,20 @@ function rungAfter(reached: Action | undefined, policy: Policy, track: Track, sc
   const isPast = (action: Action) => outstanding !== undefined && !isHarsher(action, outstanding);
   if (policy.ladder.every(isPast)) return undefined;
 
+  const hasSent = !!climbOf(track.standing, policy.key)?.sent;
   let unfit: Rung | undefined;
+  let barBehind: string | undefined;
   for (const action of policy.ladder) {
     if (action === 'WARN' || (reached && !isHarsher(action, reached))) continue;
     const misfit = misfitOf(action, thread);
     // A barred step stops the ladder even when another policy's action has overtaken it.
     const bar = misfit ? undefined : barOf(action, thread, selection, scene);
-    if (bar) return { action, held: bar };
+    // The row of a policy that is already past it names the step that is withheld, not one that may have gone out.
+    if (bar && !(hasSent && isPast(action))) return { action, held: bar };
+    barBehind ??= bar;
     if (isPast(action)) continue;
     const held = misfit ?? inabilityOf(action, thread, scene);
-    if (held === undefined) return { action, held: brakeOf(action, track, scene, policy.limit) };
+    if (held === undefined) return { action, held: barBehind ?? brakeOf(action, track, scene, policy.limit) };
     unfit ??= { action, held };
   }
   return unfit;

@@ -1,0 +1,149 @@
+// What the naive engine sees and measures. It shares no logic with src/engine or src/thread, keeps every sighting of
+// a thread, and works each window and unit of work out again from the first of them.
+
+const QUERY = ['selects', 'opens', 'fetches', 'closes'];
+const CHANGES = ['inserts', 'updates', 'deletes'];
+const PARTS = {
+  ELAPSED: ['elapsed'],
+  CPU: ['cpu'],
+  SRB: ['srb'],
+  DB2_ELAPSED: ['db2Elapsed'],
+  DB2_CPU: ['db2Cpu'],
+  IO_WAIT: ['ioWait'],
+  LOCK_WAIT: ['lockWait'],
+  GETPAGES: ['getpages'],
+  SQL: [...QUERY, ...CHANGES, 'prepares', 'describes'],
+  QUERY,
+  FETCH: ['fetches'],
+  CHANGES,
+  QUERIED: ['selects', 'opens', 'rowsFetched', 'closes'],
+  FETCHED: ['rowsFetched'],
+  CHANGED: ['rowsInserted', 'rowsUpdated', 'rowsDeleted'],
+  COMMIT: ['commits'],
+  DEADLOCKS: ['deadlocks'],
+  SUSPENDS: ['suspends'],
+  TIMEOUTS: ['timeouts'],
+  ESCALATIONS_SHARED: ['escalationsShared'],
+  ESCALATIONS_EXCLUSIVE: ['escalationsExclusive'],
+};
+const ZIIP = { CPU: ['ziipCpu'], DB2_CPU: ['db2ZiipCpu'] };
+const CUMULATIVE = [...new Set([...Object.values(PARTS), ...Object.values(ZIIP), 'sql', 'rollbacks'].flat())];
+
+const micro = (value) => Math.round(value * 1e6) / 1e6;
+
+function sum(values) {
+  const known = values.filter((value) => value !== undefined);
+  return known.length ? micro(known.reduce((a, b) => a + b)) : undefined;
+}
+
+/** The threads that are judged, as `{ thread, tasks }`, with each one's parallel tasks added in. */
+export function families(rows, { sumParallelElapsed }) {
+  const own = ['commits', 'rollbacks', ...(sumParallelElapsed ? [] : ['elapsed', 'db2Elapsed'])];
+  const added = [...CUMULATIVE, 'pageLocks', 'peakPageLocks'].filter((field) => !own.includes(field));
+  const parents = rows.filter((row) => row.parentToken === undefined && row.status !== 'PT');
+  return parents.map((parent) => {
+    const all = [parent, ...rows.filter((row) => row.parentToken === parent.token)];
+    const pools = all.flatMap((row) => Object.keys(row.getpagesByPool ?? {}));
+    const thread = {
+      ...parent,
+      ...Object.fromEntries(added.map((field) => [field, sum(all.map((row) => row[field]))])),
+      getpagesByPool: Object.fromEntries(pools.map((id) => [id, sum(all.map((row) => row.getpagesByPool?.[id]))])),
+      blockedBy: all.flatMap((row) => row.blockedBy ?? []),
+      protected: all.some((row) => row.protected),
+    };
+    return { thread, tasks: all.slice(1) };
+  });
+}
+
+export function waitersOn(family, all) {
+  const reached = new Set([family]);
+  for (const { thread, tasks } of reached) {
+    const holders = [thread, ...tasks].map(({ token }) => token);
+    for (const other of all) if (other.thread.blockedBy.some((token) => holders.includes(token))) reached.add(other);
+  }
+  return reached.size - 1;
+}
+
+function startsAgain(before, now) {
+  const broke = (was, is) => (was === undefined) !== (is === undefined) || is < was;
+  const [pools, poolsBefore] = [now.thread.getpagesByPool, before.thread.getpagesByPool];
+  const tasksOf = ({ tasks }) => String(tasks.map(({ token, uniqueness }) => `${token} ${uniqueness}`).sort());
+  return (
+    CUMULATIVE.some((field) => broke(before.thread[field], now.thread[field])) ||
+    Object.keys({ ...pools, ...poolsBefore }).some((id) => broke(poolsBefore[id], pools[id])) ||
+    tasksOf(before) !== tasksOf(now)
+  );
+}
+
+/** The sightings since the baselines last started again. */
+const unbroken = (sightings) =>
+  sightings.slice(sightings.findLastIndex((now, i) => i === 0 || startsAgain(sightings[i - 1], now)));
+
+function amount(measure, { thread }, addZiip = false) {
+  if (measure === 'SQL' && thread.sql !== undefined) return thread.sql;
+  return sum([...PARTS[measure], ...((addZiip && ZIIP[measure]) || [])].map((field) => thread[field]));
+}
+
+const units = ({ thread }) => (thread.commits === undefined ? undefined : thread.commits + (thread.rollbacks ?? 0));
+
+/** The sightings at which the policy's windows opened, since it last began to select the thread. */
+function openings(sightings, policy) {
+  let opened = [];
+  for (const sighting of unbroken(sightings)) {
+    if (!sighting.selectedBy.includes(policy)) opened = [];
+    else if (!opened.length || sighting.at - opened.at(-1).at >= policy.limit.minmaxInterval * 1000)
+      opened.push(sighting);
+  }
+  return opened;
+}
+
+/** What the threshold is held against; undefined when that is unknown, or not to be judged now. */
+function reading({ scope, measure, limit, pool }, policy, sightings) {
+  const now = sightings.at(-1);
+  const { thread } = now;
+  const { addZiip, minmaxInterval } = policy.limit;
+  const growth = (from, to) => {
+    const difference = amount(measure, to, addZiip) - amount(measure, from, addZiip);
+    return Number.isNaN(difference) ? undefined : micro(difference);
+  };
+  if (measure === 'WAITERS') return now.waiters;
+  if (measure === 'LASTMSG') return thread.where === 'IDLE' ? thread.idle : undefined;
+  if (measure === 'PAGE_LOCKS') {
+    const levels = [thread.pageLocks, scope === 'MAX' ? thread.peakPageLocks : undefined];
+    return sum(levels) === undefined ? undefined : Math.max(...levels.map((level) => level ?? 0));
+  }
+  if (scope === 'MAX') return pool === undefined ? amount(measure, now, addZiip) : thread.getpagesByPool[pool];
+  if (scope === 'UOW') {
+    if (measure === 'ELAPSED' && thread.uowElapsed !== undefined) return thread.uowElapsed;
+    if (units(now) === undefined) return undefined;
+    if (units(now) === 0) return amount(measure, now, addZiip);
+    const first = unbroken(sightings).find((sighting) => units(sighting) === units(now));
+    return growth(first, now);
+  }
+  const [open, closed] = openings(sightings, policy).reverse();
+  if (scope === 'IMAX') {
+    if (open !== now || !closed) return growth(open, now);
+    const whole = growth(closed, now);
+    return whole === undefined ? undefined : micro((whole * minmaxInterval * 1000) / (now.at - closed.at));
+  }
+  return closed && growth(open, now) < limit ? growth(closed, open) : undefined;
+}
+
+/** `{ reason, observed, limit, ratio }` of the first violated threshold, if the policy is violated. */
+export function violation(policy, sightings) {
+  const { thresholds, logic } = policy.limit;
+  const violated = thresholds.flatMap((threshold) => {
+    const { scope, reason, limit } = threshold;
+    const observed = reading(threshold, policy, sightings);
+    if (scope === 'IMIN') return observed < limit ? [{ reason, observed, limit, ratio: limit / observed }] : [];
+    return observed > limit ? [{ reason, observed, limit, ratio: observed / limit }] : [];
+  });
+  return logic === 'OR' || violated.length === thresholds.length ? violated[0] : undefined;
+}
+
+/** The most rows that a rollback may undo; NaN when that is unknown. */
+export function rollbackSize(sightings) {
+  const now = sightings.at(-1);
+  const outside = unbroken(sightings).findLast((sighting) => units(sighting) < units(now));
+  return amount('CHANGED', now) - (outside ? amount('CHANGED', outside) : 0);
+}
