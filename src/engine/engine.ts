@@ -155,6 +155,8 @@ export class Engine {
   releaseAll(reason: string, at: number): Step {
     const turn = this.turn({}, at);
     for (const standing of this.stored.standings.values()) {
+      // No answer is still to come, and a resume that was lost in a crash would keep this one from being sent.
+      for (const errand of standing.errands ?? []) answer(turn, standing, this.threadOf(standing), errand);
       if (standing.quiesced) standing.quiesced.release = reason;
       release(turn, standing, this.threadOf(standing), false);
     }

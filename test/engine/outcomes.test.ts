@@ -87,6 +87,32 @@ t.test('a quiesce whose outcome was lost is undone, and one that plainly failed 
   t.strictSame([resumes(undefined), resumes({ result: 'unknown' }), resumes(FAILED)], [['RESUME'], ['RESUME'], []]);
 });
 
+t.test('a resume that was lost in a crash is sent again at shutdown', async (t) => {
+  const run = live('QUIESCE');
+  run.wake(0, HOT);
+  run.answer();
+  t.strictSame(run.wake(60, {}), ['1 P Resume Pending']);
+  run.restart();
+  t.strictSame(run.take(run.engine.releaseAll('Shutdown', EPOCH)), ['1 P Resume Failed', '1 P Resume Pending']);
+});
+
+t.test("an ended thread's job is given up after M refused resumes, but not after as many lost ones", async (t) => {
+  const tries = (outcome) => {
+    const run = live('QUIESCE');
+    run.wake(0, HOT);
+    run.answer();
+    let count = 0;
+    for (let second = 1; second < 100; second++) {
+      run.wake(second, {});
+      count += sent(run).length;
+      if (outcome) run.answer(outcome);
+    }
+    t.equal(run.engine.ledger.standings.size, 0);
+    return count;
+  };
+  t.strictSame([tries(FAILED), tries({ result: 'unknown' }), tries(undefined)], [2, 12, 12]);
+});
+
 t.test('an exit may handle a violation or hand it back, and its failure leads to no cancel', async (t) => {
   const after = (outcome) => {
     const run = live('PGM(X),CANCEL', 'EXIT NAME(X)');
