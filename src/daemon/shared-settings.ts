@@ -5,7 +5,7 @@ import { Mutex } from './waiting.js';
 /** The daemon's copy of what the store holds for all replicas and across restarts: the rules in force, snoozes, the pause. */
 export class SharedSettings {
   private values = new Map<string, unknown>();
-  /** A commit was refused, but may have been written all the same. */
+  /** A change failed, but may have been written all the same. */
   private doubtful = true;
   private readonly mutex = new Mutex();
   private readonly listeners: (() => Promise<void>)[] = [];
@@ -36,15 +36,15 @@ export class SharedSettings {
     return this.mutex.run(async () => {
       try {
         await this.journal.note(entry, { settings, ruleset });
+        for (const [key, value] of settings) {
+          if (value === undefined) this.values.delete(key);
+          else this.values.set(key, value);
+        }
+        for (const listener of this.listeners) await listener();
       } catch (error) {
         this.doubtful = true;
         throw error;
       }
-      for (const [key, value] of settings) {
-        if (value === undefined) this.values.delete(key);
-        else this.values.set(key, value);
-      }
-      for (const listener of this.listeners) await listener();
     });
   }
 }
