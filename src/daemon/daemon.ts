@@ -23,7 +23,6 @@ import { peerSecretOf, tryOnPeers } from './peers.js';
 import { PolicyFiles } from './policy-files.js';
 import { watchPolicy } from './policy-watch.js';
 import { Receiver } from './receiver.js';
-import { Refusal } from './refusal.js';
 import { holderName, Replicas } from './replicas.js';
 import { checkRetention, scheduleRetention } from './retention-job.js';
 import { Rulebook } from './rulebook.js';
@@ -125,7 +124,7 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
   } catch (error) {
     await closeFeeds(feeds);
     await store?.close();
-    throw error instanceof Refusal ? new InputError(error.message) : error;
+    throw error;
   }
 }
 
@@ -164,7 +163,7 @@ async function wire(parts: Parts): Promise<Daemon> {
   }
 
   const replicas = new Replicas(holder, leaseMs, subsystems, journal, log);
-  const peerSecret = await peerSecretOf(journal);
+  const peerSecret = await journal.outwait(() => peerSecretOf(journal), stopping.signal);
   const rulebook: Rulebook = new Rulebook(ruleset, {
     ...services,
     config,
@@ -172,8 +171,10 @@ async function wire(parts: Parts): Promise<Daemon> {
     subsystems,
     tryElsewhere: (candidate, force) => tryOnPeers(candidate, force, { replicas, subsystems, secret: peerSecret }),
   });
-  await replicas.survey();
-  await rulebook.open(replicas.all.length === 0);
+  await journal.outwait(async () => {
+    await replicas.survey();
+    await rulebook.open(replicas.all.length === 0);
+  }, stopping.signal);
 
   const jobs: (() => Promise<void>)[] = [];
   const sync = () => settings.sync().catch((error: unknown) => log.debug('%s', messageOf(error)));

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { NewAuditRow } from '../store/columns.js';
 import { ALL_SUBSYSTEMS, FencedError, type Commit, type Committed, type Store } from '../store/store.js';
@@ -26,11 +27,21 @@ export class Journal {
   start(): void {
     this.stopProbing = repeat(PROBE_MS, async () => {
       if (this.fault === undefined && performance.now() - this.provenAt < QUIET_MS) return;
-      await this.store.ping().then(
-        () => this.markUp(),
-        (error: unknown) => this.markDown(error),
-      );
+      await this.probe();
     });
+  }
+
+  /** For start-up, which has nothing else to do: runs `task` again until the store has let it finish. */
+  async outwait<Result>(task: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+    for (;;) {
+      try {
+        return await task();
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+      }
+      await sleep(PROBE_MS, undefined, { signal });
+      await this.probe();
+    }
   }
 
   async stop(): Promise<void> {
@@ -60,6 +71,13 @@ export class Journal {
   async note(entry: Entry, changes: Pick<Commit, 'settings' | 'ruleset'> = {}): Promise<void> {
     const row = { ...entry, action_timestamp: new Date().toISOString() };
     await this.commit({ ssid: entry.db2_subsystem ?? ALL_SUBSYSTEMS, rows: [row], ...changes });
+  }
+
+  private probe(): Promise<void> {
+    return this.store.ping().then(
+      () => this.markUp(),
+      (error: unknown) => this.markDown(error),
+    );
   }
 
   private markUp(): void {

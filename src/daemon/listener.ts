@@ -13,6 +13,7 @@ import type { Tape } from './tape.js';
 import { Alarm, withTimeout } from './waiting.js';
 
 const BACK_OFF_MS = { first: 1000, most: 30_000 };
+const LEASE_WATCH_MS = 50;
 
 /** Polls one subsystem's source, one wakeup after another. Nothing that it waits for holds up another listener. */
 export class Listener extends Subsystem {
@@ -138,11 +139,14 @@ export class Listener extends Subsystem {
     const timed = !source.waitForNext && !this.failures && this.slot > -Infinity;
     this.slot = timed && began - this.slot < interval * 1.25 ? this.slot + interval : began;
 
+    const fence = this.tenure?.fence;
     const snapshot = await this.poll();
     await this.mutex
       .run(async () => {
+        // Another replica may have decided on later snapshots meanwhile, and this one would end the threads that it lacks.
+        if (this.tenure?.fence !== fence) return;
         await this.prepareFor(snapshot);
-        await this.carryOut(() => this.engine.decide(snapshot, this.restraints()));
+        await this.carryOut(() => this.decide(snapshot));
       })
       .catch(ignoreRefusal);
     const took = performance.now() - began;
@@ -178,10 +182,20 @@ export class Listener extends Subsystem {
     const { deadline } = this.services;
     const objection = deadline.aborted ? 'the daemon is stopping' : this.lateObjection(terminates(order.action));
     if (objection !== undefined) return { result: 'failed', detail: `not sent: ${objection}` };
+    // A source may take long to get its turn and confirm the thread, and must not go on once a successor can act.
+    const lapse = new AbortController();
+    const watch = setInterval(() => {
+      const lapsed = this.lateObjection(false);
+      if (lapsed !== undefined) lapse.abort(new Error(lapsed));
+    }, LEASE_WATCH_MS);
     try {
-      return await withTimeout(this.timeout, deadline, (signal) => this.source.act(order, signal));
+      return await withTimeout(this.timeout, deadline, (signal) =>
+        this.source.act(order, AbortSignal.any([signal, lapse.signal])),
+      );
     } catch (error) {
       return { result: 'unknown', detail: messageOf(error) };
+    } finally {
+      clearInterval(watch);
     }
   }
 

@@ -142,7 +142,7 @@ export class Receiver extends Subsystem<Exchange> {
     this.extra = { hash, reply: { actions: [] } };
     await this.carryOut(() => {
       const answered = this.engine.report(new Map([...this.unreported, ...results]), restraints, snapshot.at);
-      const step = this.engine.decide(snapshot, restraints);
+      const step = this.decide(snapshot);
       return { ...step, decisions: answered.decisions.concat(step.decisions) };
     });
     this.unreported = new Map();

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Capabilities, Decision, ExitCall, ExitOutcome, Step } from '../engine/decision.js';
 import { Engine } from '../engine/engine.js';
+import { logNewsIn } from '../engine/log-full.js';
 import type { Intervention } from '../engine/manual.js';
 import type { Rules } from '../engine/rules.js';
 import type { Standing, SubsystemState } from '../engine/standing.js';
@@ -74,6 +75,8 @@ export abstract class Subsystem<Extra = unknown> {
   /** False from the moment the engine may be ahead of the store, until a commit or a load has brought them together. */
   private agreed = false;
   private loadedUnder: number | undefined;
+  /** The last message about the active log, until the store has a wakeup that is as late. */
+  private logNews: { at: number; id: string } | undefined;
 
   constructor(
     rules: Rules,
@@ -154,6 +157,16 @@ export abstract class Subsystem<Extra = unknown> {
     const { at, threads, complete } = snapshot;
     this.heard = { heardAt: Date.now(), snapshotAt: at, threads: threads.length, complete };
     this.tape.write(snapshot);
+    const id = logNewsIn(snapshot.messages ?? []);
+    if (id !== undefined) this.logNews = { at, id };
+  }
+
+  /** A console message comes once. One that came while nothing could be committed is heeded now, or jobs stay quiesced. */
+  protected decide(snapshot: Snapshot): Step {
+    const { engine } = this;
+    if (this.logNews && this.logNews.at <= (engine.ledger.state.at ?? -Infinity)) this.logNews = undefined;
+    const missed = this.logNews && this.logNews.at < snapshot.at && [this.logNews.id, ...(snapshot.messages ?? [])];
+    return engine.decide(missed ? { ...snapshot, messages: missed } : snapshot, this.restraints());
   }
 
   /** Brings the engine in line with the store, or throws a Refusal. */

@@ -12,11 +12,15 @@ const LOG_OFFLOADED = 'DSNJ139I';
 /** Only a line's own ID counts, not one that it goes on to quote. */
 const idOf = (line: string) => /\bDSN[A-Z0-9]\d{3}[A-Z]\b/.exec(line)?.[0];
 
+/** The ID of the last message that says how the active log stands. */
+export const logNewsIn = (messages: readonly string[]): string | undefined =>
+  messages.map(idOf).findLast((id) => id === LOG_FILLING || id === LOG_OFFLOADED);
+
 /** Stops batch jobs from writing while the last active log fills, and lets them go on once it is off-loaded. */
 export function heedLogMessages(turn: Turn, messages: readonly string[], seen: () => Iterable<Track>): void {
   const { scene } = turn;
   const { ruleset, mode, monitored } = scene.rules;
-  const news = messages.map(idOf).findLast((id) => id === LOG_FILLING || id === LOG_OFFLOADED);
+  const news = logNewsIn(messages);
 
   if (news === LOG_OFFLOADED) {
     for (const { quiesced } of turn.ledger.standings.values()) {
