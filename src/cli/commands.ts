@@ -4,6 +4,7 @@ import { check } from './check.js';
 import { consoleCommand } from './console.js';
 import { convert } from './convert.js';
 import { demo } from './demo.js';
+import { doctor } from './doctor.js';
 import { explain } from './explain.js';
 import { init } from './init.js';
 import { notifyTest } from './notify-test.js';
@@ -21,6 +22,7 @@ import { simulate } from './simulate.js';
 export const COMMANDS: ((program: Command) => void)[] = [
   demo,
   init,
+  doctor,
   run,
   refresh,
   audit,

@@ -14,7 +14,7 @@ import type { Store } from '../store/store.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import { DEFAULT_LEASE } from './config-schema.js';
 import { urlOf, type Config } from './config.js';
-import { closeFeeds, openConfiguredFeeds, type OpenFeed } from './feeds.js';
+import { closeFeeds, messengersOf, openConfiguredFeeds, type OpenFeed } from './feeds.js';
 import { addGauges } from './gauges.js';
 import { Journal } from './journal.js';
 import { Listener } from './listener.js';
@@ -144,7 +144,7 @@ async function wire(parts: Parts): Promise<Daemon> {
     store,
     log,
     holder,
-    sources: new Map(feeds.map(({ feed }) => [feed.ssid, isPushed(feed) ? {} : feed])),
+    sources: messengersOf(feeds),
     resolvePath,
     publicUrl: configured.http?.publicUrl ?? (config.port ? urlOf(config, config.port, hostname()) : undefined),
     onDelivery: (channel, status, count) => tally.countDelivery(channel, status, count),

@@ -1,5 +1,6 @@
+import type { Messengers } from '../notify/channels/tso.js';
 import { isPushed, openFeeds, type Feed, type SourceSettings } from '../sources/registry.js';
-import type { Source, SourceContext } from '../sources/source.js';
+import type { SourceContext } from '../sources/source.js';
 import { InputError } from '../text/input-error.js';
 import type { Config } from './config.js';
 
@@ -8,11 +9,11 @@ export interface OpenFeed {
   settings: SourceSettings;
 }
 
-export const polledOf = (feeds: readonly OpenFeed[]): Map<string, Source> =>
-  new Map(feeds.flatMap(({ feed }) => (isPushed(feed) ? [] : [[feed.ssid, feed] as const])));
+export const messengersOf = (feeds: readonly OpenFeed[]): Messengers =>
+  new Map(feeds.map(({ feed }) => [feed.ssid, isPushed(feed) ? {} : feed]));
 
 export async function closeFeeds(feeds: readonly OpenFeed[]): Promise<void> {
-  await Promise.allSettled([...polledOf(feeds).values()].map((source) => source.close()));
+  await Promise.allSettled(feeds.flatMap(({ feed }) => (isPushed(feed) ? [] : feed.close())));
 }
 
 /** Opens every configured source, one feed to a subsystem. It connects to nothing. */

@@ -1,5 +1,4 @@
-export type RefusalKind =
-  'malformed' | 'forbidden' | 'unknown' | 'conflict' | 'unprocessable' | 'unavailable' | 'too-large';
+export type RefusalKind = 'malformed' | 'forbidden' | 'unknown' | 'conflict' | 'unprocessable' | 'unavailable';
 
 /** A request that the daemon understood and will not, or cannot now, carry out. `facts` are for programs. */
 export class Refusal extends Error {

@@ -3,14 +3,13 @@ import { STATUS_CODES } from 'node:http';
 import Type from 'typebox';
 import { Refusal, type RefusalKind } from '../daemon/refusal.js';
 import { printable } from '../text/format.js';
-import { InputError } from '../text/input-error.js';
+import { InputError, TooLarge } from '../text/input-error.js';
 
 const STATUSES: Record<RefusalKind, number> = {
   malformed: 400,
   forbidden: 403,
   unknown: 404,
   conflict: 409,
-  'too-large': 413,
   unprocessable: 422,
   unavailable: 503,
 };
@@ -38,7 +37,7 @@ export function sendProblem(reply: FastifyReply, status: number, detail: string,
 
 export function handleError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): FastifyReply {
   if (error instanceof Refusal) return sendProblem(reply, STATUSES[error.kind], error.message, error.facts);
-  if (error instanceof InputError) return sendProblem(reply, 400, error.message);
+  if (error instanceof InputError) return sendProblem(reply, error instanceof TooLarge ? 413 : 400, error.message);
   const { statusCode = 500, message } = error;
   if (statusCode === 415) return sendProblem(reply, 415, 'send the body as JSON, with Content-Type: application/json');
   if (statusCode < 500) return sendProblem(reply, statusCode, printable(message.slice(0, 500)));

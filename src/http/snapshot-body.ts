@@ -1,13 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { Refusal } from '../daemon/refusal.js';
 import { quoted } from '../text/format.js';
-import { InputError, messageOf } from '../text/input-error.js';
+import { InputError, messageOf, TooLarge } from '../text/input-error.js';
 import { checkSnapshotSize, TOO_MANY_BYTES } from '../thread/snapshot-size.js';
 import { MAX_SNAPSHOT_BYTES } from '../thread/thread.js';
 
-const tooLarge = (message = TOO_MANY_BYTES) => new Refusal('too-large', message);
+const tooLarge = () => new TooLarge(TOO_MANY_BYTES);
 
 function collect(request: IncomingMessage, content: Readable): Promise<Buffer> {
   return new Promise((resolve, reject) => {
@@ -41,10 +40,6 @@ export async function readSnapshotBody(request: IncomingMessage): Promise<Buffer
   if (Number(request.headers['content-length']) > MAX_SNAPSHOT_BYTES) throw tooLarge();
   const content = encoding === 'identity' ? request : request.pipe(createGunzip({ chunkSize: 256 * 1024 }));
   const bytes = await collect(request, content);
-  try {
-    checkSnapshotSize(bytes);
-  } catch (error) {
-    throw tooLarge(messageOf(error));
-  }
+  checkSnapshotSize(bytes);
   return bytes;
 }

@@ -3,6 +3,7 @@ import { InputError } from '../text/input-error.js';
 import { COLUMN_NAMES, columnOf, NEVER_NULL, type ColumnName } from './columns.js';
 import type { Database, Sql } from './database.js';
 import { KEY_LENGTH } from './storable.js';
+import { NoStoreYet } from './store.js';
 
 /** Text sorts by code point on both. A count is stored as it was given, however large, whole or not. */
 const TYPES = {
@@ -90,7 +91,7 @@ export async function checkFormat(database: Database, connection: Sql): Promise<
 export async function migrate(database: Database, create: boolean): Promise<void> {
   const found = await checkFormat(database, database.main);
   if (found === FORMAT) return;
-  if (found === 0 && !create) throw new InputError(`${database.name}: there is no threadwarden store here`);
+  if (found === 0 && !create) throw new NoStoreYet(`${database.name}: there is no threadwarden store here`);
   if (database.readOnly) {
     throw new InputError(`${database.name}: this store has the older format ${found}; start the daemon to upgrade it`);
   }

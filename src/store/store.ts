@@ -1,3 +1,4 @@
+import { InputError } from '../text/input-error.js';
 import type { AuditPage, AuditQuery } from './audit-query.js';
 import type { AuditRow, NewAuditRow } from './columns.js';
 import type { Database } from './database.js';
@@ -45,6 +46,9 @@ export interface Committed {
   /** Notices that found their queue full, by channel. */
   dropped: Map<string, number>;
 }
+
+/** The database is there, and no daemon has set it up. */
+export class NoStoreYet extends InputError {}
 
 export class FencedError extends Error {
   override name = 'FencedError';

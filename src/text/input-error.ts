@@ -3,6 +3,9 @@ export class InputError extends Error {
   override name = 'InputError';
 }
 
+/** Input past a stated limit. */
+export class TooLarge extends InputError {}
+
 export function messageOf(error: unknown): string {
   // A failed connection to a name with several addresses has an empty message of its own.
   if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');

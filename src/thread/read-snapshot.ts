@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { formatCount } from '../text/format.js';
-import { InputError } from '../text/input-error.js';
+import { InputError, TooLarge } from '../text/input-error.js';
 import { isCanonicalThread, isCanonicalValue, withFields } from './canonical-thread.js';
 import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { describe, isRecord, readFlag, readValue, type ValueOptions } from './field-values.js';
@@ -168,7 +168,7 @@ export function readSnapshot(raw: unknown, options: ReadOptions = {}): Snapshot 
     if (value === undefined) throw new InputError(`the snapshot has no ${name}`);
   }
   if (!Array.isArray(threads)) throw new InputError(`threads: ${describe(threads)} is not a list`);
-  if (threads.length > MAX_SNAPSHOT_THREADS) throw new InputError(TOO_MANY_THREADS);
+  if (threads.length > MAX_SNAPSHOT_THREADS) throw new TooLarge(TOO_MANY_THREADS);
   const snapshot: Snapshot = {
     ssid: readingAt('ssid', () => readSsid(ssid)),
     at: readingAt('at', () => readAt(at, options)),

@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { InputError } from '../text/input-error.js';
+import { TooLarge } from '../text/input-error.js';
 import { TOO_MANY_THREADS } from './read-snapshot.js';
 import { MAX_SNAPSHOT_BYTES, MAX_SNAPSHOT_THREADS } from './thread.js';
 
@@ -29,7 +29,7 @@ const isHarmless = (bytes: Buffer) =>
  * text's size, and running out of heap cannot be caught.
  */
 export function checkSnapshotSize(bytes: Buffer): void {
-  if (bytes.length > MAX_SNAPSHOT_BYTES) throw new InputError(TOO_MANY_BYTES);
+  if (bytes.length > MAX_SNAPSHOT_BYTES) throw new TooLarge(TOO_MANY_BYTES);
   if (isHarmless(bytes)) return;
   const room = getHeapStatistics().heap_size_limit * 0.8;
   let cost = bytes.length;
@@ -44,13 +44,13 @@ export function checkSnapshotSize(bytes: Buffer): void {
       cost += COST.value;
     } else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
       cost += COST.container;
-      if (++depth === 3 && ++threads > MAX_SNAPSHOT_THREADS) throw new InputError(TOO_MANY_THREADS);
+      if (++depth === 3 && ++threads > MAX_SNAPSHOT_THREADS) throw new TooLarge(TOO_MANY_THREADS);
     } else if (byte === CLOSE_OBJECT || byte === CLOSE_LIST) {
       depth--;
     }
   }
   if (cost > room) {
-    throw new InputError(
+    throw new TooLarge(
       'the snapshot holds more than this process has memory for; raise --max-old-space-size in NODE_OPTIONS',
     );
   }

@@ -1,7 +1,10 @@
 import { join } from 'node:path';
 import t from 'tap';
 import { loadConfig, loadStoreLocation, parseConfig } from '../../src/daemon/config.js';
+import { ruleWarnings } from '../../src/daemon/rule-warnings.js';
+import { EVERY_CAPABILITY, Rules } from '../../src/engine/rules.js';
 import { folderWith, runProgram } from '../support/program.js';
+import { rulesetOf } from '../support/timeline.js';
 
 const LEAST = 'policy: p.rules\nsources: [{ type: push, ssid: DB2A }]\n';
 const parse = (more, overrides = {}) => parseConfig(LEAST + more, '/etc/tw/t.yaml', { env: {}, ...overrides });
@@ -45,6 +48,22 @@ t.test('a fault is reported with its line, and never with a secret', async (t) =
   ];
   for (const [text, message] of faults) t.throws(() => parse(text), message);
   t.throws(() => parse('', { host: '::' }), /would let anyone/);
+});
+
+t.test('rules that do not fit the sources draw warnings', async (t) => {
+  const ruleset = rulesetOf('MONITOR SSID(DB2A,DB2Z)\nEXCLUDE PID(X) JOBNAME(CICS%) PLAN(P)');
+  const capabilities = { ...EVERY_CAPABILITY, partly: { jobname: 'batch jobs' } };
+  t.strictSame(
+    ruleWarnings(
+      ruleset,
+      ['DB2A', 'DB2B'].map((ssid) => new Rules(ruleset, ssid, { capabilities })),
+    ),
+    [
+      'test.rules: MONITOR SSID lists DB2Z, which has no source',
+      'test.rules: MONITOR SSID leaves out DB2B, so its source is ignored',
+      'test.rules:2: the source of DB2A has jobname only for batch jobs, so JOBNAME(CICS%) protects no others',
+    ],
+  );
 });
 
 t.test('run refuses what can never work, before it listens', async (t) => {

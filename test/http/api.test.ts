@@ -4,8 +4,9 @@ import { request } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { join } from 'node:path';
 import t from 'tap';
+import { configSchema } from '../../src/daemon/config-schema.js';
 import { startDaemon } from '../support/daemon.js';
-import { folderWith } from '../support/program.js';
+import { folderWith, ROOT } from '../support/program.js';
 
 const POLICY = 'MONITOR NOTIFY_MAXIMUM(1)\nLIMIT PID(HRCPU) PLAN(HR%) MAX_CPU(10) ACTION(WARNING,CANCEL)';
 const ROLES = ['viewer', 'operator', 'admin', 'collector'];
@@ -167,6 +168,29 @@ t.test('threads, rules, the audit trail and metrics show what happened', async (
       t.match({ ...body, type: headers.get('content-type') }, { status, detail, type: /^application\/problem\+json/ });
     }
   });
+});
+
+t.test('the manual lists every route, metric and configuration key, and no other', async (t) => {
+  const daemon = await startDaemon(t, { policy: POLICY });
+  const page = (name) => readFileSync(join(ROOT, 'docs', name), 'utf8');
+  const firstCells = (text) =>
+    [...text.matchAll(/^\| (`[^|]+`) +\|/gm)].flatMap(([, cell]) => cell.match(/[^`, ][^`]*/g));
+  const [api, metrics] = page('http-api.md').split('## Metrics');
+
+  const { paths } = (await daemon.get('/openapi.json')).body;
+  const routes = Object.entries(paths).flatMap(([path, verbs]) =>
+    Object.keys(verbs).map((it) => `${it.toUpperCase()} ${path}`),
+  );
+  t.strictSame(firstCells(api.split('## Threads')[0]).sort(), routes.sort());
+  const series = [...(await daemon.get('/metrics')).body.matchAll(/^# TYPE threadwarden_(\w+)/gm)].map(
+    ([, name]) => name,
+  );
+  t.strictSame(firstCells(metrics).sort(), series.sort());
+
+  const keys = Object.entries(configSchema().properties).flatMap(([key, { properties }]) =>
+    ['http', 'log', 'replica'].includes(key) ? Object.keys(properties).map((inner) => `${key}.${inner}`) : key,
+  );
+  t.strictSame(firstCells(page('configuration.md').split('## Secrets')[0]).sort(), keys.sort());
 });
 
 t.test('it serves HTTPS when it is given a certificate', async (t) => {

@@ -1,0 +1,118 @@
+import { accessSync, constants, existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { pino } from 'pino';
+import { Rules } from '../engine/rules.js';
+import { PostOffice } from '../notify/post-office.js';
+import { formatDiagnostic } from '../policy/diagnostic.js';
+import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
+import { describeLocation, isPostgres } from '../store/location.js';
+import { openStore } from '../store/open.js';
+import { NoStoreYet } from '../store/store.js';
+import { counted } from '../text/format.js';
+import { messageOf } from '../text/input-error.js';
+import type { Config } from './config.js';
+import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './feeds.js';
+import { PolicyFiles } from './policy-files.js';
+import { checkRetention } from './retention-job.js';
+import { ruleWarnings } from './rule-warnings.js';
+import { withTimeout } from './waiting.js';
+
+export interface Finding {
+  subject: string;
+  result: 'ok' | 'warning' | 'failed';
+  detail: string;
+}
+
+const NEVER = new AbortController().signal;
+
+const finder = (result: Finding['result']) => (subject: string, detail: string) => ({ subject, result, detail });
+const [ok, warning, failed] = [finder('ok'), finder('warning'), finder('failed')];
+
+/** Throws unless the path, or else the nearest folder above it, may be written. */
+function checkWritable(path: string): void {
+  let existing = path;
+  while (!existsSync(existing)) existing = dirname(existing);
+  try {
+    accessSync(existing, constants.W_OK);
+  } catch {
+    throw new Error(`this user cannot write to ${existing}; change its owner, or choose another place`);
+  }
+}
+
+async function examineStore({ store: location }: Config): Promise<Finding> {
+  const name = describeLocation(location);
+  const notYet = ok('store', `${name} will be set up at the first start`);
+  try {
+    if (!isPostgres(location)) for (const path of [location, dirname(location)]) checkWritable(path);
+    if (!isPostgres(location) && !existsSync(location)) return notYet;
+    const store = await openStore(location, { readOnly: true });
+    try {
+      const queues = (await store.outbox.queues()).filter(({ length }) => length > 0);
+      const waiting = queues.map(({ channel, length }) => `${counted(length, 'notice')} waiting for ${channel}`);
+      return ok('store', [`${name} can be read`, ...waiting].join('; '));
+    } finally {
+      await store.close();
+    }
+  } catch (error) {
+    return error instanceof NoStoreYet ? notYet : failed('store', messageOf(error));
+  }
+}
+
+async function examineSource(
+  { feed, settings }: OpenFeed,
+  { settings: { tokens = [] } }: Config,
+  idleThreads: boolean,
+) {
+  const subject = `source ${feed.ssid}`;
+  if (isPushed(feed)) {
+    return tokens.length && !tokens.some(({ role }) => role === 'collector')
+      ? [failed(subject, 'nobody may push to it; add a token with the role collector')]
+      : [ok(subject, "waits for a collector; a running daemon's status says whether one comes")];
+  }
+  const { timeout = DEFAULT_TIMEOUT } = settings;
+  try {
+    const { threads, complete } = await withTimeout(timeout, NEVER, (signal) => feed.poll({ idleThreads, signal }));
+    const faults = await withTimeout(timeout, NEVER, async (signal) => (await feed.diagnose?.(signal)) ?? []);
+    const seen = `${settings.type} shows ${counted(threads.length, 'thread')}`;
+    const poll = complete ? ok(subject, seen) : warning(subject, `${seen}, and some may be missing`);
+    return [poll, ...faults.map((fault) => failed(subject, fault))];
+  } catch (error) {
+    return [failed(subject, `the poll failed: ${messageOf(error)}`)];
+  }
+}
+
+/** Checks all that a configuration names. It acts on no thread, sends no notice and writes nothing. */
+export async function examine(config: Config): Promise<Finding[]> {
+  await checkRetention(config);
+  const { ruleset, diagnostics } = await new PolicyFiles(config, () => undefined).compile(undefined);
+  const odd: Finding[] = [];
+  const warn = (ssid: string, message: string) => odd.length < 20 && odd.push(warning(`source ${ssid}`, message));
+  const feeds = await openConfiguredFeeds(config, { timezone: ruleset?.monitor.timezone, warn });
+  try {
+    const { settings, resolvePath, mode } = config;
+    const log = pino({ level: 'silent' });
+    const post = new PostOffice({ settings, log, sources: messengersOf(feeds), resolvePath, publicUrl: undefined });
+    const policy = diagnostics
+      .filter(({ severity }) => severity !== 'note')
+      .map((diagnostic) =>
+        (diagnostic.severity === 'error' ? failed : warning)('policy', formatDiagnostic(diagnostic)),
+      );
+    if (ruleset) {
+      const rules = feeds.map(({ feed: { ssid, capabilities } }) => new Rules(ruleset, ssid, { mode, capabilities }));
+      const runs = `${counted(ruleset.limits.length, 'limit')}, in ${(mode ?? ruleset.monitor.mode).toLowerCase()} mode`;
+      const misfits = [...ruleWarnings(ruleset, rules), ...post.unreachable(ruleset)];
+      policy.unshift(ok('policy', `${config.policy}: ${runs}`));
+      policy.push(...misfits.map((misfit) => warning('policy', misfit)));
+    }
+
+    const [store, sources, channels] = await Promise.all([
+      examineStore(config),
+      Promise.all(feeds.map((feed) => examineSource(feed, config, ruleset?.monitor.idleThreads ?? false))),
+      post.check(NEVER),
+    ]);
+    const reach = channels.map((check) => (check.ok ? ok : failed)(check.channel, check.detail));
+    return [...policy, store, ...sources.flat(), ...odd, ...reach];
+  } finally {
+    await closeFeeds(feeds);
+  }
+}
