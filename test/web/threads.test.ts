@@ -119,9 +119,10 @@ t.test('an action needs its button pressed, and goes to the thread on show howev
 t.test('a thread that takes over the token is never acted on, whether or not the page has noticed', async (t) => {
   const daemon = await startDaemon(t, { policy });
   const heir = thread(1, { uniqueness: 'HEIR', plan: 'INNOCENT' });
-  await daemon.push([thread(1)]);
   await onPage(t, browser, `${daemon.url}/#/threads/DB2A/1`, { failures: /404|409|ERR_FAILED/ }, async (page) => {
     const dialog = page.getByRole('dialog');
+    await sees(t, detail(page), 'There is no snapshot of DB2A yet');
+    await daemon.push([thread(1)]);
     await press(page, 'Cancel…');
     await page.route('**/threads/DB2A/1', (route) => route.abort());
     await sees(t, detail(page), 'Could not read the thread');

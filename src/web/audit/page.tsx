@@ -78,7 +78,7 @@ export function AuditPage({ parts, query: given }: Route) {
   const { rows, next } = polled.data ?? {};
   const settled = polled.path === path;
   const scroller = useRef<HTMLDivElement>(null);
-  useLayoutEffect(() => void scroller.current?.scrollTo({ top: 0 }), [path]);
+  useLayoutEffect(() => scroller.current?.scrollTo({ top: 0 }), [path]);
 
   const id = parts.find((part) => /^\d+$/.test(part));
   const show = (to: URLSearchParams) => go(linkTo(['audit', ...parts], to), { replace: true });

@@ -28,7 +28,10 @@ function SignIn() {
   const onSubmit = (event: Event) => {
     event.preventDefault();
     const given = token.trim();
-    if (!TOKEN.test(given)) return setFault('a token has only ASCII letters, digits and punctuation');
+    if (!TOKEN.test(given)) {
+      setFault('a token has only ASCII letters, digits and punctuation');
+      return;
+    }
     get('/whoami', undefined, { token: given }).then(
       () => signIn(given, remember),
       (error: unknown) => setFault(asApiError(error).message),

@@ -84,7 +84,7 @@ const counter = (label: string, order: 'cpu' | 'elapsed' | 'getpages', unit: 'se
 
 export const THREAD_COLUMNS: ThreadColumn[] = [
   { label: 'SSID', order: 'ssid', kind: 'short rank-2', cell: ({ ssid }) => ssid },
-  { label: 'Token', order: 'token', kind: 'short strong', cell: ({ token }) => token },
+  { label: 'Token', order: 'token', kind: 'token strong', cell: ({ token }) => token },
   name('Plan', 'plan', 'name'),
   name('Authid', 'authid', 'name rank-2'),
   name('Correlation', 'correlation', 'name long rank-4'),

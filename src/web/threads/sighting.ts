@@ -1,7 +1,9 @@
 import { useRef } from 'preact/hooks';
 import type { Explanation } from '../../engine/explain.js';
+import { ApiError } from '../api.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { pathTo } from '../route.js';
+import { useSession } from '../session.js';
 
 export interface Sighting extends Explanation {
   blockers: number[];
@@ -18,9 +20,17 @@ export interface Followed extends Polled<Sighting> {
 /** Follows one thread: the one with this key, or else the first that is seen with the token. `data` is never another's. */
 export function useSighting(ssid: string, token: string | number, key: string | undefined): Followed {
   const { data, error, at } = usePolled<Sighting>(pathTo(['threads', ssid, token]), LIVE_MS);
+  const subsystem = useSession().status.subsystems.find((it) => it.ssid === ssid);
   const last = useRef<Polled<Sighting>>({});
   const isOurs = data?.key === (key ?? last.current.data?.key ?? data?.key);
   if (data && isOurs) last.current = { data, at };
-  if (error?.status === 404) return { ...last.current, gone: 'ended' };
+  if (error?.status === 404) {
+    // A daemon that has just started knows no thread at all, which proves nothing about this one.
+    const unseen = subsystem && subsystem.lastPollAt === undefined;
+    return {
+      ...last.current,
+      ...(unseen ? { error: new ApiError(503, `there is no snapshot of ${ssid} yet`) } : { gone: 'ended' }),
+    };
+  }
   return data && !isOurs ? { ...last.current, gone: 'reused', successor: data.key } : { ...last.current, error };
 }
