@@ -1,6 +1,5 @@
-import { InputError } from '../text/input-error.js';
 import { operandRow } from './operands.js';
-import { excerpt, Report, Source } from './report.js';
+import { excerpt, type Report, type Source } from './report.js';
 import { isStatementWord, MAX_NESTING, type Comment, type Operand } from './statement.js';
 import { closingQuote, opensQuoteAfter } from './value-syntax.js';
 
@@ -186,13 +185,4 @@ function withoutExtraOpens(value: string): string | undefined {
   const mended = value.replace(EXTRA_OPEN, ' ');
   const balanced = mended.split(')').length === mended.split('(').length + 1;
   return balanced && mended.endsWith(')') ? mended.slice(0, -1) : undefined;
-}
-
-/** The words of one command, such as `DISPLAY SSID(DB2A) PLAN(HR%)`; a bare word has no value. Throws an InputError. */
-export function parseOperands(text: string): { name: string; value?: string }[] {
-  const report = new Report();
-  const words = [...new Scanner(new Source('', text), report).words()];
-  const fault = report.diagnostics.find(({ severity }) => severity === 'error');
-  if (fault) throw new InputError(`column ${fault.column}: ${fault.message}`);
-  return words.map(({ name, value }) => (value === undefined ? { name } : { name, value: value.trim() }));
 }

@@ -1,4 +1,3 @@
-import { InputError } from '../text/input-error.js';
 import { literalPrefix, withoutTrailingBlanks } from '../text/mask.js';
 import { didYouMean } from '../text/nearest.js';
 import { CONNECTION_TYPES, connectionTypeOf } from '../thread/connection-types.js';
@@ -8,7 +7,7 @@ import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type M
 import { excerpt } from './report.js';
 import type { Selector } from './ruleset.js';
 import type { Kind } from './value-kinds.js';
-import { trimmed, unquoted, ValueError, type Piece } from './value-syntax.js';
+import { unquoted, ValueError, type Piece } from './value-syntax.js';
 
 /** A selector, with what fingerprints and the search for hidden policies need to know of it. */
 export interface CompiledSelector extends Selector, MaskList {
@@ -154,19 +153,4 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
     return value !== undefined && listed(withoutTrailingBlanks(fold ? value.toUpperCase() : value)) !== negated;
   };
   return { subject: fold ? `${subject} folded` : subject, negated, masks, text, fields, anchor, matches };
-}
-
-/** A selector from its control-file value, as in `parseSelector('PLAN', 'HR%,PAY%')`. Throws an InputError. */
-export function parseSelector(name: SelectorName, value: string, options?: SelectorOptions): Selector {
-  const piece = trimmed(value);
-  try {
-    if (!piece.text) throw new ValueError('the value is empty');
-    return buildSelector(
-      name,
-      SELECTORS[name].kind.read(piece, () => undefined),
-      options,
-    );
-  } catch (error) {
-    throw error instanceof ValueError ? new InputError(`${name}: ${error.message}`) : error;
-  }
 }

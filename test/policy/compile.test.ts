@@ -1,8 +1,6 @@
 import t from 'tap';
 import { compilePolicy } from '../../src/policy/compile.js';
 import { describeRuleset, describeThreshold, describeWindow } from '../../src/policy/describe.js';
-import { parseOperands } from '../../src/policy/scanner.js';
-import { parseSelector } from '../../src/policy/selectors.js';
 import { parseDuration, parseTimeOfDay } from '../../src/policy/time-value.js';
 import { rulesetOf } from '../support/timeline.js';
 
@@ -155,20 +153,16 @@ t.test('check says when each step comes', async (t) => {
   );
 });
 
-t.test('operands, selectors and times can be parsed outside a policy', async (t) => {
-  t.strictSame(parseOperands("display SSID( DB2A ) plan('a)',B)"), [
-    { name: 'DISPLAY' },
-    { name: 'SSID', value: 'DB2A' },
-    { name: 'PLAN', value: "'a)',B" },
-  ]);
-  t.throws(() => parseOperands('CANCEL PLAN(HR'), /column 12: unbalanced/);
-  t.throws(() => parseSelector('PLAN', ' '), /PLAN: the value is empty/);
-  const matches = (name, value, thread, options) =>
-    parseSelector(name, value, options).matches({ token: 1, ...thread });
+t.test('selectors and times read their edge cases as written', async (t) => {
+  const matches = (name, value, thread, more = '') =>
+    compilePolicy(`EXCLUDE PID(X) ${name}(${value}) ${more}`, 'p').ruleset.excludes[0].selectors[0].matches({
+      token: 1,
+      ...thread,
+    });
   t.ok(matches('PLAN', "''", { plan: '  ' }), 'an empty string is a value');
   t.ok(matches('WORKSTATION', "'\\\\pc1'", { workstation: '\\\\pc1' }), 'a quoted not sign is a letter');
   t.notOk(matches('TRANSACTION', '\\ORD1', { connectionType: 'TSO', correlation: 'POOLPAY1' }), 'only CICS has one');
-  t.ok(matches('ACCOUNT_SUBSTRING1', 'x', { accounting: '😀x' }, { start: 2 }), 'positions count characters');
+  t.ok(matches('ACCOUNT_SUBSTRING1', 'x', { accounting: '😀x' }, 'ACCOUNT_START1(2)'), 'positions count characters');
   const times = {
     1800: 1800,
     '2:30': 9000,

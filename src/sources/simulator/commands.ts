@@ -103,7 +103,7 @@ export function runCommand(simulator: Simulator, text: string, prefix = `-${simu
   const command = COMMANDS.find(({ pattern }) => pattern.test(words));
   if (!command) {
     return [
-      `DSN9001I  ${prefix} THE SIMULATOR KNOWS DISPLAY THREAD, UTILITY AND DDF, CANCEL THREAD AND TERM UTILITY`,
+      `DSN9001I  ${prefix} THE SIMULATOR CAN DISPLAY THREAD, UTILITY AND DDF`,
       `DSN9023I  ${prefix} DSN9SCND '${words.split(/[ (]/)[0] ?? ''}' ABNORMAL COMPLETION`,
     ];
   }
