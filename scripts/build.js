@@ -1,9 +1,15 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+// For a global install from git, npm runs this without the build's tools, and would leave a broken link if it went on.
+if (process.env.npm_config_global === 'true' && !existsSync('node_modules')) {
+  console.error('npm cannot build for a global install. Run npm pack on the same URL or folder, and install its .tgz.');
+  process.exit(1);
+}
 
 // tsc never deletes, and whatever is in dist ships.
 rmSync('dist', { recursive: true, force: true });

@@ -48,6 +48,12 @@ async function tryProgram(t, program) {
   t.ok(existsSync(join(cwd, 'site/threadwarden.yaml')), 'init has its files');
 }
 
+async function pack(t, cwd, what) {
+  const folder = folderWith(t);
+  await run(cwd, 'npm', 'pack', '--pack-destination', folder, what);
+  return join(folder, readdirSync(folder)[0]);
+}
+
 const newProject = (t) => folderWith(t, { 'package.json': '{ "type": "module" }' });
 
 const work = folderWith(t);
@@ -57,15 +63,10 @@ await run(work, 'git', 'clone', '--quiet', ROOT, clone);
 symlinkSync(join(ROOT, 'node_modules'), join(clone, 'node_modules'));
 mkdirSync(join(clone, 'dist'));
 writeFileSync(join(clone, 'dist/stale.js'), '');
-await run(clone, 'npm', 'pack', '--pack-destination', work);
-const tarball = join(
-  work,
-  readdirSync(work).find((name) => name.endsWith('.tgz')),
-);
 
 t.test('from npm pack, into a project', async (t) => {
   const project = newProject(t);
-  await install(project, tarball);
+  await install(project, await pack(t, clone, '.'));
   const installed = join(project, 'node_modules/threadwarden');
   t.notOk(existsSync(join(installed, 'dist/stale.js')), 'a stale file does not ship');
   t.has(new Set(readdirSync(installed)), new Set(['LICENSE', 'policies', 'schemas']));
@@ -103,9 +104,9 @@ t.test('from npm pack, into a project', async (t) => {
   });
 });
 
-t.test('from npm pack, globally', async (t) => {
+t.test('from a git URL, globally, by way of npm pack', async (t) => {
   const prefix = folderWith(t);
-  await install(work, '--global', '--prefix', prefix, tarball);
+  await install(prefix, '--global', '--prefix', prefix, await pack(t, prefix, gitUrl));
   await tryProgram(t, join(prefix, 'bin/threadwarden'));
 });
 
