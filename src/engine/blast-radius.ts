@@ -22,7 +22,7 @@ function likelyBreach({ limit }: Policy, track: Track, { waiters }: Scene): Brea
   const { previous, previousAt, thread, at } = track;
   const window =
     previous && at > previousAt
-      ? { key: '', base: thread, openedAt: at, last: { base: previous, openedAt: previousAt } }
+      ? { base: thread, openedAt: at, lastBase: previous, lastSpan: at - previousAt }
       : undefined;
   const breaches = limit.thresholds.map((threshold) => {
     // Read as a maximum, a closed window is scaled to the interval.

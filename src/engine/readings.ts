@@ -1,5 +1,5 @@
 import type { Limit, Threshold } from '../policy/ruleset.js';
-import { amountOf, MEASURES, rounded, type Measure } from '../thread/measures.js';
+import { amountOf, MEASURES, rounded, type Measure, type Scope } from '../thread/measures.js';
 import { isInactive, type Thread } from '../thread/thread.js';
 import { unitsOf, type Track, type Window } from './track.js';
 import type { Waiters } from './waiters.js';
@@ -10,57 +10,72 @@ export interface Breach {
   observed: number;
 }
 
-function growthOf(measure: Measure, from: Thread, to: Thread, addZiip: boolean): number | undefined {
+/**
+ * A threshold with all that reading it takes. Every thread is held against these at every wakeup, so each is one
+ * small object, with nothing left to look up.
+ */
+export interface Gauge {
+  threshold: Threshold;
+  scope: Scope;
+  limit: number;
+  measure: Measure;
+  addZiip: boolean;
+  pool: number | undefined;
+  intervalMs: number;
+}
+
+export function gaugeOf(threshold: Threshold, { addZiip, minmaxInterval }: Limit): Gauge {
+  const { scope, limit, measure, pool } = threshold;
+  return { threshold, scope, limit, measure: MEASURES[measure], addZiip, pool, intervalMs: minmaxInterval * 1000 };
+}
+
+function growthOf({ measure, addZiip }: Gauge, from: Thread, to: Thread): number | undefined {
   const start = amountOf(measure, from, addZiip);
   const end = amountOf(measure, to, addZiip);
   return start === undefined || end === undefined ? undefined : rounded(end - start);
 }
 
-function levelOf({ measure, scope }: Threshold, thread: Thread, waiters: Waiters): number | undefined {
-  if (measure === 'WAITERS') return waiters.on(thread.token);
-  if (measure === 'LASTMSG') return isInactive(thread) ? thread.idle : undefined;
+function levelOf({ measure, scope }: Gauge, thread: Thread, waiters: Waiters): number | undefined {
+  if (measure === MEASURES.WAITERS) return waiters.on(thread.token);
+  if (measure === MEASURES.LASTMSG) return isInactive(thread) ? thread.idle : undefined;
   const { pageLocks, peakPageLocks } = thread;
   return scope === 'MAX' && peakPageLocks !== undefined ? Math.max(peakPageLocks, pageLocks ?? 0) : pageLocks;
 }
 
-function intervalReading(threshold: Threshold, limit: Limit, track: Track, window: Window): number | undefined {
-  const measure: Measure = MEASURES[threshold.measure];
-  const { base, openedAt, last } = window;
-  const growth = growthOf(measure, base, track.thread, limit.addZiip);
-  if (threshold.scope === 'IMAX' && (!last || openedAt !== track.at)) return growth;
-  const closed = last && growthOf(measure, last.base, base, limit.addZiip);
-  if (!last || closed === undefined || growth === undefined) return undefined;
+function intervalReading(gauge: Gauge, track: Track, window: Window): number | undefined {
+  const { base, openedAt, lastBase, lastSpan } = window;
+  const growth = growthOf(gauge, base, track.thread);
+  if (gauge.scope === 'IMAX' && (!lastBase || openedAt !== track.at)) return growth;
+  const closed = lastBase && growthOf(gauge, lastBase, base);
+  if (closed === undefined || growth === undefined) return undefined;
   // A window that an outage stretched is scaled down, so that it cannot fake a burst.
-  if (threshold.scope === 'IMAX') return rounded((closed * limit.minmaxInterval * 1000) / (openedAt - last.openedAt));
+  if (gauge.scope === 'IMAX') return rounded((closed * gauge.intervalMs) / lastSpan);
   // A closed window's failure stands until the open one has made up for it.
-  return closed < threshold.limit && growth >= threshold.limit ? growth : closed;
+  return closed < gauge.limit && growth >= gauge.limit ? growth : closed;
+}
+
+function read(gauge: Gauge, track: Track, window: Window | undefined, waiters: Waiters): number | undefined {
+  const { thread } = track;
+  const { measure, scope, addZiip, pool } = gauge;
+  if (measure.level) return levelOf(gauge, thread, waiters);
+  if (scope === 'MAX') return pool === undefined ? amountOf(measure, thread, addZiip) : thread.getpagesByPool?.[pool];
+  if (scope !== 'UOW') return window && intervalReading(gauge, track, window);
+  if (measure === MEASURES.ELAPSED && thread.uowElapsed !== undefined) return thread.uowElapsed;
+  const units = unitsOf(thread);
+  if (units === undefined) return undefined;
+  return units === 0 ? amountOf(measure, thread, addZiip) : growthOf(gauge, track.unitBase, thread);
 }
 
 /** The value that a threshold is held against; undefined when it is unknown. */
-export function readingOf(
+export const readingOf = (
   threshold: Threshold,
   limit: Limit,
   track: Track,
   window: Window | undefined,
   waiters: Waiters,
-): number | undefined {
-  const { thread } = track;
-  const measure: Measure = MEASURES[threshold.measure];
-  if (measure.level) return levelOf(threshold, thread, waiters);
-  if (threshold.scope === 'MAX') {
-    const { pool } = threshold;
-    return pool === undefined ? amountOf(measure, thread, limit.addZiip) : thread.getpagesByPool?.[pool];
-  }
-  if (threshold.scope !== 'UOW') return window && intervalReading(threshold, limit, track, window);
-  if (threshold.measure === 'ELAPSED' && thread.uowElapsed !== undefined) return thread.uowElapsed;
-  const units = unitsOf(thread);
-  if (units === undefined) return undefined;
-  return units === 0
-    ? amountOf(measure, thread, limit.addZiip)
-    : growthOf(measure, track.unitBase, thread, limit.addZiip);
-}
+): number | undefined => read(gaugeOf(threshold, limit), track, window, waiters);
 
-export const violates = ({ scope, limit }: Threshold, observed: number): boolean =>
+export const violates = ({ scope, limit }: Threshold | Gauge, observed: number): boolean =>
   scope === 'IMIN' ? observed < limit : observed > limit;
 
 /** Above 1 when violated, for a minimum as for a maximum. */
@@ -69,14 +84,19 @@ export function ratioOf({ threshold: { scope, limit }, observed }: Breach): numb
   return scope === 'IMIN' ? limit / observed : observed / limit;
 }
 
-export function breachOf(limit: Limit, track: Track, window: Window | undefined, waiters: Waiters): Breach | undefined {
+export function breachOf(
+  { gauges, needsAll }: { gauges: readonly Gauge[]; needsAll: boolean },
+  track: Track,
+  window: Window | undefined,
+  waiters: Waiters,
+): Breach | undefined {
   let first: Breach | undefined;
-  for (const threshold of limit.thresholds) {
-    const observed = readingOf(threshold, limit, track, window, waiters);
-    if (observed !== undefined && violates(threshold, observed)) {
-      first ??= { threshold, observed };
-      if (limit.logic === 'OR') break;
-    } else if (limit.logic === 'AND') {
+  for (const gauge of gauges) {
+    const observed = read(gauge, track, window, waiters);
+    if (observed !== undefined && violates(gauge, observed)) {
+      first ??= { threshold: gauge.threshold, observed };
+      if (!needsAll) break;
+    } else if (needsAll) {
       return undefined;
     }
   }

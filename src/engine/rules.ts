@@ -1,9 +1,11 @@
 import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset } from '../policy/ruleset.js';
+import type { TimeWindow } from '../policy/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../thread/actions.js';
 import { FIELD_NAMES, type FieldName } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 import { blindSpotsOf, isBlindProtection, type BlindSpot } from './blind-spots.js';
 import type { Capabilities } from './decision.js';
+import { gaugeOf, type Gauge } from './readings.js';
 import { SelectorIndex } from './selector-index.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
@@ -17,7 +19,13 @@ export interface Policy {
   ladder: readonly Action[];
   /** How many warnings come before the next step. */
   warnings: number;
-  hasIntervals: boolean;
+  /** The rest repeats what every wakeup needs of the LIMIT, so that a thousand policies fit the processor's cache. */
+  gauges: readonly Gauge[];
+  /** LOGIC(AND) */
+  needsAll: boolean;
+  hours: TimeWindow | undefined;
+  /** MINMAX_INTERVAL, if a threshold uses it. */
+  intervalMs: number | undefined;
 }
 
 /** The statements whose selectors match a thread, whatever the time. */
@@ -39,18 +47,19 @@ function policyOf(limit: Limit, warnMode: boolean): Policy {
   const softened = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
   const ladder: readonly Action[] = softened ? ['WARN'] : limit.ladder;
   const once = ladder.length === 1 && !limit.notifyOnWarning;
+  const gauges = limit.thresholds.map((threshold) => gaugeOf(threshold, limit));
   return {
     limit,
     // A warning given in warn mode promised no cancel, so it must not count towards one.
     key: `${limit.id} ${limit.fingerprint}${softened ? ' warn' : ''}`,
     ladder,
     warnings: !ladder.includes('WARN') ? 0 : once ? 1 : limit.pace.maximum,
-    hasIntervals: limit.thresholds.some(({ scope }) => scope === 'IMAX' || scope === 'IMIN'),
+    gauges,
+    needsAll: limit.logic === 'AND',
+    hours: limit.window,
+    intervalMs: gauges.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN')?.intervalMs,
   };
 }
-
-const NONE: readonly never[] = [];
-const shared = <Item>(items: Item[]): readonly Item[] => (items.length ? items : NONE);
 
 /** A rule set as it applies to one subsystem and its source. */
 export class Rules {
@@ -96,10 +105,10 @@ export class Rules {
   select(thread: Thread): Selection {
     return {
       rules: this,
-      policies: shared(this.limits.matching(thread)),
-      excludes: shared(this.excludes.matching(thread)),
-      noActions: shared(this.noActions.matching(thread)),
-      exits: shared(this.exits.matching(thread)),
+      policies: this.limits.matching(thread),
+      excludes: this.excludes.matching(thread),
+      noActions: this.noActions.matching(thread),
+      exits: this.exits.matching(thread),
     };
   }
 }

@@ -40,10 +40,13 @@ export function policiesOver({ thread, selection }: Track, scene: Scene): Policy
   return selection.policies.filter(({ limit }) => isOpen(limit.window, scene.clock));
 }
 
-function advance(window: Window | undefined, { key, limit }: Policy, { thread, at }: Track): Window {
-  if (!window) return { key, base: thread, openedAt: at, last: undefined };
-  if (at - window.openedAt < limit.minmaxInterval * 1000) return window;
-  return { key, base: thread, openedAt: at, last: { base: window.base, openedAt: window.openedAt } };
+/** `neighbour` is the window that the thread's previous policy has at this wakeup, which may be the very one wanted. */
+function advance(window: Window | undefined, intervalMs: number, { thread, at }: Track, neighbour?: Window): Window {
+  const lastSpan = window ? at - window.openedAt : 0;
+  if (window && lastSpan < intervalMs) return window;
+  const lastBase = window?.base;
+  const isAlike = neighbour?.base === thread && neighbour.openedAt === at && neighbour.lastBase === lastBase;
+  return isAlike && neighbour.lastSpan === lastSpan ? neighbour : { base: thread, openedAt: at, lastBase, lastSpan };
 }
 
 /** Moves the thread's windows on and finds its breaches. This is the one thing done for every thread at every wakeup. */
@@ -55,15 +58,19 @@ export function judge(track: Track, scene: Scene): void {
     return;
   }
   let index = -1;
+  let neighbour: Window | undefined;
   for (const policy of policies) {
     index++;
-    const open = isOpen(policy.limit.window, scene.clock);
+    const open = isOpen(policy.hours, scene.clock);
     let window: Window | undefined;
-    if (policy.hasIntervals) {
+    if (policy.intervalMs !== undefined) {
       const windows = (track.windows ??= policies.map(() => undefined));
-      window = windows[index] = open ? advance(windows[index], policy, track) : undefined;
+      neighbour =
+        window =
+        windows[index] =
+          open ? advance(windows[index], policy.intervalMs, track, neighbour) : undefined;
     }
-    const breach = open && breachOf(policy.limit, track, window, scene.waiters);
+    const breach = open && breachOf(policy, track, window, scene.waiters);
     if (breach) (track.breaches ??= new Map()).set(policy, breach);
   }
 }

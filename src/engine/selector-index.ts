@@ -9,12 +9,13 @@ interface Entry<Item> {
   selectors: readonly Selector[];
 }
 
-interface PrefixNode<Item> {
-  entries: Entry<Item>[];
-  children: Map<number, PrefixNode<Item>>;
+/** The statements that are filed under one field. */
+interface Shelf<Item> {
+  field: Anchor['field'];
+  byPrefix: Map<string, Entry<Item>[]>;
+  /** Of those prefixes, which seldom have more than a few. */
+  lengths: Set<number>;
 }
-
-const newNode = <Item>(): PrefixNode<Item> => ({ entries: [], children: new Map() });
 
 /** A connection type is shared by many threads; a longer prefix by fewer. */
 const sharpness = ({ field, prefixes }: Anchor) =>
@@ -25,45 +26,48 @@ function sharpestAnchor(selectors: readonly Selector[]): Anchor | undefined {
   return anchors.sort((a, b) => sharpness(b) - sharpness(a))[0];
 }
 
+const NONE: readonly never[] = [];
+
+function collect<Item>(entries: readonly Entry<Item>[], thread: Thread, found: Entry<Item>[]): void {
+  for (const entry of entries) if (entry.selectors.every((selector) => selector.matches(thread))) found.push(entry);
+}
+
 /** Finds the statements whose selectors match a thread, trying only those filed under a prefix of one of its names. */
 export class SelectorIndex<Item> {
   private readonly unanchored: Entry<Item>[] = [];
-  private readonly trees = new Map<Anchor['field'], PrefixNode<Item>>();
+  private readonly shelves: Shelf<Item>[] = [];
 
   constructor(items: readonly Item[], criteriaOf: (item: Item) => Criteria) {
     items.forEach((item, position) => {
       const entry = { item, position, selectors: criteriaOf(item).selectors };
       const anchor = sharpestAnchor(entry.selectors);
-      if (anchor) for (const prefix of anchor.prefixes) this.nodeFor(anchor.field, prefix).entries.push(entry);
+      if (anchor) this.file(entry, anchor);
       else this.unanchored.push(entry);
     });
   }
 
   /** In the order in which they were given. */
-  matching(thread: Thread): Item[] {
+  matching(thread: Thread): readonly Item[] {
     const found: Entry<Item>[] = [];
-    const consider = (entries: Entry<Item>[]) => {
-      for (const entry of entries) if (entry.selectors.every((selector) => selector.matches(thread))) found.push(entry);
-    };
-    consider(this.unanchored);
-    for (const [field, tree] of this.trees) {
+    collect(this.unanchored, thread, found);
+    for (const { field, byPrefix, lengths } of this.shelves) {
       const value = thread[field]?.toUpperCase() ?? '';
-      let node: PrefixNode<Item> | undefined = tree;
-      for (let i = 0; i < value.length && (node = node.children.get(value.charCodeAt(i))); i++) consider(node.entries);
+      for (const length of lengths) {
+        if (length <= value.length) collect(byPrefix.get(value.slice(0, length)) ?? NONE, thread, found);
+      }
     }
+    if (!found.length) return NONE;
     found.sort((a, b) => a.position - b.position);
-    // PLAN(H%,HR%) is met twice on the way down.
-    return found.filter((entry, i) => entry !== found[i - 1]).map(({ item }) => item);
+    // PLAN(H%,HR%) is met under both prefixes.
+    return found.filter((entry, i) => i === 0 || entry !== found[i - 1]).map(({ item }) => item);
   }
 
-  private nodeFor(field: Anchor['field'], prefix: string): PrefixNode<Item> {
-    let node = this.trees.get(field) ?? newNode<Item>();
-    this.trees.set(field, node);
-    for (let i = 0; i < prefix.length; i++) {
-      const child = node.children.get(prefix.charCodeAt(i)) ?? newNode<Item>();
-      node.children.set(prefix.charCodeAt(i), child);
-      node = child;
+  private file(entry: Entry<Item>, { field, prefixes }: Anchor): void {
+    let shelf = this.shelves.find((it) => it.field === field);
+    if (!shelf) this.shelves.push((shelf = { field, byPrefix: new Map(), lengths: new Set() }));
+    for (const prefix of prefixes) {
+      shelf.lengths.add(prefix.length);
+      if (!shelf.byPrefix.get(prefix)?.push(entry)) shelf.byPrefix.set(prefix, [entry]);
     }
-    return node;
   }
 }

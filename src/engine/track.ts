@@ -4,13 +4,13 @@ import type { Breach } from './readings.js';
 import type { Policy, Rules, Selection } from './rules.js';
 import { namesOf, type Standing } from './standing.js';
 
-/** One thread's MINMAX_INTERVAL under one policy. */
+/** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
 export interface Window {
-  key: string;
-  base: Thread;
-  openedAt: number;
-  /** The window before it, which closed when this one opened. */
-  last: { base: Thread; openedAt: number } | undefined;
+  readonly base: Thread;
+  readonly openedAt: number;
+  /** Of the window before it, which closed when this one opened. */
+  readonly lastBase: Thread | undefined;
+  readonly lastSpan: number;
 }
 
 /** A gap in one of these must not defeat an EXCLUDE. */
@@ -138,9 +138,10 @@ export class Track {
   }
 
   select(rules: Rules): void {
-    const { windows } = this;
+    const { windows, selection: old } = this;
     this.selection = rules.select(this.thread);
-    this.windows = windows && this.selection.policies.map(({ key }) => windows.find((window) => window?.key === key));
+    const kept = windows && new Map(old.policies.map(({ key }, index) => [key, windows[index]]));
+    this.windows = kept && this.selection.policies.map(({ key }) => kept.get(key));
     if (this.standing) this.standing.thread = namesOf(this.thread);
   }
 }

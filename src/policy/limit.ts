@@ -59,8 +59,8 @@ export function limitOf(
     criteria.selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
     criteria.window && [criteria.window, monitor.timezone],
   ]);
-  // Spreading both into one literal takes several times as long as the rest of this function.
-  const limit = Object.assign({ fingerprint }, criteria, settings);
+  // The few are added to the many: the other way round leaves a hash table, which the engine reads slowly.
+  const limit = Object.assign(settings, criteria, { fingerprint });
   checkThresholds(limit, clause, monitor, report);
   checkLadder(limit, clause, report);
   return limit;
@@ -72,7 +72,11 @@ function thresholdsOf(clause: Clause): Threshold[] {
   for (const [name, { value }] of clause.given) {
     const row = THRESHOLDS.get(name);
     if (!row || typeof value !== 'number') continue;
-    thresholds.push({ ...row, limit: value, ...(name === 'MAX_GETPAGES' && pool !== undefined && { pool }) });
+    // Spelt out: after a spread each would have a shape of its own, which makes every wakeup several times slower.
+    const { operand, reason, scope, measure } = row;
+    const threshold: Threshold = { operand, reason, scope, measure, limit: value };
+    if (name === 'MAX_GETPAGES' && pool !== undefined) threshold.pool = pool;
+    thresholds.push(threshold);
   }
   return thresholds;
 }

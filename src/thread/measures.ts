@@ -23,18 +23,22 @@ export interface Measure {
 const MAXIMA = ['MAX', 'UOW', 'IMAX'] as const;
 const EVERY_SCOPE = [...MAXIMA, 'IMIN'] as const;
 
-const time = (label: string, fields: NumberField[], scopes: readonly Scope[]): Measure => ({
-  label,
-  unit: 'seconds',
-  fields,
-  scopes,
-});
-const count = (label: string, fields: NumberField[], scopes: readonly Scope[]): Measure => ({
-  label,
-  unit: 'count',
-  fields,
-  scopes,
-});
+type Extras = Pick<Measure, 'total' | 'ziip' | 'level'>;
+
+/** Every measure has every key, in one order: the engine reads objects of one shape much faster. */
+const inUnitsOf =
+  (unit: Measure['unit']) =>
+  (label: string, fields: NumberField[], scopes: readonly Scope[], { total, ziip, level }: Extras = {}): Measure => ({
+    label,
+    unit,
+    fields,
+    total,
+    ziip,
+    level,
+    scopes,
+  });
+const time = inUnitsOf('seconds');
+const count = inUnitsOf('count');
 
 const QUERIES: NumberField[] = ['selects', 'opens', 'fetches', 'closes'];
 const CHANGES: NumberField[] = ['inserts', 'updates', 'deletes'];
@@ -42,14 +46,14 @@ const CHANGES: NumberField[] = ['inserts', 'updates', 'deletes'];
 /** Every threshold operand is a scope and one of these: MAX_CPU, UOW_GETPAGES, IDLE_LASTMSG. */
 export const MEASURES = {
   ELAPSED: time('elapsed time', ['elapsed'], MAXIMA),
-  CPU: { ...time('CPU time', ['cpu'], EVERY_SCOPE), ziip: 'ziipCpu' },
+  CPU: time('CPU time', ['cpu'], EVERY_SCOPE, { ziip: 'ziipCpu' }),
   SRB: time('SRB time', ['srb'], EVERY_SCOPE),
   DB2_ELAPSED: time('elapsed time in Db2', ['db2Elapsed'], EVERY_SCOPE),
-  DB2_CPU: { ...time('CPU time in Db2', ['db2Cpu'], EVERY_SCOPE), ziip: 'db2ZiipCpu' },
+  DB2_CPU: time('CPU time in Db2', ['db2Cpu'], EVERY_SCOPE, { ziip: 'db2ZiipCpu' }),
   IO_WAIT: time('I/O wait', ['ioWait'], MAXIMA),
   LOCK_WAIT: time('lock wait', ['lockWait'], MAXIMA),
   GETPAGES: count('getpages', ['getpages'], EVERY_SCOPE),
-  SQL: { ...count('SQL statements', [...QUERIES, ...CHANGES, 'prepares', 'describes'], EVERY_SCOPE), total: 'sql' },
+  SQL: count('SQL statements', [...QUERIES, ...CHANGES, 'prepares', 'describes'], EVERY_SCOPE, { total: 'sql' }),
   QUERY: count('query statements', QUERIES, EVERY_SCOPE),
   FETCH: count('FETCH statements', ['fetches'], EVERY_SCOPE),
   CHANGES: count('changing statements', CHANGES, EVERY_SCOPE),
@@ -62,9 +66,9 @@ export const MEASURES = {
   TIMEOUTS: count('lock timeouts', ['timeouts'], MAXIMA),
   ESCALATIONS_SHARED: count('shared lock escalations', ['escalationsShared'], MAXIMA),
   ESCALATIONS_EXCLUSIVE: count('exclusive lock escalations', ['escalationsExclusive'], MAXIMA),
-  PAGE_LOCKS: { ...count('page locks held', ['pageLocks'], MAXIMA), level: true },
-  LASTMSG: { ...time('time since the last message', ['idle'], ['IDLE']), level: true },
-  WAITERS: { ...count('threads waiting on it', [], ['MAX']), level: true },
+  PAGE_LOCKS: count('page locks held', ['pageLocks'], MAXIMA, { level: true }),
+  LASTMSG: time('time since the last message', ['idle'], ['IDLE'], { level: true }),
+  WAITERS: count('threads waiting on it', [], ['MAX'], { level: true }),
 } as const satisfies Record<string, Measure>;
 
 export type MeasureName = keyof typeof MEASURES;
