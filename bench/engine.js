@@ -1,0 +1,109 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Engine } from '../dist/engine/engine.js';
+import { Rules } from '../dist/engine/rules.js';
+import { compilePolicy } from '../dist/policy/compile.js';
+import { readSnapshot } from '../dist/thread/read-snapshot.js';
+import { jsonRulesEngine, plainLoop } from './contenders.js';
+import { atLeast, atMost, figure, insist, isolated, liveHeap, MB, mean, timed } from './measure.js';
+import { policiesOf, POLICIES, policyText, SSID, THREADS, Workload } from './workload.js';
+
+/** Longer than MINMAX_INTERVAL, so that windows have closed and minimums are judged. */
+const WARM_UP = 12;
+/** Two whole intervals: the mean takes in the wakeups at which most windows close, and the collector's pauses. */
+const WAKEUPS = 20;
+const LOOP_RUNS = 3;
+const SAMPLE = 200;
+
+function engineFor(policies) {
+  const { ruleset, diagnostics } = compilePolicy(policyText(policies), 'bench.rules');
+  insist(ruleset, diagnostics[0]?.message);
+  return new Engine(new Rules(ruleset, SSID), { rehearsal: true });
+}
+
+/** Mean milliseconds of each part of a warm wakeup. The engine gets fresh objects from JSON.parse every time. */
+async function play(engine, workload) {
+  const times = { parse: [], check: [], decide: [] };
+  let snapshot;
+  for (let wakeup = 0; wakeup < WARM_UP + WAKEUPS; wakeup++) {
+    // In one piece, as text that was read is: JSON.parse would otherwise be charged for joining it.
+    const line = Buffer.from(workload.nextLine()).toString();
+    const parse = await timed(() => JSON.parse(line));
+    const check = await timed(() => readSnapshot(parse.value));
+    const decide = await timed(() => engine.decide(check.value));
+    snapshot = check.value;
+    if (wakeup >= WARM_UP) for (const [part, { ms }] of Object.entries({ parse, check, decide })) times[part].push(ms);
+  }
+  return { snapshot, parse: mean(times.parse), check: mean(times.check), decide: mean(times.decide) };
+}
+
+function violationsIn(engine, threads) {
+  return threads.flatMap(({ token }) =>
+    [...(engine.track(token).breaches?.keys() ?? [])].map(({ limit }) => `${token} ${limit.id}`),
+  );
+}
+
+/** Mean milliseconds over these threads, once warm. */
+async function race(name, contender, threads, engine, runs) {
+  await contender(threads.slice(0, threads.length / 10));
+  const times = [];
+  for (let run = 0; run < runs; run++) {
+    const { ms, value } = await timed(() => contender(threads));
+    insist(
+      value.length && isDeepStrictEqual(value.sort(), violationsIn(engine, threads).sort()),
+      `${name} finds the same violations`,
+    );
+    times.push(ms);
+  }
+  return mean(times);
+}
+
+async function sideBySide(policies, targets) {
+  const engine = engineFor(policies);
+  const { snapshot, parse, check, decide } = await play(engine, new Workload());
+  const { threads } = snapshot;
+  const tracks = [...engine.seen()];
+  const loop = await race('the plain loop', plainLoop(policies), threads, engine, LOOP_RUNS);
+  const sampled = await race('json-rules-engine', jsonRulesEngine(policies), threads.slice(0, SAMPLE), engine, 1);
+  const scaled = (sampled * threads.length) / SAMPLE;
+  return [
+    figure('fields a thread', mean(threads.map((thread) => Object.keys(thread).length)), ''),
+    figure('policies that select a thread', mean(tracks.map(({ selection }) => selection.policies.length)), ''),
+    figure('threads in violation', (100 * tracks.filter(({ breaches }) => breaches).length) / tracks.length, '%'),
+    figure('JSON.parse of the snapshot', parse, 'ms'),
+    figure('checking its fields', check, 'ms'),
+    figure('engine, one warm wakeup', decide, 'ms'),
+    figure('plain loop', loop, 'ms'),
+    figure(`json-rules-engine, scaled from ${SAMPLE} threads`, scaled, 'ms'),
+    figure('engine against JSON.parse', decide / parse, 'x', targets.parse),
+    figure('engine against the plain loop', loop / decide, 'x faster', targets.loop),
+    figure('engine against json-rules-engine (scaled)', scaled / decide, 'x faster', targets.rules),
+  ];
+}
+
+export const engine = () => sideBySide(policiesOf(), { parse: atMost(0.5), loop: atLeast(10), rules: atLeast(1000) });
+
+export const broad = () => sideBySide(policiesOf(100, { broad: true }), {});
+
+/** The memory is all that the engine keeps alive: its rules, its state, and the snapshots that its baselines are in. */
+export async function atSize(size) {
+  const [workload, policies] = [new Workload(size), policiesOf(size.policies)];
+  const before = liveHeap();
+  const engine = engineFor(policies);
+  const { decide } = await play(engine, workload);
+  const bytes = liveHeap() - before;
+  insist([...engine.seen()].length === workload.threads.length, 'the engine saw every thread');
+  return { ms: decide, mb: bytes / MB };
+}
+
+export async function scale() {
+  const usual = await isolated('engine.js', 'atSize', {});
+  const figures = [figure('engine, one warm wakeup', usual.ms, 'ms'), figure('its live heap', usual.mb, 'MB')];
+  for (const [name, count] of Object.entries({ threads: THREADS * 10, policies: POLICIES * 10 })) {
+    const { ms, mb } = await isolated('engine.js', 'atSize', { [name]: count });
+    figures.push(
+      figure(`ten times the ${name}: time`, ms / usual.ms, 'x', atMost(12)),
+      figure(`ten times the ${name}: memory`, mb / usual.mb, 'x', atMost(12)),
+    );
+  }
+  return figures;
+}
