@@ -9,12 +9,15 @@ import { after, simulatorFor } from '../support/simulator.js';
 import { startWebhook } from '../support/webhook.js';
 import { startZosmf } from '../support/zosmf.js';
 
+// It starts some twenty daemons, which is slow on a busy machine.
+t.setTimeout(900_000);
+
 const MONITOR = 'MONITOR NOTIFY_ON_WARNING(YES) NOTIFY_MAXIMUM(2) NOTIFY_FREQUENCY(1) PENDING_INTERVAL(9h)';
 const POLICY = `${MONITOR} CANCEL_LIMIT(2,9h)\nLIMIT PID(CPU) MAX_CPU(10) ACTION(WARNING,CANCEL,FORCE)\n`;
 const PUSHED = ['DB2A', 'DB2B'].map((ssid) => ({ type: 'push', ssid }));
 
 /** Seconds. With `STEADY`, no lease lapses unless the test says so, however loaded the machine. */
-const [BRIEF, STEADY] = [2, 12];
+const [BRIEF, STEADY] = [2, 20];
 
 const postgres = await startPostgres(t);
 

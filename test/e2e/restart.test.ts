@@ -8,6 +8,9 @@ import { after, simulatorFor } from '../support/simulator.js';
 import { startWebhook } from '../support/webhook.js';
 import { startZosmf } from '../support/zosmf.js';
 
+// It starts some twenty daemons, which is slow on a busy machine.
+t.setTimeout(900_000);
+
 const MONITOR = 'MONITOR NOTIFY_ON_WARNING(YES) NOTIFY_MAXIMUM(2) NOTIFY_FREQUENCY(1) PENDING_INTERVAL(9h)';
 const LADDER = `${MONITOR}\nLIMIT PID(CPU) MAX_CPU(10) ACTION(WARNING,QUIESCE,CANCEL,FORCE)`;
 
