@@ -45,7 +45,7 @@ export function readCheckedYaml<S extends TSchema>(
   expand: (scalar: string) => string = (scalar) => scalar,
 ): CheckedYaml<Static<S>> {
   const reader = new Reader(text, file, expand);
-  const value = reader.faults.length ? undefined : reader.read(reader.document.contents as Node | null, schema, []);
+  const value = reader.faults.length ? undefined : reader.read(reader.document.contents, schema, []);
   if (reader.faults.length) throw new InputError(reader.report());
   return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
 }
@@ -166,6 +166,7 @@ class Reader {
   }
 
   private check(node: Node | null, shape: Shape, value: unknown, path: Path): void {
+    const isEmpty = value === null;
     if (Schema.Check(shape, value)) return;
     const error = Schema.Errors(shape, value)[1][0];
     const kinds: Record<string, string> = {
@@ -180,7 +181,7 @@ class Reader {
     if (shape.enum) cause = `must be one of ${shape.enum.join(', ')}`;
     else if (shape.anyOf || error?.keyword === 'pattern') cause = `is not valid. ${shape.description ?? `It ${cause}`}`;
     else if (error?.keyword === 'type') cause = `must be ${kinds[shape.type ?? ''] ?? 'something else'}`;
-    this.fault(node, `${nameOf(path)} ${value === null ? `is empty; it ${cause}` : cause}`);
+    this.fault(node, `${nameOf(path)} ${isEmpty ? `is empty; it ${cause}` : cause}`);
   }
 
   private fault(node: Node | null, cause: string): void {

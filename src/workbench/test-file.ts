@@ -64,8 +64,9 @@ export async function findTestFiles(paths: readonly string[]): Promise<string[]>
 }
 
 function faultOf(error: unknown): string {
-  if (error instanceof InputError) return error.message;
-  throw error;
+  if (!(error instanceof InputError)) throw error;
+  // An ambiguous instant's message also offers the flags for recordings, which `test` does not have.
+  return error.message.replace(/, or give --(date-order|timezone) .*/, '');
 }
 
 class Suite {

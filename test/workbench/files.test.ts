@@ -67,11 +67,6 @@ t.test('the schemas accept our own examples, and reject bad files', async (t) =>
 });
 
 t.test('what init writes passes its tests, and runs at once in warn mode', async (t) => {
-  let daemon;
-  t.teardown(async () => {
-    daemon?.child.kill('SIGKILL');
-    await daemon?.ended;
-  });
   const parent = folderWith(t);
   t.match(await runProgram(['init', 'my site'], { cwd: parent }), { code: 0, stdout: "cd 'my site'" });
   const cwd = join(parent, 'my site');
@@ -84,10 +79,15 @@ t.test('what init writes passes its tests, and runs at once in warn mode', async
     );
   }
 
-  daemon = startProgram(['run', '--config', 'threadwarden.yaml', '--port', '0'], { cwd });
+  const daemon = startProgram(['run', '--config', 'threadwarden.yaml', '--port', '0'], { cwd });
+  t.teardown(async () => {
+    daemon.child.kill('SIGKILL');
+    await daemon.ended;
+  });
   const url = await eventually('the daemon', () => /"url":"([^"]+)"/.exec(daemon.output.stdout)?.[1]);
   await eventually('threads', async () => (await callAt(url, 'GET', '/api/v1/threads')).body.threads?.length);
-  t.match(daemon.output.stdout, 'in force, in warn mode');
+  daemon.child.kill('SIGTERM');
+  t.match(await daemon.ended, { code: 0, stdout: 'in force, in warn mode' });
 });
 
 t.test("init's commented settings load once they are switched on", async (t) => {

@@ -91,7 +91,7 @@ t.test('a test that could prove nothing, or that can be read in two ways, is an 
     [one('[{ at: 0, threads: [{ token: 1, count: 2 }, { token: 2 }] }]'), 'token 2 is in this wakeup twice'],
     [one('[{ at: 1m, threads: [] }, { at: 60, threads: [] }]'), 'is not after the wakeup before it'],
     [wakeup('at: "09:30"'), 'is not a time after the start'],
-    [wakeup('at: 03/02/2026 09:00'), '03/02/2026'],
+    [wakeup('at: 03/02/2026 09:00'), /is ambiguous.*YYYY-MM-DD$/],
     [wakeup('at: 1m, until: 0'), 'until is before at'],
     [wakeup('at: 0, until: 1m, every: 0s'), 'is not a length of time'],
     [wakeup('at: 0, until: 99999h, every: 1ms'), 'at most 200,000 sightings'],
