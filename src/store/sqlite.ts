@@ -112,13 +112,22 @@ function lockOut(path: string, name: string): DatabaseSyncInstance {
   }
 }
 
+/** On a read-only file system a recursive mkdir reports ENOENT, which would read as if the store had to exist. */
+function makeFolderFor(name: string): void {
+  try {
+    mkdirSync(dirname(name), { recursive: true });
+  } catch (cause) {
+    throw new InputError(`${name}: its folder cannot be made; put the store where this user can write`, { cause });
+  }
+}
+
 export async function openSqlite(name: string, readOnly: boolean, create: boolean): Promise<Database> {
   const opened: DatabaseSyncInstance[] = [];
   const closeFiles = () => {
     for (const file of opened.splice(0).reverse()) file.close();
   };
   try {
-    if (create && !existsSync(name)) mkdirSync(dirname(name), { recursive: true });
+    if (create && !existsSync(name)) makeFolderFor(name);
     else if (statSync(name).isDirectory()) throw new InputError(`${name}: this is a folder, not a file`);
     const file = new DatabaseSync(resolve(name), { readOnly, timeout: BUSY_MS });
     opened.push(file);

@@ -74,6 +74,7 @@ t.test('a file that is no store is refused and left as it is', async (t) => {
   for (const [name, message] of Object.entries(refusals)) {
     await t.rejects(openStore(join(folder, name)), { name: 'InputError', message });
   }
+  await t.rejects(openStore(join(folder, 'notes.txt/data/a.db')), { message: /its folder cannot be made/ });
   t.strictSame(contents(), before);
 });
 
