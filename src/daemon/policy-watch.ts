@@ -36,7 +36,9 @@ export async function watchPolicy(rulebook: Rulebook, files: PolicyFiles, log: L
     try {
       const member = rulebook.inForce?.member;
       const { ruleset } = await files.compile(member);
-      if (ruleset?.hash !== rulebook.ruleset.hash) await rulebook.refresh({ by: 'file watch', member });
+      // A bad file that is put back as it was changes no rule, but must clear the refusal.
+      const isNews = ruleset?.hash !== rulebook.ruleset.hash || rulebook.lastRefresh?.ok === false;
+      if (isNews) await rulebook.refresh({ by: 'file watch', member });
       handled = now;
     } catch (error) {
       if (!(error instanceof Refusal)) log.error('the file watch failed: %s', messageOf(error));

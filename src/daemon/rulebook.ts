@@ -208,7 +208,10 @@ export class Rulebook {
 
   private async follow(): Promise<void> {
     const hash = this.inForce?.hash;
-    if (hash !== undefined && hash !== this.ruleset.hash) this.apply(await this.fetch(hash));
+    if (hash === undefined || hash === this.ruleset.hash) return;
+    this.apply(await this.fetch(hash));
+    // Another replica's refresh is now the last one.
+    this.lastRefresh = undefined;
   }
 
   private async fetch(hash: string): Promise<Ruleset> {

@@ -118,12 +118,17 @@ t.test('the sidecar answers its probes, hears its collector, and follows its Con
   project(mounts.policy, 2, 'production.rules', more);
   await eventually('the new rules', async () => (await status()).rules.limits === 2);
   t.equal((await status()).rules.by, 'file watch');
+
+  project(mounts.policy, 3, 'production.rules', 'LIMIT MAX_CUP(1)');
+  await eventually('the refusal', async () => !(await status()).lastRefresh.ok);
+  project(mounts.policy, 4, 'production.rules', more);
+  t.ok(await eventually('a rollback to clear it', async () => (await status()).lastRefresh.ok));
 });
 
 t.test('two replicas share the subsystems, and either takes a snapshot for the other', async (t) => {
   const postgres = await startPostgres(t);
   await t.test('on PostgreSQL', async (t) => {
-    const { configFile } = podOf(t, 'replicas', { ...TOKENS, 'store-url': postgres.url });
+    const { configFile, mounts } = podOf(t, 'replicas', { ...TOKENS, 'store-url': postgres.url });
     const start = (port) => run(t, configFile, { port, env: { POD_IP: '127.0.0.1', PORT: String(port) } });
     const replicas = [await start(await freePort()), await start(await freePort())];
     const owners = await eventually('an even share', async () => {
@@ -132,6 +137,14 @@ t.test('two replicas share the subsystems, and either takes a snapshot for the o
     });
     t.strictSame(owners.sort(), replicas.map(({ url }) => url).sort());
     for (const ssid of ['DB2P', 'DB2Q']) t.equal((await push(replicas[0].url, ssid)).status, 200, ssid);
+
+    const refresh = ({ url }, member) => callAt(url, 'POST', '/api/v1/rule-refresh', { token, body: { member } });
+    const isAlerting = async ({ url }) => /refresh_successful 0$/m.test((await callAt(url, 'GET', '/metrics')).body);
+    t.equal((await refresh(replicas[0], 'next')).status, 422);
+    t.ok(await isAlerting(replicas[0]));
+    writeFileSync(join(mounts.policy, 'next.rules'), 'LIMIT PID(NEXT) MAX_CPU(1h) ACTION(WARN)');
+    t.equal((await refresh(replicas[1], 'next')).status, 200);
+    await eventually("one replica's refresh to clear the other's alert", async () => !(await isAlerting(replicas[0])));
   });
 });
 
