@@ -73,6 +73,8 @@ export class Rulebook {
   /** It started beside running replicas, and took up their rules instead of its own file's. */
   joinedOthers = false;
   private readonly mutex = new Mutex();
+  /** What this replica last published. The store keeps a text once, under the first file name that it had. */
+  private published: Ruleset | undefined;
 
   constructor(
     public ruleset: Ruleset,
@@ -196,8 +198,9 @@ export class Rulebook {
   }
 
   /** The swap itself is `follow`'s, on this replica as on the others. */
-  private publish({ hash, file, text }: Ruleset, { by, member }: RefreshRequest, method: string): Promise<void> {
+  private publish(ruleset: Ruleset, { by, member }: RefreshRequest, method: string): Promise<void> {
     const { config, settings } = this.context;
+    const { hash, file, text } = (this.published = ruleset);
     const inForce: InForce = { hash, policy: basename(config.policy), member, by, at: new Date().toISOString() };
     return settings.change(this.entryOf(by, 'Successful', method, hash), new Map([[KEY, inForce]]), {
       hash,
@@ -208,10 +211,11 @@ export class Rulebook {
 
   private async follow(): Promise<void> {
     const hash = this.inForce?.hash;
-    if (hash === undefined || hash === this.ruleset.hash) return;
-    this.apply(await this.fetch(hash));
+    const own = this.published?.hash === hash ? this.published : undefined;
+    if (hash === undefined || (hash === this.ruleset.hash && (!own || own.file === this.ruleset.file))) return;
+    this.apply(own ?? (await this.fetch(hash)));
     // Another replica's refresh is now the last one.
-    this.lastRefresh = undefined;
+    if (!own) this.lastRefresh = undefined;
   }
 
   private async fetch(hash: string): Promise<Ruleset> {

@@ -73,6 +73,11 @@ t.test("a member is another file in the policy's folder, never outside it, and o
   t.match(await textOf(daemon), /900/);
   await daemon.post('/api/v1/rule-refresh', '');
   t.match(await textOf(daemon), /100/, 'with no member, the configured file is read');
+  for (const cpu of [100, 900]) {
+    daemon.write(`copy${cpu}.rules`, rules(cpu));
+    await refresh(`copy${cpu}.rules`);
+    t.match((await daemon.get('/api/v1/rules')).body.file, `copy${cpu}.rules`, 'a known text goes by its new name');
+  }
 });
 
 t.test('a refresh that would endanger more threads than CANCEL_LIMIT is refused unless it is forced', async (t) => {
