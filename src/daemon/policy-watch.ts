@@ -24,7 +24,7 @@ export async function watchPolicy(rulebook: Rulebook, files: PolicyFiles, log: L
     }
   };
   // The first stable sight is compared with the rules in force too: the file may have changed during start-up.
-  let handled = rulebook.joinedOthers ? await look() : undefined;
+  let handled = rulebook.startedOnStored ? await look() : undefined;
   let last = handled;
   let stableFor = 0;
 

@@ -17,21 +17,14 @@ import { changesBetween, describeChanges, describeTrial, isTooWide, trialOf } fr
 import type { RuleChanges, Trial } from './rule-changes.js';
 import { ruleWarnings } from './rule-warnings.js';
 import type { SharedSettings } from './shared-settings.js';
+import { startingRules, type InForce } from './starting-rules.js';
 import type { Subsystem } from './subsystem.js';
 import type { Tally } from './tally.js';
 import { Mutex } from './waiting.js';
 
 const KEY = 'rules';
-
-/** The rules in force, as stored, and read back by later releases. */
-export interface InForce {
-  hash: string;
-  /** The configured file's name, to tell whether `member` still stands in for it. */
-  policy: string;
-  member?: string;
-  by: string;
-  at: string;
-}
+/** The hash of the last rules that endangered too many threads, until others are put in force. */
+const REFUSED_KEY = 'rules-refused';
 
 export interface RefreshRequest {
   by: string;
@@ -70,8 +63,8 @@ export interface RulebookContext {
 export class Rulebook {
   warnings: string[] = [];
   lastRefresh: { ok: boolean; at: string; by: string; detail: string } | undefined;
-  /** It started beside running replicas, and took up their rules instead of its own file's. */
-  joinedOthers = false;
+  /** It started on the rules in the store, and passed its own file over. */
+  startedOnStored = false;
   private readonly mutex = new Mutex();
   /** What this replica last published. The store keeps a text once, under the first file name that it had. */
   private published: Ruleset | undefined;
@@ -89,31 +82,29 @@ export class Rulebook {
     return this.context.settings.all.get(KEY) as InForce | undefined;
   }
 
-  /** At start-up. Beside running replicas it takes up their rules; alone, it puts its own file in force. */
+  /** At start-up. `alone` says that no other replica is running. */
   async open(alone: boolean): Promise<void> {
     const { settings, config, files, log } = this.context;
     await settings.sync();
     const stored = this.inForce;
-    if (stored && !alone) {
-      if (stored.hash !== this.ruleset.hash && stored.member === undefined) {
-        log.warn('%s differs from the rules that the other replicas run; a refresh puts it in force', config.policy);
-      }
-      this.joinedOthers = true;
-      if (stored.hash !== this.ruleset.hash) this.ruleset = await this.fetch(stored.hash);
+    const start = await startingRules(this.ruleset, stored, {
+      alone,
+      refused: settings.all.get(REFUSED_KEY),
+      config,
+      files,
+    });
+    if ('storedHash' in start) {
+      this.startedOnStored = true;
+      if (start.storedHash !== this.ruleset.hash) this.ruleset = await this.fetch(start.storedHash);
+      if (start.warning !== undefined) log.warn('%s', start.warning);
+      if (alone)
+        this.lastRefresh = { ok: false, by: 'start-up', detail: start.warning ?? '', at: new Date().toISOString() };
     } else {
-      const member = stored?.policy === basename(config.policy) ? stored.member : undefined;
-      if (member !== undefined) {
-        const { ruleset, diagnostics } = await files.compile(member);
-        // The configured file may be the very one that the member was chosen to get away from.
-        const faults = diagnostics.map(formatDiagnostic).join('\n');
-        const kept = ruleset ?? (await this.fetch(stored?.hash ?? ''));
-        if (!ruleset)
-          log.error('member %s no longer compiles, so its last good text stays in force:\n%s', member, faults);
-        this.ruleset = kept;
+      const { ruleset, member } = start;
+      if (stored?.hash !== ruleset.hash || stored.member !== member) {
+        await this.publish(ruleset, { by: 'start-up', member }, `Load ${basename(ruleset.file)}`);
       }
-      if (stored?.hash !== this.ruleset.hash || stored.member !== member) {
-        await this.publish(this.ruleset, { by: 'start-up', member }, `Load ${basename(this.ruleset.file)}`);
-      }
+      this.ruleset = ruleset;
     }
     this.apply(this.ruleset);
     settings.onChange(() => this.follow());
@@ -202,11 +193,18 @@ export class Rulebook {
     const { config, settings } = this.context;
     const { hash, file, text } = (this.published = ruleset);
     const inForce: InForce = { hash, policy: basename(config.policy), member, by, at: new Date().toISOString() };
-    return settings.change(this.entryOf(by, 'Successful', method, hash), new Map([[KEY, inForce]]), {
-      hash,
-      file,
-      text,
-    });
+    return settings.change(
+      this.entryOf(by, 'Successful', method, hash),
+      new Map([
+        [KEY, inForce],
+        [REFUSED_KEY, undefined],
+      ]),
+      {
+        hash,
+        file,
+        text,
+      },
+    );
   }
 
   private async follow(): Promise<void> {
@@ -264,8 +262,9 @@ export class Rulebook {
     this.conclude(false, by, message);
     if (kind === 'unprocessable') this.context.log.error('%s', faults?.slice(0, 20).map(formatDiagnostic).join('\n'));
     const entry = this.entryOf(by, 'Failed', `Refused: ${message}`, this.ruleset.hash);
+    const refused = facts.blastRadius ? facts.hash : undefined;
     // With the store down nothing has changed, and the log has it.
-    await this.context.journal.note(entry).catch(() => undefined);
+    await this.context.settings.change(entry, new Map(refused ? [[REFUSED_KEY, refused]] : [])).catch(() => undefined);
   }
 
   private conclude(ok: boolean, by: string, detail: string): void {

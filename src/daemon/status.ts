@@ -6,7 +6,8 @@ import type { Queue } from '../store/store.js';
 import type { Daemon } from './daemon.js';
 import { VERSION } from './package.js';
 import type { Replica } from './replicas.js';
-import type { InForce, Rulebook } from './rulebook.js';
+import type { Rulebook } from './rulebook.js';
+import type { InForce } from './starting-rules.js';
 import type { Snooze } from './snoozes.js';
 import type { Subsystem } from './subsystem.js';
 

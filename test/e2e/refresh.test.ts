@@ -90,8 +90,11 @@ t.test('a refresh that would endanger more threads than CANCEL_LIMIT is refused 
   t.match((await daemon.post('/api/v1/rule-refresh', { dryRun: true })).body, { status: 409, blastRadius });
   t.equal(await daemon.metric('rules_last_refresh_successful'), 1, 'a dry run leaves no mark');
   t.match(await runProgram(['refresh', '--url', daemon.url]), { code: 1, stderr: /3 threads newly[^]*TOKEN[^]*force/ });
+  await daemon.stop();
+  await daemon.start();
   await daemon.push(crowd);
-  t.strictSame(await daemon.story(), []);
+  t.strictSame(await daemon.story(), [], 'nor does it get in by a restart');
+  t.match((await daemon.get('/api/v1/status')).body.lastRefresh, { ok: false, detail: /was refused/ });
 
   t.match((await daemon.post('/api/v1/rule-refresh', { force: true })).body, { applied: true, blastRadius });
   t.match((await refreshes(daemon)).at(-1), { action_method: /Forced: 3 threads/ });
