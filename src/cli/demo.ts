@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { keepHeapSmall } from '../daemon/heap.js';
 import { bundled } from '../daemon/package.js';
 import { fileError } from '../text/input-error.js';
 import { wholeNumber } from './options.js';
@@ -27,6 +28,7 @@ function prepareFolder(data: string | undefined): string {
 }
 
 async function runDemo({ port, host, data }: Flags): Promise<void> {
+  keepHeapSmall();
   const { isLoopback, parseConfig } = await import('../daemon/config.js');
   const { serveUntilStopped } = await import('../http/serve.js');
   const given = process.env.THREADWARDEN_TOKEN;

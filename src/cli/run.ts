@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { keepHeapSmall } from '../daemon/heap.js';
 import { wholeNumber } from './options.js';
 
 export const configOption = () =>
@@ -13,6 +14,7 @@ export function run(program: Command): void {
     .option('--host <address>', 'the address to listen on')
     .option('--port <number>', 'the port to listen on', wholeNumber(0, 65_535))
     .action(async ({ config: file, ...overrides }: { config: string; mode?: string; host?: string; port?: number }) => {
+      keepHeapSmall();
       const { loadConfig } = await import('../daemon/config.js');
       const config = loadConfig(file, overrides);
       const { serveUntilStopped } = await import('../http/serve.js');

@@ -11,6 +11,7 @@ import { rowOf } from '../store/row.js';
 import { FencedError } from '../store/store.js';
 import { printable } from '../text/format.js';
 import type { Snapshot } from '../thread/thread.js';
+import { fitHeapTo } from './heap.js';
 import type { Journal } from './journal.js';
 import { logDecisions } from './log.js';
 import { Refusal } from './refusal.js';
@@ -156,6 +157,7 @@ export abstract class Subsystem<Extra = unknown> {
   protected hear(snapshot: Snapshot): void {
     const { at, threads, complete } = snapshot;
     this.heard = { heardAt: Date.now(), snapshotAt: at, threads: threads.length, complete };
+    fitHeapTo(threads.length);
     this.tape.write(snapshot);
     const id = logNewsIn(snapshot.messages ?? []);
     if (id !== undefined) this.logNews = { at, id };

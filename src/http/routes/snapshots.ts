@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify';
+import { setImmediate } from 'node:timers/promises';
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { Receiver } from '../../daemon/receiver.js';
@@ -72,6 +73,10 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
         if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);
         if (!subsystem.owned) return forwardToOwner(daemon, ssid, request, reply, body);
         for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
+        // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
+        // wait only ends this turn of the event loop; sockets are read during the second.
+        await setImmediate();
+        await setImmediate();
         return subsystem.receive(push);
       },
     );
