@@ -5,7 +5,14 @@ import * as oversized from './oversized.js';
 import { folderWith, MAIN, peakResident, startDaemon, startNode } from './program.js';
 import { policiesOf, policyText, THREADS, Workload } from './workload.js';
 
-const { FILES, HEAP_CAP, MAX_POLICY_BYTES, REQUESTS, SMALL_POLICY } = oversized;
+const { FILES, FITTING_POLICY_BYTES, HEAP_CAP, REQUESTS, SMALL_POLICY } = oversized;
+
+async function refresh(daemon, policy) {
+  writeFileSync(join(daemon.folder, 'bench.rules'), policy);
+  const { ms, value } = await timed(() => daemon.post('rule-refresh'));
+  insist(value.ok, `the refresh is taken (${await value.text()})`);
+  return ms;
+}
 
 export async function limits() {
   const folder = folderWith();
@@ -24,18 +31,18 @@ export async function limits() {
     insist(value.status === 413 && input.words.test(value.detail), `${input.name} is refused`);
     figures.push(figure(`request refused: ${input.name}`, ms, 'ms'));
   }
-  const policies = {
+  const refreshes = {
     '1,000 policies': policyText(policiesOf()),
-    '2 MiB of policies': oversized.policyOfSize(2 * 1024 * 1024),
-    '16 MiB of policies': oversized.policyOfSize(MAX_POLICY_BYTES),
+    '3 MiB of policies': oversized.policyOfSize(FITTING_POLICY_BYTES),
   };
-  for (const [name, policy] of Object.entries(policies)) {
-    writeFileSync(join(daemon.folder, 'bench.rules'), policy);
-    const { ms, value } = await timed(() => daemon.post('rule-refresh'));
-    insist(value.ok, `${name} are taken (${await value.text()})`);
-    figures.push(figure(`refresh to ${name}`, ms, 'ms'));
-  }
-  return figures;
+  for (const [name, policy] of Object.entries(refreshes))
+    figures.push(figure(`refresh to ${name}`, await refresh(daemon, policy), 'ms'));
+  const uncapped = await startDaemon(SMALL_POLICY);
+  return [
+    ...figures,
+    figure('with no cap: refresh to 16 MiB of policies', await refresh(uncapped, oversized.fullPolicy()), 'ms'),
+    figure('its peak resident size', peakResident(uncapped.child), 'MB'),
+  ];
 }
 
 /** Long enough for windows to close, by when the engine holds as many old snapshots as it ever will. */

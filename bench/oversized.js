@@ -40,10 +40,17 @@ export function policyOfSize(bytes) {
 export const MAX_POLICY_BYTES = 16 * MIB;
 export const tooLongPolicy = () => SMALL_POLICY.padEnd(MAX_POLICY_BYTES + 1);
 
+export const fullPolicy = () => policyOfSize(MAX_POLICY_BYTES);
+const densePolicy = () => 'LIMIT '.padEnd(MAX_POLICY_BYTES, 'A(1)');
+const denseYaml = () => '- limit: { plan: ['.padEnd(MAX_POLICY_BYTES, 'A,');
+
+/** About the most that is let into a heap of 512 MB. */
+export const FITTING_POLICY_BYTES = 3 * MIB;
+
 const REPLAY = ['replay', '--policy', 'small.rules'];
 const THREADS = /over 200,000 threads/;
 const BYTES = /over 256 MiB/;
-const MEMORY = /more than this process has memory for/;
+export const MEMORY = /more than this process has memory for/;
 export const POLICY = /16 MiB/;
 
 export const FILES = [
@@ -72,6 +79,15 @@ export const FILES = [
     command: ['check'],
     words: POLICY,
   },
+  {
+    name: '16 MiB of policies, too many for the heap',
+    file: 'full.rules',
+    content: fullPolicy,
+    command: ['check'],
+    words: MEMORY,
+  },
+  { name: '16 MiB of operands', file: 'dense.rules', content: densePolicy, command: ['check'], words: MEMORY },
+  { name: '16 MiB of YAML', file: 'dense.yaml', content: denseYaml, command: ['check'], words: MEMORY },
   {
     name: 'a policy of 1 GiB',
     file: 'huge.rules',

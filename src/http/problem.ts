@@ -31,6 +31,12 @@ export function problems(meanings: Record<number, string>): Record<number, objec
 
 export function sendProblem(reply: FastifyReply, status: number, detail: string, facts: object = {}): FastifyReply {
   if (status === 503) reply.header('retry-after', 1);
+  if (status === 413) {
+    // Hanging up on a client that is still sending would show it a broken pipe in place of this answer. So the rest
+    // is read and dropped, for no longer than the request time-out.
+    reply.removeHeader('connection');
+    reply.request.raw.removeAllListeners('data').resume();
+  }
   const problem = { ...facts, type: 'about:blank', title: STATUS_CODES[status], status, detail };
   return reply.code(status).type('application/problem+json').send(JSON.stringify(problem));
 }
@@ -39,6 +45,7 @@ export function handleError(error: FastifyError, request: FastifyRequest, reply:
   if (error instanceof Refusal) return sendProblem(reply, STATUSES[error.kind], error.message, error.facts);
   if (error instanceof InputError) return sendProblem(reply, error instanceof TooLarge ? 413 : 400, error.message);
   const { statusCode = 500, message } = error;
+  if (statusCode === 413) return sendProblem(reply, 413, 'the body is too large: the limit is 1 MiB');
   if (statusCode === 415) return sendProblem(reply, 415, 'send the body as JSON, with Content-Type: application/json');
   if (statusCode < 500) return sendProblem(reply, statusCode, printable(message.slice(0, 500)));
   request.log.error({ err: error }, '%s %s failed: %s', request.method, request.routeOptions.url, message);

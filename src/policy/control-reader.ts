@@ -1,5 +1,6 @@
 import { formatCount } from '../text/format.js';
 import { nearest } from '../text/nearest.js';
+import { HeapRoom, NO_ROOM } from './heap-room.js';
 import { operandRow } from './operands.js';
 import { excerpt, type Report, type Source } from './report.js';
 import { Scanner } from './scanner.js';
@@ -9,11 +10,16 @@ import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type Reading, type St
 export function readControlFile(source: Source, report: Report): Reading {
   const scanner = new Scanner(source, report);
   const statements: Statement[] = [];
+  const room = new HeapRoom();
   let orphaned = false;
   for (const operand of scanner.words()) {
     const { name, place, bare } = operand;
     const current = statements.at(-1);
     if (statements.length > MAX_STATEMENTS) break;
+    if (!room.take(bare ? 'statement' : 'operand', operand.value?.length)) {
+      report.error(place, NO_ROOM);
+      return { statements: [], comments: [] };
+    }
     if (isStatementWord(name) && (bare || name !== 'NOTIFY_LIST')) {
       if (!bare) report.error(place, `${name} starts a statement and takes no value in parentheses`);
       statements.push({ word: name, place, operands: [] });

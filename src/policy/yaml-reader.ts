@@ -2,6 +2,7 @@ import { isAlias, isMap, isNode, isScalar, isSeq, Lexer, parseDocument, visit, t
 import { formatCount } from '../text/format.js';
 import { didYouMean } from '../text/nearest.js';
 import { operandRow } from './operands.js';
+import { HeapRoom, NO_ROOM } from './heap-room.js';
 import { excerpt, type Place, type Report, type Source } from './report.js';
 import { MAX_POLICY_BYTES } from './source-text.js';
 import { isStatementWord, MAX_NESTING, STATEMENT_WORDS } from './statement.js';
@@ -23,6 +24,7 @@ const TOO_DENSE = `over ${formatCount(MAX_YAML_TOKENS)} YAML tokens; write a pol
 /** Collects the comments, and refuses a text that is too deep or too dense to be worth parsing. */
 function survey(source: Source, report: Report): Comment[] | undefined {
   const comments: Comment[] = [];
+  const room = new HeapRoom();
   let offset = 0;
   let tokens = 0;
   let flow = 0;
@@ -44,6 +46,7 @@ function survey(source: Source, report: Report): Comment[] | undefined {
     if (flow < 0) fault = `not valid YAML: this ${token} closes nothing`;
     else if (flow + onLine > MAX_NESTING + 4) fault = TOO_DEEP;
     else if (++tokens > MAX_YAML_TOKENS) fault = TOO_DENSE;
+    else if (!room.take('yamlToken', scalar ? token.length : 0)) fault = NO_ROOM;
     if (fault) {
       report.error(source.at(offset), fault);
       return undefined;

@@ -24,7 +24,7 @@ export async function callAt(url, method, path, { body, token, headers } = {}) {
  * SQLite store and a push source DB2A; `policy` becomes policy.rules, beside `files`. `token` is what the helpers send.
  * `start` runs it again on the same folder, after `stop` or `kill`.
  */
-export async function startDaemon(t, { policy, config = {}, files = {}, token, env, args = [] }) {
+export async function startDaemon(t, { policy, config = {}, files = {}, token, env, args = [], flags }) {
   let running;
   t.teardown(async () => {
     running?.child.kill('SIGKILL');
@@ -55,7 +55,7 @@ export async function startDaemon(t, { policy, config = {}, files = {}, token, e
         .map((line) => JSON.parse(line)),
 
     async start() {
-      running = startProgram(['run', '--config', configFile, ...args], { env });
+      running = startProgram(['run', '--config', configFile, ...args], { env, flags });
       daemon.url = await eventually('the daemon to listen', () => {
         if (running.child.exitCode !== null) throw new Error(`the daemon exited: ${running.output.stderr}`);
         return daemon.logs().find((line) => line.url)?.url;

@@ -9,8 +9,8 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Starts the built program. `env` keeps tap's TypeScript loader out of it, and leaves it the child's own process ID. */
-export function startProgram(args, { env = {}, cwd = ROOT } = {}) {
-  const command = ['-u', 'NODE_OPTIONS', process.execPath, join(ROOT, 'dist/cli/main.js'), ...args];
+export function startProgram(args, { env = {}, cwd = ROOT, flags = [] } = {}) {
+  const command = ['-u', 'NODE_OPTIONS', process.execPath, ...flags, join(ROOT, 'dist/cli/main.js'), ...args];
   const child = spawn('env', command, { cwd, env: { ...process.env, TZ: 'UTC', NO_COLOR: '1', ...env } });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));
