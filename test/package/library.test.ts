@@ -20,10 +20,9 @@ const siteType = (open) => ({
 });
 
 async function startWith(t, open) {
-  let daemon;
-  t.teardown(() => daemon?.stop());
   const config = configWith(t, '{ type: site, ssid: db2s, region: 007, timeout: 60 }');
-  daemon = await startDaemon(config, { sourceTypes: [siteType(open)] });
+  const daemon = await startDaemon(config, { sourceTypes: [siteType(open)] });
+  t.teardown(() => daemon.stop());
   const get = async (path) => (await callAt(daemon.url, 'GET', path)).body;
   const story = async () =>
     (await get('/api/v1/audit?order=id&policy_id=CPU')).rows.map((it) => `${it.thread_token} ${it.action_status}`);

@@ -20,8 +20,6 @@ export function promtool(args, input = '') {
 
 /** A real Prometheus on loopback until the test ends. It resolves to a function that calls its API. */
 export async function startPrometheus(t, config) {
-  let stop;
-  t.teardown(() => stop?.());
   const folder = folderWith(t, { 'prometheus.yml': JSON.stringify(config) });
   const child = spawn(
     'prometheus',
@@ -29,7 +27,7 @@ export async function startPrometheus(t, config) {
     { cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] },
   );
   const ended = once(child, 'close');
-  stop = () => child.kill('SIGKILL') && ended;
+  t.teardown(() => child.kill('SIGKILL') && ended);
   let log = '';
   child.stderr.setEncoding('utf8').on('data', (text) => (log += text));
   const [, address] = await eventually('Prometheus to start', () => {
