@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Order, Outcome, Step } from '../engine/decision.js';
+import { reprieveOf } from '../engine/reprieve.js';
 import type { Rules } from '../engine/rules.js';
 import { DEFAULT_TIMEOUT, type SourceSettings } from '../sources/registry.js';
 import type { Source } from '../sources/source.js';
@@ -178,9 +179,17 @@ export class Listener extends Subsystem {
     this.failedAt = performance.now();
   }
 
+  private objectionTo(order: Order): string | undefined {
+    const { engine } = this;
+    return (
+      this.lateObjection(terminates(order.action)) ??
+      reprieveOf(order, engine.track(order.thread.token), engine.scene(this.restraints()))
+    );
+  }
+
   private async send(order: Order): Promise<Outcome> {
     const { deadline } = this.services;
-    const objection = deadline.aborted ? 'the daemon is stopping' : this.lateObjection(terminates(order.action));
+    const objection = deadline.aborted ? 'the daemon is stopping' : this.objectionTo(order);
     if (objection !== undefined) return { result: 'failed', detail: `not sent: ${objection}` };
     // A source may take long to get its turn and confirm the thread, and must not go on once a successor can act.
     const lapse = new AbortController();

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
@@ -32,7 +33,8 @@ async function daemonOn(t, ladder, scripts) {
   const get = async (path) => (await callAt(serving.url, 'GET', path)).body;
   const story = async () =>
     (await get('/api/v1/audit?order=id&policy_id=P')).rows.map((row) => `${row.action_taken} ${row.action_status}`);
-  return { get, story, stop };
+  const post = async (path, body) => (await callAt(serving.url, 'POST', `/api/v1/${path}`, { body })).status;
+  return { get, post, story, stop, folder };
 }
 
 t.test('the row is committed before the action is sent', async (t) => {
@@ -99,3 +101,47 @@ t.test('a stop waits for the action in hand, and resumes what was quiesced', asy
   await stop();
   t.strictSame(log, ['QUIESCE begun', 'QUIESCE done', 'RESUME begun', 'RESUME done']);
 });
+
+const refreshWith =
+  (rules) =>
+  ({ post, folder }) => {
+    writeFileSync(join(folder, 'p.rules'), `MONITOR WAKEUP_INTERVAL(20ms) ${rules}`);
+    return post('rule-refresh');
+  };
+const commanding =
+  (command) =>
+  ({ post }) =>
+    post('commands', { command });
+const LIMIT = 'LIMIT PID(P) MAX_CPU(1) ACTION(CANCEL)';
+
+for (const [change, make, ladder = 'CANCEL', sent = [1]] of [
+  ['a snooze of the thread', commanding('SNOOZE SSID(A) TOKEN(2) FOR(1h) REASON(month end)')],
+  ['a snooze of the policy', commanding('SNOOZE POLICY(P) FOR(1h) REASON(under review)')],
+  ['a snooze of the job', commanding('SNOOZE SSID(A) TOKEN(2) FOR(1h) REASON(month end)'), 'QUIESCE'],
+  ['a new EXCLUDE', refreshWith(`${LIMIT} EXCLUDE PID(X) JOBNAME(JOB2)`)],
+  ['a new NO_ACTION', refreshWith(`${LIMIT} NO_ACTION JOBNAME(JOB2) ACTION_SUPPRESSED(ANY)`)],
+  ['a corrected limit', refreshWith(LIMIT.replace('(1)', '(1000)'))],
+  ['warn mode', refreshWith(`MODE(WARN) ${LIMIT}`)],
+  ['a change to other rules', refreshWith(`${LIMIT} EXCLUDE PID(X) JOBNAME(OTHER)`), 'CANCEL', [1, 2]],
+]) {
+  t.test(`${change} ${sent.includes(2) ? 'does not stop' : 'stops'} an order that waits its turn`, async (t) => {
+    const tokens = [];
+    const threads = [HOT, { ...HOT, token: 2, uniqueness: 'U2', cpu: 50, jobname: 'JOB2' }];
+    const progress = { changed: false, pollsSince: 0 };
+    const poll = () => ((progress.pollsSince += Number(progress.changed)), threads);
+    const act = async ({ thread, action }) => {
+      if (action !== 'RESUME') tokens.push(thread.token);
+      if (!progress.changed) t.equal(await make(await starting), 200);
+      progress.changed = true;
+      return { result: 'done' };
+    };
+    const starting = daemonOn(t, ladder, { A: { poll, act } });
+    await eventually('later wakeups', () => progress.pollsSince >= 2);
+    t.strictSame(tokens, sent);
+    const { rows } = await (await starting).get('/api/v1/audit?thread_token=2&action_status=Failed');
+    t.strictSame(
+      rows.map((row) => /: not sent: /.test(row.action_method)),
+      sent.includes(2) ? [] : [true],
+    );
+  });
+}
