@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { Order, Outcome, Step } from '../engine/decision.js';
+import type { Order, Outcome, Restraints, Step } from '../engine/decision.js';
 import { reprieveOf } from '../engine/reprieve.js';
 import type { Rules } from '../engine/rules.js';
 import { DEFAULT_TIMEOUT, type SourceSettings } from '../sources/registry.js';
@@ -30,6 +30,8 @@ export class Listener extends Subsystem {
   private failedAt = 0;
   private actedAt = -Infinity;
   private resumed = false;
+  /** The keys of the threads that were sent an order since the last poll began. */
+  private readonly actedOn = new Set<string>();
 
   constructor(
     readonly source: Source,
@@ -83,6 +85,8 @@ export class Listener extends Subsystem {
     for (const order of orders) {
       outcomes.set(order.id, await this.send(order));
       this.actedAt = performance.now();
+      const key = this.engine.track(order.thread.token)?.key;
+      if (key !== undefined) this.actedOn.add(key);
     }
     return outcomes;
   }
@@ -141,19 +145,26 @@ export class Listener extends Subsystem {
     this.slot = timed && began - this.slot < interval * 1.25 ? this.slot + interval : began;
 
     const fence = this.tenure?.fence;
+    this.actedOn.clear();
     const snapshot = await this.poll();
     await this.mutex
       .run(async () => {
         // Another replica may have decided on later snapshots meanwhile, and this one would end the threads that it lacks.
         if (this.tenure?.fence !== fence) return;
         await this.prepareFor(snapshot);
-        await this.carryOut(() => this.decide(snapshot));
+        await this.carryOut(() => this.decide(snapshot, this.restraintsAfterPoll()));
       })
       .catch(ignoreRefusal);
     const took = performance.now() - began;
     tally.countWakeup(ssid, took / 1000, source.waitForNext ? 0 : Math.floor(took / interval));
     log.debug({ ssid }, '%s: %d threads judged in %d ms', ssid, snapshot.threads.length, Math.round(took));
     return true;
+  }
+
+  /** A snapshot cannot show the effect of an operator's cancel that came during its poll, so it justifies no FORCE. */
+  private restraintsAfterPoll(): Restraints {
+    const restraints = this.restraints();
+    return { ...restraints, snoozedThreads: new Set([...(restraints.snoozedThreads ?? []), ...this.actedOn]) };
   }
 
   private async poll(): Promise<Snapshot> {

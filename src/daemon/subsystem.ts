@@ -164,11 +164,11 @@ export abstract class Subsystem<Extra = unknown> {
   }
 
   /** A console message comes once. One that came while nothing could be committed is heeded now, or jobs stay quiesced. */
-  protected decide(snapshot: Snapshot): Step {
+  protected decide(snapshot: Snapshot, restraints = this.restraints()): Step {
     const { engine } = this;
     if (this.logNews && this.logNews.at <= (engine.ledger.state.at ?? -Infinity)) this.logNews = undefined;
     const missed = this.logNews && this.logNews.at < snapshot.at && [this.logNews.id, ...(snapshot.messages ?? [])];
-    return engine.decide(missed ? { ...snapshot, messages: missed } : snapshot, this.restraints());
+    return engine.decide(missed ? { ...snapshot, messages: missed } : snapshot, restraints);
   }
 
   /** Brings the engine in line with the store, or throws a Refusal. */

@@ -145,3 +145,17 @@ for (const [change, make, ladder = 'CANCEL', sent = [1]] of [
     );
   });
 }
+
+t.test("no policy goes past an operator's cancel on a snapshot that was asked for before it", async (t) => {
+  const log = [];
+  const poll = async () => {
+    log.push('poll');
+    if (log.length === 1) return [{ ...HOT, cpu: 0 }];
+    if (log.length === 2) await (await starting).post('commands', { command: 'CANCEL SSID(A) TOKEN(1)' });
+    return [HOT];
+  };
+  const act = ({ action }) => (log.push(action), { result: 'done' });
+  const starting = daemonOn(t, 'CANCEL,FORCE', { A: { poll, act } });
+  await eventually('the force', () => log.includes('FORCE'));
+  t.strictSame(log.slice(0, 5), ['poll', 'poll', 'CANCEL', 'poll', 'FORCE']);
+});
