@@ -8,6 +8,7 @@ import { didYouMean } from '../text/nearest.js';
 
 const FORWARDED = 'x-threadwarden-forwarded';
 const TIMEOUT_MS = 45_000;
+const LEASE_WATCH_MS = 100;
 
 export function subsystemNamed({ subsystems }: Daemon, ssid: string): Subsystem {
   const subsystem = subsystems.get(ssid.toUpperCase());
@@ -32,6 +33,10 @@ export async function askOwner(
   const { authorization } = request.headers;
   const gone = new AbortController();
   const timer = setTimeout(() => gone.abort(new Error('it did not answer')), TIMEOUT_MS);
+  // An owner that is frozen or cut off never answers, and the caller must be free to try its successor.
+  const watch = setInterval(() => {
+    if (!replicas.all.some(({ holder }) => holder === owner.holder)) gone.abort(new Error('its lease has lapsed'));
+  }, LEASE_WATCH_MS);
   const hangUp = () => gone.abort();
   reply.raw.setMaxListeners(0).once('close', hangUp);
   try {
@@ -51,6 +56,7 @@ export async function askOwner(
     throw new Refusal('unavailable', `${ssid} is watched by ${owner.holder} at ${owner.address}: ${fault}`, { owner });
   } finally {
     clearTimeout(timer);
+    clearInterval(watch);
     reply.raw.off('close', hangUp);
   }
 }

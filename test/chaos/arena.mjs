@@ -44,6 +44,8 @@ export class Arena {
   refreshes = [];
   faults = [];
   daemons = [];
+  /** The daemon that collectors keep away from, as a load balancer would have them do. */
+  shunned;
   #collectors = [];
   #edition = 0;
   #turn = 0;
@@ -87,7 +89,7 @@ export class Arena {
   }
 
   anyDaemon() {
-    const listening = this.daemons.filter(({ url }) => url);
+    const listening = this.daemons.filter((daemon) => daemon.url && daemon !== this.shunned);
     return listening[this.#turn++ % listening.length];
   }
 
@@ -100,18 +102,20 @@ export class Arena {
     return until('the store to answer', () => this.store.query(text).catch(() => undefined));
   }
 
+  /** Undefined while the store cannot be read. */
+  async #pendingRows(ssid, { token, name }, action) {
+    const query = `select id from thread_audit where thread_token + 0 = ${token} and db2_subsystem = '${ssid}'
+      and correlation_name = '${name}' and action_taken = '${action}' and action_status = 'Pending'`;
+    return (await this.store.query(query).catch(() => undefined))?.length;
+  }
+
   /** Notes how many Pending rows for an action are committed at its arrival, while the daemon waits for the answer. */
   onReceipt = async (receipt) => {
-    const { ssid, name, action } = receipt;
-    const token = this.subsystems.find((db2) => db2.ssid === ssid).threads.get(name).token;
-    const rows = await this.store
-      .query(
-        `select id from thread_audit where thread_token + 0 = ${token} and db2_subsystem = '${ssid}'
-         and correlation_name = '${name}' and action_taken = '${action}' and action_status = 'Pending'`,
-      )
-      .catch(() => undefined);
-    receipt.rowsOnArrival = rows?.length;
+    receipt.rowsOnArrival = await this.#pendingRows(receipt.ssid, receipt, receipt.action);
   };
+
+  /** The worst moment for a token to change hands is between the commit of a cancel and its confirmation. */
+  beforeLook = (db2) => db2.vanish((thread) => this.#pendingRows(db2.ssid, thread, 'Cancel'));
 
   /** Waits until every daemon listens and every subsystem has committed another wakeup. */
   async recovery() {

@@ -24,6 +24,7 @@ export class Collector {
   async #run() {
     const { db2, arena } = this;
     for (; this.#running; await sleep(arena.wakeupMs)) {
+      await arena.beforeLook(db2);
       this.#at = Math.max(Date.now(), this.#at + 1);
       const snapshot = { ssid: db2.ssid, at: new Date(this.#at).toISOString(), threads: db2.look('collector') };
       const actions = await this.#exchange(JSON.stringify({ ...snapshot, results: this.#results }));

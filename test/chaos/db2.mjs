@@ -10,7 +10,7 @@ const KINDS = {
   stubborn: { names: REMOTE, pace: 20, endsAt: 'Force' },
   /** Db2 refuses its first cancel, so a force must wait for a second. */
   slippery: { names: REMOTE, pace: 20, endsAt: 'Force', refusals: 1 },
-  /** Ends by itself about when its cancel is due, and a bystander gets its token at once. */
+  /** Ends by itself once its cancel is decided, and a bystander gets its token at once. */
   vanishing: { names: REMOTE, pace: 20, endsAt: 'Force', vanishes: true },
   job: { names: LOCAL, pace: 20, endsAt: 'Cancel' },
   modest: { names: REMOTE, pace: 0, bystander: true },
@@ -47,6 +47,11 @@ export class Db2 {
     return [...this.#live.values()].filter(({ bystander }) => !bystander).length;
   }
 
+  /** Has each vanishing thread that `isDoomed` end before the next look. */
+  async vanish(isDoomed) {
+    for (const thread of [...this.#live.values()]) if (thread.vanishes && (await isDoomed(thread))) thread.lifetime = 0;
+  }
+
   /** The threads as `observer` sees them now. */
   look(observer) {
     this.#views.delete(observer);
@@ -59,8 +64,7 @@ export class Db2 {
       if (thread.vanishes && unseen) this.#spawn('heir', thread.token).lifetime = 8;
     }
     while (this.spawning && this.runaways < RUNAWAYS) {
-      const thread = this.#spawn(RUNAWAY_KINDS[this.#arrivals++ % RUNAWAY_KINDS.length]);
-      if (thread.vanishes) thread.lifetime = this.random.whole(3, 8);
+      this.#spawn(RUNAWAY_KINDS[this.#arrivals++ % RUNAWAY_KINDS.length]);
     }
     this.#views.set(observer, new Set(this.#live.values()));
     return [...this.#live.values()].map(({ shown, pace, looks }) => ({ ...shown, sql: pace * looks }));
@@ -79,7 +83,15 @@ export class Db2 {
     if (accepted && action === thread.endsAt) {
       thread.lifetime = Math.min(thread.lifetime, thread.looks + this.random.whole(1, 3));
     }
-    const receipt = { ssid: this.ssid, name: thread.name, action, accepted, bystander: thread.bystander, alive };
+    const receipt = {
+      ssid: this.ssid,
+      name: thread.name,
+      token: thread.token,
+      action,
+      accepted,
+      bystander: thread.bystander,
+      alive,
+    };
     this.received.push(receipt);
     return receipt;
   }

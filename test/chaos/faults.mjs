@@ -114,6 +114,8 @@ const takeover = (how, strike, undo) => async (arena, daemon) => {
     const found = await arena.read(held);
     return found.length === share && found;
   });
+  // What is measured is the takeover, not how long a collector waits for a replica that will not answer.
+  arena.shunned = daemon;
   const since = Date.now();
   strike(daemon, arena.store.proxies.get(daemon.name));
   const firsts = [];
@@ -122,6 +124,7 @@ const takeover = (how, strike, undo) => async (arena, daemon) => {
     firsts.push(await until(`another replica to take ${name} over`, async () => (await arena.read(first))[0].at));
   }
   arena.takeovers.push({ how, leases: (Math.max(...firsts) - since) / LEASE_MS });
+  arena.shunned = undefined;
   await undo(daemon, arena.store.proxies.get(daemon.name));
 };
 

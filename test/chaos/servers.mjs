@@ -39,7 +39,7 @@ function orderIn(command, db2) {
 }
 
 /** z/OSMF's console API. Each daemon has a console of its own name, and each subsystem is a system of its own name. */
-export async function startConsole(folder, subsystems, { moments, onReceipt }) {
+export async function startConsole(folder, subsystems, { moments, onReceipt, beforeLook }) {
   const { host, close } = await serve(createSecureServer(makeCertificate(folder)), async (request, { cmd, system }) => {
     const daemon = /consoles\/([A-Z]+)/.exec(request.url)[1].toLowerCase();
     const db2 = subsystems.find(({ ssid }) => ssid === system);
@@ -48,6 +48,7 @@ export async function startConsole(folder, subsystems, { moments, onReceipt }) {
       const trouble = moments.reach('poll', { daemon });
       if (trouble === 'drop') return undefined;
       if (trouble === 'refuse') return [500, { reason: 'the console is busy' }];
+      await beforeLook(db2);
       const lines = threadReport(db2.look(daemon), 'ACTIVE', prefix);
       if (trouble === 'cut') return said(lines.slice(0, lines.length / 2));
       return said([...lines, `DSN9022I  ${prefix} DSNVDT '-DISPLAY THREAD' NORMAL COMPLETION`]);

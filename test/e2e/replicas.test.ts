@@ -129,6 +129,8 @@ for (const [fate, [strike, revive]] of Object.entries(FATES)) {
     await strike(east);
     const stale = snapshotOf([job(1), job(2), job(9)], { ssid });
     const inHand = east.post('/api/v1/snapshots', stale).catch(() => ({ status: 'no answer' }));
+    const passedOn = await west.get(`/api/v1/threads?ssid=${ssid}`);
+    t.notMatch(passedOn.body, { detail: /did not answer/ }, 'a request for it does not wait out its time');
     await shareOf(west, 2);
     t.strictSame(ordersIn(await deliver(west, [job(1), job(2)], { ssid, ...done(cancel) })), ['1 Force']);
     await revive(east);
