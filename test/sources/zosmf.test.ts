@@ -111,6 +111,23 @@ t.test('a cut or unfinished report is partial, and an error or silence is a fail
   t.same(await source.diagnose(never), []);
 });
 
+t.test('a local thread whose details may have been cut off is shown, but protected', async (t) => {
+  const { source, quirks, actions } = await mainframe(t, { replyTimeout: 0.05 });
+  const [thread] = (await pollOf(source, false)).threads;
+  const guarded = async () => tokensOf({ threads: (await pollOf(source, false)).threads.filter((it) => it.protected) });
+  quirks.rewrite = (lines) => [...lines.slice(0, 4), 'DSNV421I  -DB2A DISPLAY TERMINATED WITH MAX LINES', lines.at(-1)];
+  t.same(await guarded(), [thread.token], 'at the line limit');
+  quirks.rewrite = (lines) => lines.slice(0, 4);
+  t.same(await guarded(), [thread.token], 'at the deadline');
+  t.has(await actOn(source, 'cancel', thread), {
+    result: 'failed',
+    detail: 'nothing was sent: the thread is protected',
+  });
+  t.same(actions(), []);
+  quirks.rewrite = (lines) => lines.slice(0, -1);
+  t.same(await guarded(), [], "not after its section's end line");
+});
+
 t.test('a subsystem with no threads is complete, and one that is stopped is down', async (t) => {
   const { source, simulator } = await mainframe(t, { scenario: 'outages: [{ at: 5, for: 5 }]' });
   t.has(await pollOf(source), { complete: true, threads: { length: 0 } });

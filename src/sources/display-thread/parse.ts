@@ -20,6 +20,8 @@ export interface Report {
   error?: string;
   /** Why threads may be missing, each with the index of the line that shows it. */
   doubts: { line: number; cause: string }[];
+  /** The row at which the report broke off, and which may lack some of its details. */
+  cutOff?: ReportedThread;
   /** The kinds of thread that it covers. */
   sections: Set<Section>;
   /** The subsystem's command prefix. */
@@ -52,6 +54,8 @@ class Parser {
 
   private parent: ReportedThread | undefined;
   private details: ThreadLines | undefined;
+  /** The row whose details are being read. */
+  private open: ReportedThread | undefined;
 
   constructor(private readonly lines: readonly string[]) {}
 
@@ -65,6 +69,7 @@ class Parser {
       else if (this.broken && !this.headerDue && layoutOf(line)) continue;
       else if (!this.details?.takeClientText(line, this.at) && !this.readLine(line)) break;
     }
+    this.noteCut();
     this.endThread();
     this.conclude();
   }
@@ -112,6 +117,7 @@ class Parser {
     }
 
     if (section) report.sections.add(section);
+    if (role === 'cut') this.noteCut();
     if (role === 'section') this.openSection(section, member);
     else if (role === 'none found') this.answered = true;
     else if (role === 'cut') this.doubt('Db2 cut the report at its line limit');
@@ -151,6 +157,7 @@ class Parser {
 
   private startDetails(thread: ReportedThread | undefined): void {
     this.endThread();
+    this.open = thread;
     if (this.layout)
       this.details = new ThreadLines(thread, this.lines, this.at, this.layout, (cause) => this.doubt(cause));
   }
@@ -165,7 +172,11 @@ class Parser {
 
   private endThread(): void {
     this.details?.end();
-    this.details = undefined;
+    this.details = this.open = undefined;
+  }
+
+  private noteCut(): void {
+    if (this.open) this.report.cutOff ??= this.open;
   }
 
   private doubt(cause: string): void {

@@ -157,6 +157,8 @@ class Subsystem implements Source {
         `${text}: ${commands.messagesIn(lines) || 'no reply came; check prefix, system and replyTimeout'}`,
       );
     }
+    // The lost lines may name a program or a stored procedure that an EXCLUDE spares. A task has none of its own.
+    if (report.cutOff && !report.cutOff.parentToken) report.cutOff.protected = true;
     return report.complete ? report : { ...report, threads: report.threads.filter(isWhole) };
   }
 
