@@ -157,6 +157,7 @@ export class Rulebook {
       ruleset,
       [...subsystems.values()].map((it) => this.rulesFor(it, ruleset)),
     );
+    warnings.push(...this.unseenBy(ruleset));
     const changes = changesBetween(this.ruleset, ruleset);
     const result = {
       dryRun,
@@ -181,6 +182,14 @@ export class Rulebook {
       await this.publish(ruleset, request, method);
     }
     return { applied: !dryRun, ...result };
+  }
+
+  /** A trial knows only the last snapshots, so its count of zero must not vouch for threads that no poll asked for. */
+  private unseenBy({ monitor }: Ruleset): string[] {
+    if (!monitor.idleThreads || this.ruleset.monitor.idleThreads) return [];
+    return [...this.context.subsystems.values()]
+      .filter(({ pushed, ssid }) => !pushed && monitor.monitors(ssid))
+      .map(({ ssid }) => `${ssid}: the rules were not tried on inactive threads, which no poll has asked for yet`);
   }
 
   private entryOf(by: string, status: 'Successful' | 'Failed', method: string, hash: string): Entry {

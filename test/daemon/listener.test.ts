@@ -33,7 +33,7 @@ async function daemonOn(t, ladder, scripts) {
   const get = async (path) => (await callAt(serving.url, 'GET', path)).body;
   const story = async () =>
     (await get('/api/v1/audit?order=id&policy_id=P')).rows.map((row) => `${row.action_taken} ${row.action_status}`);
-  const post = async (path, body) => (await callAt(serving.url, 'POST', `/api/v1/${path}`, { body })).status;
+  const post = (path, body) => callAt(serving.url, 'POST', `/api/v1/${path}`, { body });
   return { get, post, story, stop, folder };
 }
 
@@ -131,7 +131,7 @@ for (const [change, make, ladder = 'CANCEL', sent = [1]] of [
     const poll = () => ((progress.pollsSince += Number(progress.changed)), threads);
     const act = async ({ thread, action }) => {
       if (action !== 'RESUME') tokens.push(thread.token);
-      if (!progress.changed) t.equal(await make(await starting), 200);
+      if (!progress.changed) t.equal((await make(await starting)).status, 200);
       progress.changed = true;
       return { result: 'done' };
     };
@@ -158,4 +158,11 @@ t.test("no policy goes past an operator's cancel on a snapshot that was asked fo
   const starting = daemonOn(t, 'CANCEL,FORCE', { A: { poll, act } });
   await eventually('the force', () => log.includes('FORCE'));
   t.strictSame(log.slice(0, 5), ['poll', 'poll', 'CANCEL', 'poll', 'FORCE']);
+});
+
+t.test('a refresh that turns IDLE_THREAD on says that inactive threads were not tried', async (t) => {
+  const daemon = await daemonOn(t, 'WARN', { A: { poll: () => [] } });
+  const refresh = refreshWith('IDLE_THREAD(YES) LIMIT PID(P) IDLE_LASTMSG(1) ACTION(CANCEL)');
+  t.match((await refresh(daemon)).body.warnings, { length: 1, 0: /^A: .* not tried on inactive threads/ });
+  t.strictSame((await refresh(daemon)).body.warnings, []);
 });
