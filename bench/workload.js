@@ -6,6 +6,8 @@ export const POLICIES = 1000;
 
 const NEW_SHARE = 0.05;
 const VIOLATING_SHARE = 0.01;
+/** One thread in five is this many wakeups old when first seen, so its totals are far above the other scopes' limits. */
+const OLD_AGE = 20_000;
 
 /** A policy selects by one of these, and a thread has one value of each: so five policies select it. */
 const DIMENSIONS = [
@@ -18,9 +20,9 @@ const DIMENSIONS = [
 
 /** Each policy has a lifetime limit, which every contender can express, and one or two of another scope. */
 const KINDS = [
-  { MAX_CPU: 5000, UOW_CHANGED: 500_000 },
-  { MAX_GETPAGES: 900_000_000, UOW_CPU: 3000 },
-  { MAX_DB2_CPU: 4000, IMAX_GETPAGES: 5_000_000, IMAX_SQL: 1_000_000 },
+  { MAX_CPU: 5000, UOW_CHANGED: 50_000 },
+  { MAX_GETPAGES: 900_000_000, UOW_CPU: 30 },
+  { MAX_DB2_CPU: 4000, IMAX_GETPAGES: 500_000, IMAX_SQL: 100_000 },
   { MAX_ELAPSED: 864_000, IMIN_COMMIT: 1 },
   { MAX_PAGE_LOCKS: 10_000, IDLE_LASTMSG: 3600 },
 ];
@@ -139,7 +141,13 @@ export class Workload {
       const value = below(this.values);
       return name(digits(runaway || this.aligned ? value - (value % KINDS.length) + shift : value));
     });
-    return { serial: ++this.serial, born: this.wakeup, names, pace: 1 + below(100), runaway };
+    return {
+      serial: ++this.serial,
+      born: this.wakeup - (below(5) ? 0 : OLD_AGE),
+      names,
+      pace: 1 + below(100),
+      runaway,
+    };
   }
 
   /** The next wakeup's threads. */

@@ -84,6 +84,18 @@ export function ratioOf({ threshold: { scope, limit }, observed }: Breach): numb
   return scope === 'IMIN' ? limit / observed : observed / limit;
 }
 
+/**
+ * Whether the gauge is sure not to be violated, going by as few sightings as may be: older ones have left the
+ * processor's cache, and are slow to fetch.
+ */
+function isClear(gauge: Gauge, { thread }: Track, window: Window | undefined): boolean {
+  const { scope, measure, limit } = gauge;
+  if (scope === 'IMIN') return !window?.lastBase || (growthOf(gauge, window.base, thread) ?? limit) >= limit;
+  if (scope === 'MAX' || measure.level || measure === MEASURES.ELAPSED) return false;
+  // No part of a thread's life holds more than the whole of it.
+  return rounded(amountOf(measure, thread, gauge.addZiip) ?? 0) <= limit;
+}
+
 export function breachOf(
   { gauges, needsAll }: { gauges: readonly Gauge[]; needsAll: boolean },
   track: Track,
@@ -92,7 +104,7 @@ export function breachOf(
 ): Breach | undefined {
   let first: Breach | undefined;
   for (const gauge of gauges) {
-    const observed = read(gauge, track, window, waiters);
+    const observed = isClear(gauge, track, window) ? undefined : read(gauge, track, window, waiters);
     if (observed !== undefined && violates(gauge, observed)) {
       first ??= { threshold: gauge.threshold, observed };
       if (!needsAll) break;

@@ -1,7 +1,8 @@
 import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset } from '../policy/ruleset.js';
 import type { TimeWindow } from '../policy/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../thread/actions.js';
-import { FIELD_NAMES, type FieldName } from '../thread/fields.js';
+import { GETTERS, type Getter } from '../thread/field-getters.js';
+import { FIELD_NAMES } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 import { blindSpotsOf, isBlindProtection, type BlindSpot } from './blind-spots.js';
 import type { Capabilities } from './decision.js';
@@ -69,7 +70,7 @@ export class Rules {
   readonly mode: Mode;
   readonly policies: readonly Policy[];
   /** A thread's selection stands until one of these changes. */
-  readonly selectorFields: readonly FieldName[];
+  readonly selectedBy: readonly Getter[];
   readonly hasTimeWindows: boolean;
   private readonly limits: SelectorIndex<Policy>;
   private readonly excludes: SelectorIndex<Exclude>;
@@ -98,7 +99,8 @@ export class Rules {
     this.exits = new SelectorIndex(exits, (exit) => exit);
 
     const all = [...limits, ...excludes, ...noActions, ...exits];
-    this.selectorFields = [...new Set(all.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields)))];
+    const selectorFields = new Set(all.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields)));
+    this.selectedBy = Array.from(selectorFields, (field) => GETTERS[field]);
     this.hasTimeWindows = all.some(({ window }) => window);
   }
 

@@ -146,7 +146,7 @@ export class Track {
   }
 }
 
-function namesDiffer({ selectorFields }: Rules, a: Thread, b: Thread): boolean {
-  for (const field of selectorFields) if (a[field] !== b[field]) return true;
+function namesDiffer({ selectedBy }: Rules, a: Thread, b: Thread): boolean {
+  for (const get of selectedBy) if (get(a) !== get(b)) return true;
   return false;
 }

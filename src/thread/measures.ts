@@ -1,3 +1,4 @@
+import { GETTERS, type Getter } from './field-getters.js';
 import type { NumberField } from './fields.js';
 import type { Thread } from './thread.js';
 
@@ -18,6 +19,9 @@ export interface Measure {
   /** Read as it stands in every scope, never as a difference. */
   level?: true;
   scopes: readonly Scope[];
+  /** Of `fields` and of `total`. */
+  getParts: readonly Getter<number | undefined>[];
+  getTotal?: Getter<number | undefined>;
 }
 
 const MAXIMA = ['MAX', 'UOW', 'IMAX'] as const;
@@ -36,6 +40,8 @@ const inUnitsOf =
     ziip,
     level,
     scopes,
+    getParts: fields.map((field) => GETTERS[field]),
+    getTotal: total && GETTERS[total],
   });
 const time = inUnitsOf('seconds');
 const count = inUnitsOf('count');
@@ -78,11 +84,11 @@ export const rounded = (value: number): number => (Number.isInteger(value) ? val
 
 /** A measure over the thread's life: the sum of the parts that are present, unknown when none is. */
 export function amountOf(measure: Measure, thread: Thread, addZiip = false): number | undefined {
-  const total = measure.total && thread[measure.total];
+  const total = measure.getTotal?.(thread);
   if (total !== undefined) return total;
   let sum = addZiip && measure.ziip ? thread[measure.ziip] : undefined;
-  for (const field of measure.fields) {
-    const part = thread[field];
+  for (const getPart of measure.getParts) {
+    const part = getPart(thread);
     if (part !== undefined) sum = sum === undefined ? part : rounded(sum + part);
   }
   return sum;
