@@ -7,6 +7,7 @@ import { eventually, MAIN, peakResident, startDaemon, startServer } from './prog
 import { policiesOf, policyText, THREADS, Workload } from './workload.js';
 
 const PUSHES = 60;
+const CPU = 'process_cpu_seconds_total';
 const IDLE_SECONDS = 45;
 const RECIPIENTS = ['dba@example.com', 'oncall@example.com', 'operations@example.com'];
 
@@ -43,6 +44,7 @@ export async function push() {
   // Made beforehand: a real collector does not share the daemon's processors.
   const snapshots = Array.from({ length: PUSHES }, () => Buffer.from(JSON.stringify(workload.next())));
   const latencies = await startProber(daemon.url);
+  const cpuBefore = await daemon.metric(CPU);
   const times = [];
   let [results, late] = [[], 0];
   const began = Date.now();
@@ -58,6 +60,7 @@ export async function push() {
   insist((await daemon.metric('action="Cancel",status="Pending"')) > 0 && daemon.mails.length, 'it cancels and mails');
   return [
     figure(`from request to reply, median of ${PUSHES}`, median(times), 'ms'),
+    figure("the daemon's CPU time for each", (((await daemon.metric(CPU)) - cpuBefore) / PUSHES) * 1000, 'ms'),
     figure('the slowest', Math.max(...times), 'ms'),
     figure(
       'wakeups missed, or answered after the next was due',
@@ -73,10 +76,11 @@ export async function push() {
 export async function storm() {
   const daemon = await startMailingDaemon();
   const workload = new Workload({ aligned: true });
-  const withCpu = (cpu) => JSON.stringify(workload.next().map((thread) => ({ ...thread, cpu })));
-  for (let wakeup = 0; wakeup < 3; wakeup++) await daemon.push(withCpu(1));
-  const threads = withCpu(20_000);
+  const withDb2Cpu = (db2Cpu) => JSON.stringify(workload.next().map((thread) => ({ ...thread, cpu: 1, db2Cpu })));
+  for (let wakeup = 0; wakeup < 3; wakeup++) await daemon.push(withDb2Cpu(1));
+  const threads = withDb2Cpu(20_000);
   const latencies = await startProber(daemon.url);
+  const cpuBefore = await daemon.metric(CPU);
   const began = performance.now();
   // The reply comes after the commit.
   const { ms } = await timed(() => daemon.push(threads));
@@ -84,6 +88,7 @@ export async function storm() {
   const mailed = performance.now() - began;
   const health = await latencies();
   const resident = peakResident(daemon.child);
+  const cpu = (await daemon.metric(CPU)) - cpuBefore;
   await eventually('an empty outbox', async () => (await daemon.metric('notification_queue_length')) === 0);
 
   const audit = await (await fetch(`${daemon.url}/api/v1/audit?format=jsonl&action_taken=Warn`)).text();
@@ -95,6 +100,7 @@ export async function storm() {
   return [
     figure('from the request until all are audited', ms / 1000, 's', atMost(3)),
     figure('until all are mailed', mailed / 1000, 's'),
+    figure("the daemon's CPU time until then", cpu, 's'),
     figure('mails for each recipient', daemon.mails.length / RECIPIENTS.length, '', atMost(1)),
     figure('peak resident size', resident, 'MB'),
     figure('slowest /healthz', Math.max(...health), 'ms'),

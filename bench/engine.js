@@ -4,7 +4,7 @@ import { Rules } from '../dist/engine/rules.js';
 import { compilePolicy } from '../dist/policy/compile.js';
 import { readSnapshot } from '../dist/thread/read-snapshot.js';
 import { jsonRulesEngine, plainLoop } from './contenders.js';
-import { atLeast, atMost, figure, insist, isolated, liveHeap, MB, mean, timed } from './measure.js';
+import { atLeast, atMost, cpuTimed, figure, insist, isolated, liveHeap, MB, mean } from './measure.js';
 import { policiesOf, POLICIES, policyText, SSID, THREADS, Workload } from './workload.js';
 
 /** Longer than MINMAX_INTERVAL, so that windows have closed and minimums are judged. */
@@ -20,16 +20,16 @@ function engineFor(policies) {
   return new Engine(new Rules(ruleset, SSID), { rehearsal: true });
 }
 
-/** Mean milliseconds of each part of a warm wakeup. The engine gets fresh objects from JSON.parse every time. */
+/** Mean CPU milliseconds of each part of a warm wakeup. The engine gets fresh objects from JSON.parse every time. */
 async function play(engine, workload) {
   const times = { parse: [], check: [], decide: [] };
   let snapshot;
   for (let wakeup = 0; wakeup < WARM_UP + WAKEUPS; wakeup++) {
     // In one piece, as text that was read is: JSON.parse would otherwise be charged for joining it.
     const line = Buffer.from(workload.nextLine()).toString();
-    const parse = await timed(() => JSON.parse(line));
-    const check = await timed(() => readSnapshot(parse.value));
-    const decide = await timed(() => engine.decide(check.value));
+    const parse = await cpuTimed(() => JSON.parse(line));
+    const check = await cpuTimed(() => readSnapshot(parse.value));
+    const decide = await cpuTimed(() => engine.decide(check.value));
     snapshot = check.value;
     if (wakeup >= WARM_UP) for (const [part, { ms }] of Object.entries({ parse, check, decide })) times[part].push(ms);
   }
@@ -42,12 +42,12 @@ function violationsIn(engine, threads) {
   );
 }
 
-/** Mean milliseconds over these threads, once warm. */
+/** Mean CPU milliseconds over these threads, once warm. */
 async function race(name, contender, threads, engine, runs) {
   await contender(threads.slice(0, threads.length / 10));
   const times = [];
   for (let run = 0; run < runs; run++) {
-    const { ms, value } = await timed(() => contender(threads));
+    const { ms, value } = await cpuTimed(() => contender(threads));
     insist(
       value.length && isDeepStrictEqual(value.sort(), violationsIn(engine, threads).sort()),
       `${name} finds the same violations`,
@@ -69,11 +69,11 @@ async function sideBySide(policies, targets) {
     figure('fields a thread', mean(threads.map((thread) => Object.keys(thread).length)), ''),
     figure('policies that select a thread', mean(tracks.map(({ selection }) => selection.policies.length)), ''),
     figure('threads in violation', (100 * tracks.filter(({ breaches }) => breaches).length) / tracks.length, '%'),
-    figure('JSON.parse of the snapshot', parse, 'ms'),
-    figure('checking its fields', check, 'ms'),
-    figure('engine, one warm wakeup', decide, 'ms'),
-    figure('plain loop', loop, 'ms'),
-    figure(`json-rules-engine, scaled from ${SAMPLE} threads`, scaled, 'ms'),
+    figure('JSON.parse of the snapshot', parse, 'ms CPU'),
+    figure('checking its fields', check, 'ms CPU'),
+    figure('engine, one warm wakeup', decide, 'ms CPU'),
+    figure('plain loop', loop, 'ms CPU'),
+    figure(`json-rules-engine, scaled from ${SAMPLE} threads`, scaled, 'ms CPU'),
     figure('engine against JSON.parse', decide / parse, 'x', targets.parse),
     figure('engine against the plain loop', loop / decide, 'x faster', targets.loop),
     figure('engine against json-rules-engine (scaled)', scaled / decide, 'x faster', targets.rules),
@@ -97,7 +97,7 @@ export async function atSize(size) {
 
 export async function scale() {
   const usual = await isolated('engine.js', 'atSize', {});
-  const figures = [figure('engine, one warm wakeup', usual.ms, 'ms'), figure('its live heap', usual.mb, 'MB')];
+  const figures = [figure('engine, one warm wakeup', usual.ms, 'ms CPU'), figure('its live heap', usual.mb, 'MB')];
   for (const [name, count] of Object.entries({ threads: THREADS * 10, policies: POLICIES * 10 })) {
     const { ms, mb } = await isolated('engine.js', 'atSize', { [name]: count });
     figures.push(

@@ -15,6 +15,14 @@ export async function timed(task) {
   return { ms: performance.now() - began, value };
 }
 
+/** As `timed`, in this process's CPU time, the garbage collector's threads included. Other programs disturb it less. */
+export async function cpuTimed(task) {
+  const began = process.cpuUsage();
+  const value = await task();
+  const { user, system } = process.cpuUsage(began);
+  return { ms: (user + system) / 1000, value };
+}
+
 /** Bytes of heap that a full collection leaves. */
 export function liveHeap() {
   globalThis.gc();
