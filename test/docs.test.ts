@@ -8,7 +8,7 @@ import { compilePolicy } from '../src/policy/compile.js';
 import { formatDiagnostic } from '../src/policy/diagnostic.js';
 import { readPage } from './support/markdown.js';
 import { folderWith, ROOT } from './support/program.js';
-import { makeCertificates } from './support/zosmf-certificates.js';
+import { makeCertificates } from './support/certificates.js';
 
 const names = [
   ...readdirSync(ROOT),

@@ -1,11 +1,11 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { threadReport } from '../../dist/sources/simulator/thread-report.js';
+import { CERTIFICATES } from '../support/authority.mjs';
 
 /** `answer(request, body)` gives `[status, body]`, or nothing to cut the connection. */
 async function serve(server, answer) {
@@ -17,15 +17,6 @@ async function serve(server, answer) {
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return { host: `127.0.0.1:${server.address().port}`, close: () => server.close().closeAllConnections() };
-}
-
-function makeCertificate(folder) {
-  const command = 'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=chaos -keyout key.pem -out cert.pem';
-  execFileSync('openssl', [...command.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1'], {
-    cwd: folder,
-    stdio: 'pipe',
-  });
-  return { key: readFileSync(join(folder, 'key.pem')), cert: readFileSync(join(folder, 'cert.pem')) };
 }
 
 const said = (lines) => [200, { 'cmd-response': lines.map((line) => ` ${line}\r`).join('') }];
@@ -40,7 +31,8 @@ function orderIn(command, db2) {
 
 /** z/OSMF's console API. Each daemon has a console of its own name, and each subsystem is a system of its own name. */
 export async function startConsole(folder, subsystems, { moments, onReceipt, beforeLook }) {
-  const { host, close } = await serve(createSecureServer(makeCertificate(folder)), async (request, { cmd, system }) => {
+  writeFileSync(join(folder, 'cert.pem'), CERTIFICATES.ca);
+  const { host, close } = await serve(createSecureServer(CERTIFICATES.server), async (request, { cmd, system }) => {
     const daemon = /consoles\/([A-Z]+)/.exec(request.url)[1].toLowerCase();
     const db2 = subsystems.find(({ ssid }) => ssid === system);
     const prefix = `-${system}`;

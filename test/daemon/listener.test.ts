@@ -25,11 +25,11 @@ async function daemonOn(t, ladder, scripts) {
   const sources = Object.entries(scripts).map(([ssid, { timeout }]) => ({ type: 'scripted', ssid, timeout }));
   const settings = { policy: 'p.rules', http: { port: 0 }, log: { level: 'silent' }, sources };
   const stop = () => (serving.daemon.stopping.abort('the test is over'), serving.stopped);
-  t.teardown(stop);
   const folder = folderWith(t, {
     'p.rules': `MONITOR WAKEUP_INTERVAL(20ms) LIMIT PID(P) MAX_CPU(1) ACTION(${ladder})`,
   });
   const serving = await serve(parseConfig(JSON.stringify(settings), join(folder, 't.yaml'), { sourceTypes }));
+  t.teardown(stop);
   const get = async (path) => (await callAt(serving.url, 'GET', path)).body;
   const story = async () =>
     (await get('/api/v1/audit?order=id&policy_id=P')).rows.map((row) => `${row.action_taken} ${row.action_status}`);

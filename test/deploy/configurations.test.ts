@@ -8,7 +8,7 @@ import { callAt, startDaemon } from '../support/daemon.js';
 import { freePort, startPostgres } from '../support/postgres.js';
 import { eventually, folderWith, ROOT, runProgram, startProgram } from '../support/program.js';
 import { startSmtp } from '../support/smtp.js';
-import { makeCertificates } from '../support/zosmf-certificates.js';
+import { makeCertificates } from '../support/certificates.js';
 
 const DEPLOY = join(ROOT, 'deploy');
 const text = (path) => readFileSync(join(DEPLOY, path), 'utf8');

@@ -1,12 +1,12 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { join } from 'node:path';
 import t from 'tap';
 import { configSchema } from '../../src/daemon/config-schema.js';
+import { makeCertificates } from '../support/certificates.js';
 import { startDaemon } from '../support/daemon.js';
-import { folderWith, ROOT } from '../support/program.js';
+import { ROOT } from '../support/program.js';
 
 const POLICY = 'MONITOR NOTIFY_MAXIMUM(1)\nLIMIT PID(HRCPU) PLAN(HR%) MAX_CPU(10) ACTION(WARNING,CANCEL)';
 const ROLES = ['viewer', 'operator', 'admin', 'collector'];
@@ -194,15 +194,8 @@ t.test('the manual lists every route, metric and configuration key, and no other
 });
 
 t.test('it serves HTTPS when it is given a certificate', async (t) => {
-  const folder = folderWith(t);
-  const [key, cert] = [join(folder, 'key.pem'), join(folder, 'cert.pem')];
-  const names = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...names], {
-    stdio: 'ignore',
-  });
-  const daemon = await startDaemon(t, { policy: POLICY, config: { http: { tls: { key, cert } } } });
-  const answer = await new Promise((resolve) =>
-    getSecurely(`${daemon.url}/readyz`, { ca: readFileSync(cert) }, resolve),
-  );
+  const { ca, server } = makeCertificates(t);
+  const daemon = await startDaemon(t, { policy: POLICY, config: { http: { tls: server } } });
+  const answer = await new Promise((resolve) => getSecurely(`${daemon.url}/readyz`, { ca: readFileSync(ca) }, resolve));
   t.equal(answer.resume().statusCode, 200);
 });

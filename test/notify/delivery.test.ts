@@ -1,15 +1,14 @@
-import { execFileSync } from 'node:child_process';
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import t from 'tap';
 import { retryAfterMs } from '../../src/notify/channels/webhook.js';
 import { backOffMs } from '../../src/notify/courier.js';
 import { Digest } from '../../src/notify/digest.js';
-import { eventually, folderWith } from '../support/program.js';
+import { CERTIFICATES } from '../support/authority.mjs';
+import { makeCertificates } from '../support/certificates.js';
+import { eventually } from '../support/program.js';
 import { startSilentServer, startSmtp } from '../support/smtp.js';
 import { startWebhook } from '../support/webhook.js';
 import { cancel, decision, FROM, NINE, notifierWith, rules } from './bench.js';
@@ -30,18 +29,6 @@ async function started(t, settings, options) {
   const bench = await notifierWith(t, settings, options);
   bench.notifier.start();
   return bench;
-}
-
-function certificate(t) {
-  const folder = folderWith(t);
-  const request =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem -subj /CN=test';
-  execFileSync('openssl', [...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1'], {
-    cwd: folder,
-    stdio: 'ignore',
-  });
-  const ca = join(folder, 'cert.pem');
-  return { ca, tls: { key: readFileSync(join(folder, 'key.pem')), cert: readFileSync(ca) } };
 }
 
 t.test("a mail has both parts, and a client's text adds no header, recipient, markup or link", async (t) => {
@@ -84,7 +71,8 @@ t.test('a refused address is given up, a deferred one is tried again, and the ot
 });
 
 t.test('TLS is checked, and a refused password keeps the mail and stays out of the log', async (t) => {
-  const { ca, tls } = certificate(t);
+  const { ca } = makeCertificates(t);
+  const tls = CERTIFICATES.server;
   const login = { user: 'warden', password: 'hunter2!' };
   const upgrading = await startSmtp(t, { ...tls, login });
   const secure = await startSmtp(t, { ...tls, secure: true });

@@ -5,7 +5,7 @@ import { zosmfSource } from '../../src/sources/zosmf/source.js';
 import { after, simulatorFor } from '../support/simulator.js';
 import { actOn, never, openSource, pollOf, refusalOf } from '../support/source.js';
 import { PASSWORD, startZosmf } from '../support/zosmf.js';
-import { makeCertificates } from '../support/zosmf-certificates.js';
+import { makeCertificates } from '../support/certificates.js';
 
 t.setTimeout(300_000);
 

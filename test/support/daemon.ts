@@ -25,12 +25,13 @@ export async function callAt(url, method, path, { body, token, headers } = {}) {
  * `start` runs it again on the same folder, after `stop` or `kill`.
  */
 export async function startDaemon(t, { policy, config = {}, files = {}, token, env, args = [], flags }) {
+  const folder = folderWith(t, { 'policy.rules': policy, ...files });
   let running;
+  // Teardowns run last first, so the daemon is gone before its folder is.
   t.teardown(async () => {
     running?.child.kill('SIGKILL');
     await running?.ended;
   });
-  const folder = folderWith(t, { 'policy.rules': policy, ...files });
   const usual = { policy: 'policy.rules', store: 'audit.db', sources: [{ type: 'push', ssid: 'DB2A' }] };
   const configFile = join(folder, 'threadwarden.yaml');
   writeFileSync(configFile, JSON.stringify({ ...usual, ...config, http: { port: 0, ...config.http } }));

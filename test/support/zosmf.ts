@@ -4,7 +4,7 @@ import { createServer as createPlainServer } from 'node:http';
 import { createServer } from 'node:https';
 import { json } from 'node:stream/consumers';
 import { runCommand } from '../../src/sources/simulator/commands.js';
-import { makeCertificates } from './zosmf-certificates.js';
+import { makeCertificates } from './certificates.js';
 
 export const USER = 'WARDEN';
 export const PASSWORD = 'Pass:phrase 42';

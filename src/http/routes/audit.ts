@@ -6,9 +6,10 @@ import { AUDIT_PARAMETERS, parseAuditQuery } from '../../store/audit-query.js';
 import { EXPORT_FORMATS, exportAudit } from '../../store/export.js';
 import { verifyAudit } from '../../store/verify.js';
 import { listed } from '../../text/format.js';
-import { InputError, messageOf } from '../../text/input-error.js';
+import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App } from '../app.js';
 import { problems } from '../problem.js';
+import { reading } from '../reading.js';
 
 const FORMATS = ['json', ...EXPORT_FORMATS] as const;
 const MEDIA_TYPES = { csv: 'text/csv; charset=utf-8', jsonl: 'application/x-ndjson; charset=utf-8' };
@@ -29,16 +30,6 @@ const CountsQuery = Type.Object(
   },
   CLOSED,
 );
-
-/** A read that fails, perhaps for being slow, says nothing about commits: it must not stop enforcement. */
-async function reading<Result>(read: Promise<Result>): Promise<Result> {
-  try {
-    return await read;
-  } catch (error) {
-    if (error instanceof InputError) throw error;
-    throw new Refusal('unavailable', `the audit trail cannot be read: ${messageOf(error)}`);
-  }
-}
 
 export function auditRoutes(app: App, { journal: { store } }: Daemon): void {
   const config = { role: 'viewer' } as const;

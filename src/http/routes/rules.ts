@@ -6,6 +6,7 @@ import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
 import { describeRuleset } from '../../policy/describe.js';
 import { API, CLOSED, type App } from '../app.js';
 import { problems } from '../problem.js';
+import { reading } from '../reading.js';
 
 const RefreshBody = Type.Object(
   {
@@ -41,7 +42,7 @@ export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
       },
     },
     async ({ params: { hash } }) => {
-      const stored = await journal.use((store) => store.ruleset(hash));
+      const stored = await reading(journal.store.ruleset(hash));
       if (!stored) throw new Refusal('unknown', 'no rules in the store have this hash');
       return stored;
     },
