@@ -1,6 +1,7 @@
 import { CompiledQuery, Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely';
 import type { DatabaseConnection, Driver, QueryResult, TransactionSettings } from 'kysely';
 import pg from 'pg';
+import { BACKEND, ownBackends } from '../sources/postgres/own-backends.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import type { Database, Sql, Tables } from './database.js';
 
@@ -47,6 +48,15 @@ class Connection implements DatabaseConnection {
   }
 }
 
+/** A postgres source may be watching this very server, and must not end the session that keeps its record. */
+async function protect(client: pg.PoolClient): Promise<void> {
+  const query = `select ${BACKEND} as backend from pg_stat_get_activity(pg_backend_pid())`;
+  for (const { backend } of (await client.query<{ backend: string }>(query)).rows) {
+    ownBackends.add(backend);
+    client.once('end', () => ownBackends.delete(backend));
+  }
+}
+
 /** Kysely's own driver would lend out again a connection whose last statement timed out and may still be running. */
 class PoolDriver implements Driver {
   private readonly pool: pg.Pool;
@@ -83,6 +93,7 @@ class PoolDriver implements Driver {
          union all select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
         [JSON.stringify(this.settings)],
       );
+      await protect(connection.client);
     } catch (error) {
       connection.client.release(true);
       throw error;

@@ -105,3 +105,15 @@ await t.test('polling resumes after the server restarts, and the log never shows
   t.equal(code, 0);
   t.notMatch(stdout + stderr, 'secret-warden');
 });
+
+t.test("the store's own sessions on the watched server are protected", async (t) => {
+  const { url } = await startPostgres(t);
+  const config = { store: url, sources: [{ type: 'postgres', ssid: 'PG1', url }] };
+  const daemon = await startDaemon(t, { policy: 'MONITOR WAKEUP_INTERVAL(100ms) IDLE_THREAD(YES)', config });
+  // A session is known to be ours a moment after it has connected.
+  const clients = await eventually('all its sessions to be protected', async () => {
+    const { threads } = (await daemon.get('/api/v1/threads?connection=client%25')).body;
+    return threads.length > 2 && threads.every((thread) => thread.protected) && threads;
+  });
+  t.match(clients, Array(clients.length).fill({ exempt: 'it is protected' }));
+});

@@ -2,11 +2,10 @@ import { Socket } from 'node:net';
 import pg from 'pg';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { Turns } from '../turns.js';
+import { BACKEND, ownBackends } from './own-backends.js';
 
 /** pg_locks.waitstart, and epochs that are exact to the microsecond. */
 const OLDEST_VERSION = 14;
-
-const BACKEND = `pid || '/' || extract(epoch FROM backend_start)`;
 
 const GREETING = `
   SELECT current_setting('server_version_num')::int / 10000 AS version, ${BACKEND} AS backend
@@ -15,11 +14,6 @@ const GREETING = `
 /** These keep a user's function from standing in for a built-in one, and a statement from outliving us. */
 const SESSION_SETTINGS = `SET search_path = pg_catalog; SET statement_timeout = '30s'; SET jit = off`;
 
-/**
- * This process's backends, on any server. They are known by process ID and start, which only the server chooses:
- * an application name can be copied by anyone.
- */
-const ownBackends = new Set<string>();
 export const listOwnBackends = (): string[] => [...ownBackends];
 
 /** $1 is `listOwnBackends()`. */
