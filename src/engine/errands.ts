@@ -11,8 +11,8 @@ import { countFailure, forgetFailures, type Turn } from './turn.js';
 
 // The steps between a warning and a termination. Each has a Pending row before it goes out, and a row for its answer.
 
-/** A resume that got no answer may never have left, so a crash or two must not be what leaves a job quiesced. */
-const UNANSWERED_TRIES = 10;
+/** A resume can fail without ever leaving: a crash or a takeover or two must not be what leaves a job quiesced. */
+const SPARE_RESUMES = 10;
 
 interface Request {
   cause: Cause;
@@ -79,8 +79,7 @@ function fail(turn: Turn, standing: Standing, thread: Thread, errand: Errand, ou
     if (!outcome || outcome.result === 'unknown') quiesced.confirmed = true;
     else if (!quiesced.confirmed) standing.quiesced = undefined;
   }
-  const { maximum } = turn.scene.rules.ruleset.monitor.pace;
-  const hopeless = standing.ended && failures >= (outcome?.result === 'failed' ? maximum : maximum + UNANSWERED_TRIES);
+  const hopeless = standing.ended && failures >= turn.scene.rules.ruleset.monitor.pace.maximum + SPARE_RESUMES;
   if (action === 'RESUME' && hopeless) standing.quiesced = undefined;
   const words = `${method}: ${failureOf(outcome)}${action === 'RESUME' && hopeless ? '; no further try' : ''}`;
   return turn.record(thread, action, 'Failed', words, cause);

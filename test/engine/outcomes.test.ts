@@ -96,7 +96,7 @@ t.test('a resume that was lost in a crash is sent again at shutdown', async (t) 
   t.strictSame(run.take(run.engine.releaseAll('Shutdown', EPOCH)), ['1 P Resume Failed', '1 P Resume Pending']);
 });
 
-t.test("an ended thread's job is given up after M refused resumes, but not after as many lost ones", async (t) => {
+t.test("an ended thread's job is given up only after ten more resumes than M, however they fail", async (t) => {
   const tries = (outcome) => {
     const run = live('QUIESCE');
     run.wake(0, HOT);
@@ -110,7 +110,7 @@ t.test("an ended thread's job is given up after M refused resumes, but not after
     t.equal(run.engine.ledger.standings.size, 0);
     return count;
   };
-  t.strictSame([tries(FAILED), tries({ result: 'unknown' }), tries(undefined)], [2, 12, 12]);
+  t.strictSame([tries(FAILED), tries({ result: 'unknown' }), tries(undefined)], [12, 12, 12]);
 });
 
 t.test('an exit may handle a violation or hand it back, and its failure leads to no cancel', async (t) => {
