@@ -8,6 +8,9 @@ import { fileURLToPath } from 'node:url';
 import { insist, MB } from './measure.js';
 import { SSID } from './workload.js';
 
+// Each child and folder is cleared away by a listener of its own.
+process.setMaxListeners(0);
+
 export const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 
 /** A folder with these files, which goes when this process does. */
@@ -92,6 +95,7 @@ export async function startServer(args, cwd) {
     insist(child.exitCode === null && child.signalCode === null, `the daemon starts (${output.stderr})`);
     return /listening on (http:[\w/.:]+)/.exec(output.stdout)?.[1];
   });
+  void ended.then(({ code, stderr }) => code !== 0 && console.error(`the daemon ended:\n${stderr}`));
   return { ...clientOf(url), child, stop: () => (child.kill(), ended) };
 }
 
