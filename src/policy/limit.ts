@@ -109,7 +109,7 @@ function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report:
       warn(operand, `${operand} is not below MINMAX_INTERVAL, which is all the time that passes in one interval`);
     }
   }
-  if (limit.addZiip && !clause.faulty && !thresholds.some(({ measure }) => (MEASURES[measure] as Measure).ziip)) {
+  if (limit.addZiip && !clause.faulty && !thresholds.some(({ measure }) => MEASURES[measure].ziip)) {
     warn('ADD_ZIIP_DATA', 'ADD_ZIIP_DATA(YES) has no effect without a CPU or DB2_CPU threshold');
   }
 }

@@ -60,7 +60,7 @@ function evidenceOf({ name, threads }: Group, { cutoffs, sampled, flagged }: Cut
 
 function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff[]): string[] {
   const mask = maskOf(name);
-  const ziip = cutoffs.some(({ threshold }) => (MEASURES[threshold.measure] as Measure).ziip);
+  const ziip = cutoffs.some(({ threshold }) => MEASURES[threshold.measure].ziip);
   return [
     `LIMIT POLICY_ID(${id})`,
     `  ${selector}(${/^[A-Z\d_@#$]+$/.test(mask) ? mask : quoted(mask)})`,

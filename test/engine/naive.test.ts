@@ -69,11 +69,9 @@ t.test(
 );
 
 t.test('it does so too where few measures and low limits make policies meet on one thread', async (t) => {
-  const crowded = fc
-    .tuple(monitors, statements, histories)
-    .map(([monitor, rules, history]) => ({
-      policy: `${monitor} ${rules}`,
-      wakeups: history.map((snapshot) => ({ snapshot })),
-    }));
+  const crowded = fc.tuple(monitors, statements, histories).map(([monitor, rules, history]) => ({
+    policy: `${monitor} ${rules}`,
+    wakeups: history.map((snapshot) => ({ snapshot })),
+  }));
   t.ok(compare(t, crowded, 600).has('FORCE Pending'));
 });
