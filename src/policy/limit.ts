@@ -1,6 +1,6 @@
 import { formatSeconds } from '../text/format.js';
 import { terminates } from '../thread/actions.js';
-import { MEASURES, type Measure } from '../thread/measures.js';
+import { MEASURES } from '../thread/measures.js';
 import type { Clause } from './clause.js';
 import type { CompiledCriteria } from './criteria.js';
 import { digestOf, fingerprintOf } from './fingerprint.js';

@@ -2,7 +2,7 @@ import { quoted } from '../policy/value-syntax.js';
 import { counted, formatAmount, formatCount, formatSeconds, formatTable, listed, printable } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import { compileMask } from '../text/mask.js';
-import { MEASURES, type Measure } from '../thread/measures.js';
+import { MEASURES } from '../thread/measures.js';
 import { cutoffsOf, threadsNeeded, type Cutoff, type Cutoffs } from './cutoffs.js';
 import { instantIn } from './phrases.js';
 import { MAX_GROUPS, UTILITY_EXCLUDES, type Group, type Survey } from './survey.js';
