@@ -1,7 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 
-/** From about here, a snapshot is read markedly faster when V8 has its usual room for new objects. */
+/** From about here, a snapshot or a rule file is read markedly faster when V8 has its usual room for new objects. */
 const MANY_THREADS = 2000;
+const MANY_BYTES = 256 * 1024;
 
 let holding = false;
 
@@ -16,9 +17,9 @@ export function keepHeapSmall(): void {
   holding = true;
 }
 
-/** Lets the room for new objects grow again once a subsystem turns out to be large. */
-export function fitHeapTo(threads: number): void {
-  if (!holding || threads < MANY_THREADS) return;
+/** Lets the room for new objects grow again once a subsystem or a rule file turns out to be large. */
+export function fitHeapTo({ threads = 0, bytes = 0 }): void {
+  if (!holding || (threads < MANY_THREADS && bytes < MANY_BYTES)) return;
   setFlagsFromString('--semi-space-growth-factor=2');
   holding = false;
 }

@@ -75,6 +75,7 @@ export class Listener extends Subsystem {
 
   override async letGo(): Promise<void> {
     await super.letGo();
+    this.source.forget?.();
     this.fault = 'not polled yet';
     this.slot = -Infinity;
   }

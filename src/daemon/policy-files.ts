@@ -8,6 +8,7 @@ import { sourceText } from '../policy/source-text.js';
 import { printable } from '../text/format.js';
 import { fileError } from '../text/input-error.js';
 import type { Config } from './config.js';
+import { fitHeapTo } from './heap.js';
 import { Refusal } from './refusal.js';
 
 export interface Compiled {
@@ -66,6 +67,7 @@ export class PolicyFiles {
     } catch (error) {
       return unreadable(path, fileError(path, error).message.slice(`${path}: `.length));
     }
+    fitHeapTo({ bytes: bytes.length });
     const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems() });
     // Diagnostics quote the file, so a member that is no policy at all, such as a key, gets none.
     const isOther = member !== undefined && !compiled.ruleset && !STATEMENT.test(sourceText(bytes));

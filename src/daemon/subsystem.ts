@@ -157,7 +157,7 @@ export abstract class Subsystem<Extra = unknown> {
   protected hear(snapshot: Snapshot): void {
     const { at, threads, complete } = snapshot;
     this.heard = { heardAt: Date.now(), snapshotAt: at, threads: threads.length, complete };
-    fitHeapTo(threads.length);
+    fitHeapTo({ threads: threads.length });
     this.tape.write(snapshot);
     const id = logNewsIn(snapshot.messages ?? []);
     if (id !== undefined) this.logNews = { at, id };

@@ -38,6 +38,9 @@ export interface Source {
   /** For `doctor`: read-only checks beyond a poll. Each line is something to fix. */
   diagnose?(signal: AbortSignal): Promise<string[]>;
 
+  /** Another replica has the subsystem for now: what earlier polls showed will say nothing about later ones. */
+  forget?(): void;
+
   close(): Promise<void>;
 }
 

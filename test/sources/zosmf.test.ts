@@ -54,6 +54,8 @@ t.test('a poll shows every thread with its names, and its requests since it was 
   const requests = async () => (await pollOf(source, false)).threads.find(({ authid }) => authid === 'BATCH').sql;
   for (let step = 0; step < 10; step++) await requests(after(simulator, 10));
   t.equal(await requests(), 38_000, 'past the wrap of the REQ column');
+  source.forget();
+  t.equal(await requests(), 0, 'after a spell with another replica, the token may be a new thread');
   t.notOk((await pollOf(source, false)).threads.some(({ where }) => where === 'IDLE'));
 });
 

@@ -138,6 +138,10 @@ class Subsystem implements Source {
     });
   }
 
+  forget(): void {
+    this.sightings.clear();
+  }
+
   close(): Promise<void> {
     return this.console.close();
   }
