@@ -33,8 +33,8 @@ export function sendProblem(reply: FastifyReply, status: number, detail: string,
   if (status === 503) reply.header('retry-after', 1);
   if (status === 413) {
     // Hanging up on a client that is still sending would show it a broken pipe in place of this answer. So the rest
-    // is read and dropped, for no longer than the request time-out.
-    reply.removeHeader('connection');
+    // is read and dropped, for no longer than the request time-out, even if the client asked us to close.
+    reply.header('connection', 'keep-alive');
     reply.request.raw.removeAllListeners('data').resume();
   }
   const problem = { ...facts, type: 'about:blank', title: STATUS_CODES[status], status, detail };
