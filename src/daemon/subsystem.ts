@@ -4,7 +4,7 @@ import { Engine } from '../engine/engine.js';
 import { logNewsIn } from '../engine/log-full.js';
 import type { Intervention } from '../engine/manual.js';
 import type { Rules } from '../engine/rules.js';
-import type { Standing, SubsystemState } from '../engine/standing.js';
+import { freshState, type Standing, type SubsystemState } from '../engine/standing.js';
 import type { Exits } from '../notify/exits.js';
 import type { Notifier } from '../notify/notifier.js';
 import { rowOf } from '../store/row.js';
@@ -186,7 +186,7 @@ export abstract class Subsystem<Extra = unknown> {
     this.loadedUnder = fence;
     this.extra = stored?.extra;
     this.engine.restore({
-      state: stored?.engine ?? { wakeups: 0, requests: 0, charges: [] },
+      state: stored?.engine ?? freshState(),
       standings: standings as Map<string, Standing>,
     });
     this.agreed = true;

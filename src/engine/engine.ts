@@ -7,7 +7,7 @@ import { intervene, type Intervention } from './manual.js';
 import { foldTasks } from './parallel-tasks.js';
 import type { Rules } from './rules.js';
 import { judge, sceneOf, type Scene } from './scene.js';
-import { climbOf, isUnderWay, isWorthKeeping, namesOf, type Climb, type Standing } from './standing.js';
+import { climbOf, freshState, isUnderWay, isWorthKeeping, namesOf, type Climb, type Standing } from './standing.js';
 import { conclude, noteOutcome, review } from './termination.js';
 import { Track, withLastKnownNames } from './track.js';
 import { Turn, type Ledger } from './turn.js';
@@ -26,7 +26,7 @@ export interface EngineOptions {
  * commit together with the step's decisions before it sends the step's orders; if that fails, it calls `restore`.
  */
 export class Engine {
-  private stored: Ledger = { state: { wakeups: 0, requests: 0, charges: [] }, standings: new Map() };
+  private stored: Ledger = { state: freshState(), standings: new Map() };
   private readonly tracks = new Map<number, Track>();
   private waiters = new Waiters(foldTasks([], false));
   /** Counts snapshots since this engine was made; the ledger's own count goes back with a `restore`. */

@@ -88,6 +88,8 @@ export interface SubsystemState {
   charges: number[];
 }
 
+export const freshState = (): SubsystemState => ({ wakeups: 0, requests: 0, charges: [] });
+
 const NAMES = fieldsOfKind('text', 'instant', 'connectionType').filter((name) => name !== 'status');
 
 export function namesOf(thread: Thread): Thread {

@@ -54,15 +54,22 @@ function remarksOn({ termination, snoozed, quiescedBy, violates, protected: spar
   return [...states, spared && 'protected', violates.join(',')].filter(Boolean).join(', ');
 }
 
+type Identified = Pick<ShownThread, 'ssid' | 'token' | 'uniqueness' | 'ace' | 'plan' | 'authid'>;
+
+/** Every listing starts with these columns. */
+const IDENTITY: Record<string, (it: Identified) => string | undefined> = {
+  SSID: (it) => it.ssid,
+  TOKEN: (it) => String(it.token),
+  UNIQ: (it) => it.uniqueness,
+  ACE: (it) => it.ace,
+  PLAN: (it) => it.plan,
+  AUTH: (it) => it.authid,
+};
+
 export const threadTable = (threads: ShownThread[]): string[] =>
   tableOf<ShownThread>(
     {
-      SSID: (it) => it.ssid,
-      TOKEN: (it) => String(it.token),
-      UNIQ: (it) => it.uniqueness,
-      ACE: (it) => it.ace,
-      PLAN: (it) => it.plan,
-      AUTH: (it) => it.authid,
+      ...IDENTITY,
       CONN: (it) => it.connection,
       CORR: (it) => it.correlation,
       STATUS: (it) => [it.status, it.where].filter(Boolean).join(':'),
@@ -114,12 +121,7 @@ export function locks(subsystem: Subsystem, { verb, filter, limit }: Command<'LO
   const shown = held.slice(0, limit);
   const table = tableOf(
     {
-      SSID: (it) => it.ssid,
-      TOKEN: (it) => String(it.token),
-      UNIQ: (it) => it.uniqueness,
-      ACE: (it) => it.ace,
-      PLAN: (it) => it.plan,
-      AUTH: (it) => it.authid,
+      ...IDENTITY,
       MODE: (it) => it.mode,
       DBNAME: (it) => it.database,
       TSNAME: (it) => it.space,
