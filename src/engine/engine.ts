@@ -1,20 +1,18 @@
-import { isSameThread, mayBeSameThread, type Snapshot, type Thread } from '../thread/thread.js';
+import type { Snapshot, Thread } from '../thread/thread.js';
 import type { ExitOutcome, Restraints, Step } from './decision.js';
 import { answer, release } from './errands.js';
 import { countStreaks, escalate } from './escalation.js';
 import { heedLogMessages } from './log-full.js';
 import { intervene, type Intervention } from './manual.js';
 import { foldTasks } from './parallel-tasks.js';
+import { Roster, type RollCall } from './roster.js';
 import type { Rules } from './rules.js';
-import { judge, sceneOf, type Scene } from './scene.js';
+import { sceneOf, type Scene } from './scene.js';
 import { climbOf, freshState, isUnderWay, isWorthKeeping, namesOf, type Climb, type Standing } from './standing.js';
 import { conclude, noteOutcome, review } from './termination.js';
-import { Track, withLastKnownNames } from './track.js';
+import type { Track } from './track.js';
 import { Turn, type Ledger } from './turn.js';
 import { Waiters } from './waiters.js';
-
-/** Partial snapshots end nothing, so a thread on no ladder is forgotten after this long out of sight. */
-const OUT_OF_SIGHT_MS = 24 * 3_600_000;
 
 export interface EngineOptions {
   /** For replays: no order or exit call comes out, and every action is taken to arrive. */
@@ -27,10 +25,8 @@ export interface EngineOptions {
  */
 export class Engine {
   private stored: Ledger = { state: freshState(), standings: new Map() };
-  private readonly tracks = new Map<number, Track>();
+  private readonly roster = new Roster();
   private waiters = new Waiters(foldTasks([], false));
-  /** Counts snapshots since this engine was made; the ledger's own count goes back with a `restore`. */
-  private sightings = 0;
   private seenAt: number | undefined;
 
   constructor(
@@ -47,12 +43,12 @@ export class Engine {
   }
 
   /** The threads of the last snapshot. */
-  *seen(): Generator<Track> {
-    for (const track of this.tracks.values()) if (track.wakeup === this.sightings && track.wakeup > 0) yield track;
+  seen(): Generator<Track> {
+    return this.roster.seen();
   }
 
   track(token: number): Track | undefined {
-    const track = this.tracks.get(token);
+    const track = this.roster.get(token);
     return track?.wakeup ? track : undefined;
   }
 
@@ -64,29 +60,14 @@ export class Engine {
   /** Policies whose meaning is unchanged keep their counts and windows; terminations stay tracked. */
   setRules(rules: Rules): void {
     this.current = rules;
-    const policies = new Map(rules.policies.map((policy) => [policy.key, policy]));
-    for (const track of this.tracks.values()) {
-      track.select(rules);
-      const kept = [...(track.breaches ?? [])].flatMap(([{ key }, breach]) => {
-        const policy = policies.get(key);
-        return policy ? [[policy, breach] as const] : [];
-      });
-      track.breaches = kept.length ? new Map(kept) : undefined;
-    }
+    this.roster.setRules(rules);
     this.dropStaleClimbs();
   }
 
   /** Takes up a ledger from the store, in place of its own. */
   restore(ledger: Ledger): void {
     this.stored = ledger;
-    for (const track of this.tracks.values()) track.standing = undefined;
-    for (const [key, standing] of ledger.standings) {
-      if (standing.ended) continue;
-      let track = this.tracks.get(standing.thread.token);
-      if (track?.key !== key) track = new Track(standing.thread, this.current, key);
-      track.standing = standing;
-      this.tracks.set(standing.thread.token, track);
-    }
+    this.roster.restore(ledger.standings, this.current);
     this.dropStaleClimbs();
   }
 
@@ -167,39 +148,12 @@ export class Engine {
     return new Turn(this.scene(restraints, at), this.stored, this.options.rehearsal ?? false);
   }
 
-  private look(snapshot: Snapshot, restraints: Restraints): { turn: Turn; concerned: Track[]; ended: Track[] } {
-    const { at, complete } = snapshot;
-    const { tracks, current: rules } = this;
-    const families = foldTasks(snapshot.threads, rules.ruleset.monitor.sumParallelElapsed);
-    const sighting = ++this.sightings;
+  private look({ at, complete, threads }: Snapshot, restraints: Restraints): RollCall & { turn: Turn } {
+    const families = foldTasks(threads, this.current.ruleset.monitor.sumParallelElapsed);
     this.seenAt = at;
     this.waiters = new Waiters(families);
     const turn = this.turn(restraints);
-
-    const concerned: Track[] = [];
-    const ended: Track[] = [];
-    let count = 0;
-    for (let thread of families.threads) {
-      const { token } = thread;
-      let track = tracks.get(token);
-      if (token === 0 || track?.wakeup === sighting) continue;
-      if (!track || !isSameThread(track.thread, thread)) {
-        if (track?.standing) ended.push(track);
-        // When the evidence of identity itself has a gap, the ladder starts again but an EXCLUDE still holds.
-        if (track && mayBeSameThread(track.thread, thread)) thread = withLastKnownNames(thread, track.thread);
-        tracks.set(token, (track = new Track(thread, rules)));
-      }
-      track.see(thread, at, sighting, families.taskSets.get(token), rules);
-      judge(track, turn.scene);
-      if (track.breaches ?? track.standing) concerned.push(track);
-      count++;
-    }
-    for (const track of count < tracks.size ? tracks.values() : []) {
-      if (track.wakeup === sighting || (!complete && (track.standing ?? at - track.at < OUT_OF_SIGHT_MS))) continue;
-      tracks.delete(track.thread.token);
-      if (track.standing) ended.push(track);
-    }
-    return { turn, concerned, ended };
+    return { turn, ...this.roster.call(families, complete, turn.scene) };
   }
 
   private end(turn: Turn, { standing, thread }: Track): void {
@@ -219,7 +173,7 @@ export class Engine {
   }
 
   private trackOf(standing: Standing): Track | undefined {
-    const track = this.tracks.get(standing.thread.token);
+    const track = this.roster.get(standing.thread.token);
     return track?.standing === standing ? track : undefined;
   }
 

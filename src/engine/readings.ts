@@ -10,10 +10,7 @@ export interface Breach {
   observed: number;
 }
 
-/**
- * A threshold with all that reading it takes. Every thread is held against these at every wakeup, so each is one
- * small object, with nothing left to look up.
- */
+/** A threshold with all that reading it takes, so that nothing is left to look up. */
 export interface Gauge {
   threshold: Threshold;
   scope: Scope;
@@ -54,7 +51,8 @@ function intervalReading(gauge: Gauge, track: Track, window: Window): number | u
   return closed < gauge.limit && growth >= gauge.limit ? growth : closed;
 }
 
-function read(gauge: Gauge, track: Track, window: Window | undefined, waiters: Waiters): number | undefined {
+/** The value that a gauge is held against; undefined when it is unknown. */
+export function read(gauge: Gauge, track: Track, window: Window | undefined, waiters: Waiters): number | undefined {
   const { thread } = track;
   const { measure, scope, addZiip, pool } = gauge;
   if (measure.level) return levelOf(gauge, thread, waiters);
@@ -66,7 +64,6 @@ function read(gauge: Gauge, track: Track, window: Window | undefined, waiters: W
   return units === 0 ? amountOf(measure, thread, addZiip) : growthOf(gauge, track.unitBase, thread);
 }
 
-/** The value that a threshold is held against; undefined when it is unknown. */
 export const readingOf = (
   threshold: Threshold,
   limit: Limit,
@@ -84,18 +81,6 @@ export function ratioOf({ threshold: { scope, limit }, observed }: Breach): numb
   return scope === 'IMIN' ? limit / observed : observed / limit;
 }
 
-/**
- * Whether the gauge is sure not to be violated, going by as few sightings as may be: older ones have left the
- * processor's cache, and are slow to fetch.
- */
-function isClear(gauge: Gauge, { thread }: Track, window: Window | undefined): boolean {
-  const { scope, measure, limit } = gauge;
-  if (scope === 'IMIN') return !window?.lastBase || (growthOf(gauge, window.base, thread) ?? limit) >= limit;
-  if (scope === 'MAX' || measure.level || measure === MEASURES.ELAPSED) return false;
-  // No part of a thread's life holds more than the whole of it.
-  return rounded(amountOf(measure, thread, gauge.addZiip) ?? 0) <= limit;
-}
-
 export function breachOf(
   { gauges, needsAll }: { gauges: readonly Gauge[]; needsAll: boolean },
   track: Track,
@@ -104,7 +89,7 @@ export function breachOf(
 ): Breach | undefined {
   let first: Breach | undefined;
   for (const gauge of gauges) {
-    const observed = isClear(gauge, track, window) ? undefined : read(gauge, track, window, waiters);
+    const observed = read(gauge, track, window, waiters);
     if (observed !== undefined && violates(gauge, observed)) {
       first ??= { threshold: gauge.threshold, observed };
       if (!needsAll) break;

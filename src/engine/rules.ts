@@ -6,8 +6,10 @@ import { FIELD_NAMES } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 import { blindSpotsOf, isBlindProtection, type BlindSpot } from './blind-spots.js';
 import type { Capabilities } from './decision.js';
-import { gaugeOf, type Gauge } from './readings.js';
+import { Dials, type DialledGauge } from './dials.js';
+import { gaugeOf } from './readings.js';
 import { SelectorIndex } from './selector-index.js';
+import { LASTING_NAMES } from './track.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
 
@@ -21,7 +23,7 @@ export interface Policy {
   /** How many warnings come before the next step. */
   warnings: number;
   /** The rest repeats what every wakeup needs of the LIMIT, so that a thousand policies fit the processor's cache. */
-  gauges: readonly Gauge[];
+  gauges: readonly DialledGauge[];
   /** LOGIC(AND) */
   needsAll: boolean;
   hours: TimeWindow | undefined;
@@ -44,11 +46,11 @@ export interface RulesOptions {
   capabilities?: Capabilities;
 }
 
-function policyOf(limit: Limit, warnMode: boolean): Policy {
+function policyOf(limit: Limit, warnMode: boolean, dials: Dials): Policy {
   const softened = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
   const ladder: readonly Action[] = softened ? ['WARN'] : limit.ladder;
   const once = ladder.length === 1 && !limit.notifyOnWarning;
-  const gauges = limit.thresholds.map((threshold) => gaugeOf(threshold, limit));
+  const gauges = limit.thresholds.map((threshold) => dials.add(gaugeOf(threshold, limit)));
   return {
     limit,
     // A warning given in warn mode promised no cancel, so it must not count towards one.
@@ -71,7 +73,10 @@ export class Rules {
   readonly policies: readonly Policy[];
   /** A thread's selection stands until one of these changes. */
   readonly selectedBy: readonly Getter[];
-  readonly hasTimeWindows: boolean;
+  /** Those of them that are not LASTING_NAMES. */
+  readonly alsoSelectedBy: readonly Getter[];
+  readonly timeWindows: readonly TimeWindow[];
+  readonly dials = new Dials();
   private readonly limits: SelectorIndex<Policy>;
   private readonly excludes: SelectorIndex<Exclude>;
   private readonly noActions: SelectorIndex<NoAction>;
@@ -92,7 +97,7 @@ export class Rules {
     const excludes = applying(ruleset.excludes);
     const noActions = applying(ruleset.noActions);
     const exits = applying(ruleset.exits).filter(({ implicit }) => implicit);
-    this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN'));
+    this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN', this.dials));
     this.limits = new SelectorIndex(this.policies, ({ limit }) => limit);
     this.excludes = new SelectorIndex(excludes, (exclude) => exclude);
     this.noActions = new SelectorIndex(noActions, (noAction) => noAction);
@@ -101,7 +106,9 @@ export class Rules {
     const all = [...limits, ...excludes, ...noActions, ...exits];
     const selectorFields = new Set(all.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields)));
     this.selectedBy = Array.from(selectorFields, (field) => GETTERS[field]);
-    this.hasTimeWindows = all.some(({ window }) => window);
+    for (const name of LASTING_NAMES) selectorFields.delete(name);
+    this.alsoSelectedBy = Array.from(selectorFields, (field) => GETTERS[field]);
+    this.timeWindows = all.flatMap(({ window }) => window ?? []);
   }
 
   select(thread: Thread): Selection {

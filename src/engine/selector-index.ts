@@ -1,20 +1,74 @@
 import type { Criteria, Selector } from '../policy/ruleset.js';
+import { GETTERS, type Getter } from '../thread/field-getters.js';
 import type { Thread } from '../thread/thread.js';
 
 type Anchor = NonNullable<Selector['anchor']>;
 
-interface Entry<Item> {
-  item: Item;
+interface Entry {
+  /** In the order in which the statements were given. */
   position: number;
   selectors: readonly Selector[];
 }
 
+/** The statements that a thread with a given name may match, each with the selectors that the name does not settle. */
+type Candidates = readonly Entry[];
+
+/** Of one shelf's remembered names, in characters and candidates. Past it they are forgotten. */
+const MEMORY = 200_000;
+
+const NONE: readonly never[] = [];
+
 /** The statements that are filed under one field. */
-interface Shelf<Item> {
-  field: Anchor['field'];
-  byPrefix: Map<string, Entry<Item>[]>;
+class Shelf {
+  private readonly nameOf: Getter<string | undefined>;
+  private readonly byPrefix = new Map<string, Entry[]>();
   /** Of those prefixes, which seldom have more than a few. */
-  lengths: Set<number>;
+  private readonly lengths = new Set<number>();
+  /** Threads come and go, but most of their names come again. */
+  private readonly byName = new Map<string, Candidates>();
+  private remembered = 0;
+
+  constructor(readonly field: Anchor['field']) {
+    this.nameOf = GETTERS[field];
+  }
+
+  file(entry: Entry, prefixes: readonly string[]): void {
+    for (const prefix of prefixes) {
+      this.lengths.add(prefix.length);
+      if (!this.byPrefix.get(prefix)?.push(entry)) this.byPrefix.set(prefix, [entry]);
+    }
+  }
+
+  candidatesFor(thread: Thread): Candidates {
+    const name = this.nameOf(thread);
+    if (name === undefined) return NONE;
+    return this.byName.get(name) ?? this.remember(name, this.search(name, thread));
+  }
+
+  private search(name: string, thread: Thread): Candidates {
+    const folded = name.toUpperCase();
+    // PLAN(H%,HR%) is met under both prefixes.
+    const filed = new Set([...this.lengths].flatMap((length) => this.byPrefix.get(folded.slice(0, length)) ?? []));
+    const isSettled = ({ fields }: Selector) => fields.every((field) => field === this.field);
+    const candidates = [...filed]
+      .filter(({ selectors }) => selectors.every((selector) => !isSettled(selector) || selector.matches(thread)))
+      .map(({ position, selectors }) => ({
+        position,
+        selectors: selectors.every(isSettled) ? NONE : selectors.filter((selector) => !isSettled(selector)),
+      }));
+    return candidates.length ? candidates : NONE;
+  }
+
+  private remember(name: string, candidates: Candidates): Candidates {
+    this.remembered += name.length + 10 * (candidates.length + 1);
+    if (this.remembered <= MEMORY) {
+      this.byName.set(name, candidates);
+    } else {
+      this.byName.clear();
+      this.remembered = 0;
+    }
+    return candidates;
+  }
 }
 
 /** A connection type is shared by many threads; a longer prefix by fewer. */
@@ -26,48 +80,50 @@ function sharpestAnchor(selectors: readonly Selector[]): Anchor | undefined {
   return anchors.sort((a, b) => sharpness(b) - sharpness(a))[0];
 }
 
-const NONE: readonly never[] = [];
-
-function collect<Item>(entries: readonly Entry<Item>[], thread: Thread, found: Entry<Item>[]): void {
-  for (const entry of entries) if (entry.selectors.every((selector) => selector.matches(thread))) found.push(entry);
+function matchesAll(selectors: readonly Selector[], thread: Thread): boolean {
+  for (const selector of selectors) if (!selector.matches(thread)) return false;
+  return true;
 }
 
 /** Finds the statements whose selectors match a thread, trying only those filed under a prefix of one of its names. */
 export class SelectorIndex<Item> {
-  private readonly unanchored: Entry<Item>[] = [];
-  private readonly shelves: Shelf<Item>[] = [];
+  private readonly unanchored: Entry[] = [];
+  private readonly shelves: Shelf[] = [];
+  /** The positions found for the thread in hand. */
+  private readonly found: Int32Array;
 
-  constructor(items: readonly Item[], criteriaOf: (item: Item) => Criteria) {
+  constructor(
+    private readonly items: readonly Item[],
+    criteriaOf: (item: Item) => Criteria,
+  ) {
+    this.found = new Int32Array(items.length);
     items.forEach((item, position) => {
-      const entry = { item, position, selectors: criteriaOf(item).selectors };
+      const entry = { position, selectors: criteriaOf(item).selectors };
       const anchor = sharpestAnchor(entry.selectors);
-      if (anchor) this.file(entry, anchor);
+      if (anchor) this.shelfOf(anchor.field).file(entry, anchor.prefixes);
       else this.unanchored.push(entry);
     });
   }
 
   /** In the order in which they were given. */
   matching(thread: Thread): readonly Item[] {
-    const found: Entry<Item>[] = [];
-    collect(this.unanchored, thread, found);
-    for (const { field, byPrefix, lengths } of this.shelves) {
-      const value = thread[field]?.toUpperCase() ?? '';
-      for (const length of lengths) {
-        if (length <= value.length) collect(byPrefix.get(value.slice(0, length)) ?? NONE, thread, found);
-      }
-    }
-    if (!found.length) return NONE;
-    found.sort((a, b) => a.position - b.position);
-    // PLAN(H%,HR%) is met under both prefixes.
-    return found.filter((entry, i) => i === 0 || entry !== found[i - 1]).map(({ item }) => item);
+    let count = this.collect(this.unanchored, thread, 0);
+    for (const shelf of this.shelves) count = this.collect(shelf.candidatesFor(thread), thread, count);
+    if (!count) return NONE;
+    const positions = this.found.subarray(0, count).sort();
+    const items = new Array<Item>(count);
+    for (let i = 0; i < count; i++) items[i] = this.items[positions[i] as number] as Item;
+    return items;
   }
 
-  private file(entry: Entry<Item>, { field, prefixes }: Anchor): void {
+  private collect(entries: readonly Entry[], thread: Thread, count: number): number {
+    for (const { position, selectors } of entries) if (matchesAll(selectors, thread)) this.found[count++] = position;
+    return count;
+  }
+
+  private shelfOf(field: Anchor['field']): Shelf {
     let shelf = this.shelves.find((it) => it.field === field);
-    if (!shelf) this.shelves.push((shelf = { field, byPrefix: new Map(), lengths: new Set() }));
-    for (const prefix of prefixes) {
-      shelf.lengths.add(prefix.length);
-      if (!shelf.byPrefix.get(prefix)?.push(entry)) shelf.byPrefix.set(prefix, [entry]);
-    }
+    if (!shelf) this.shelves.push((shelf = new Shelf(field)));
+    return shelf;
   }
 }

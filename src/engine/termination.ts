@@ -97,7 +97,7 @@ export function review(turn: Turn, track: Track): boolean {
   const evidence = evidenceOfEnd(termination, thread);
   if (evidence) {
     conclude(turn, standing, thread, evidence);
-    track.windows = undefined;
+    track.dropWindows();
     return false;
   }
   if (termination.queued) {

@@ -1,3 +1,4 @@
+import type { Getter } from '../thread/field-getters.js';
 import { amountOf, MEASURES } from '../thread/measures.js';
 import { threadKey, type Thread } from '../thread/thread.js';
 import type { Breach } from './readings.js';
@@ -13,26 +14,21 @@ export interface Window {
   readonly lastSpan: number;
 }
 
-/** A gap in one of these must not defeat an EXCLUDE. */
+/** A gap in one of these must not defeat an EXCLUDE, so each keeps its last known value. */
+export const LASTING_NAMES = ['plan', 'authid', 'jobname', 'correlation', 'connection', 'connectionType'] as const;
+
+/** Spelt out for speed, like `countersRanOn`. */
+export const lastingNamesAgree = (a: Thread, b: Thread): boolean =>
+  Object.is(a.plan, b.plan) &&
+  Object.is(a.authid, b.authid) &&
+  Object.is(a.jobname, b.jobname) &&
+  Object.is(a.correlation, b.correlation) &&
+  Object.is(a.connection, b.connection) &&
+  Object.is(a.connectionType, b.connectionType);
+
 export function withLastKnownNames(thread: Thread, last: Thread): Thread {
-  const { plan, authid, jobname, correlation, connection, connectionType } = thread;
-  const hasGap =
-    (plan === undefined && last.plan !== undefined) ||
-    (authid === undefined && last.authid !== undefined) ||
-    (jobname === undefined && last.jobname !== undefined) ||
-    (correlation === undefined && last.correlation !== undefined) ||
-    (connection === undefined && last.connection !== undefined) ||
-    (connectionType === undefined && last.connectionType !== undefined);
-  if (!hasGap) return thread;
-  return {
-    ...thread,
-    plan: plan ?? last.plan,
-    authid: authid ?? last.authid,
-    jobname: jobname ?? last.jobname,
-    correlation: correlation ?? last.correlation,
-    connection: connection ?? last.connection,
-    connectionType: connectionType ?? last.connectionType,
-  };
+  const gaps = LASTING_NAMES.filter((name) => thread[name] === undefined && last[name] !== undefined);
+  return gaps.length ? { ...thread, ...Object.fromEntries(gaps.map((name) => [name, last[name]])) } : thread;
 }
 
 /** The counter has not fallen, appeared or vanished. */
@@ -87,9 +83,14 @@ export const unitsOf = ({ commits, rollbacks = 0 }: Thread): number | undefined 
 
 /** What has been seen of one thread. None of it is stored: after a restart it is observed afresh. */
 export class Track {
+  readonly token: number;
   /** The wakeup that last saw it; 0 for one that is known only from the store. */
   wakeup = 0;
   at = 0;
+  /** Where it stood in that wakeup's snapshot. */
+  place = 0;
+  /** It broke no policy, and its row in `Headroom` still says for how long that must stay so. */
+  hasHeadroom = false;
   /** The sighting before this one, if the counters have run on since. */
   previous: Thread | undefined = undefined;
   previousAt = 0;
@@ -111,13 +112,15 @@ export class Track {
     /** Fixed at first sight, though later sightings may fill in the names that it is made of. */
     readonly key = threadKey(thread),
   ) {
+    this.token = thread.token;
     this.unitBase = thread;
     this.selection = rules.select(thread);
   }
 
   see(sighting: Thread, at: number, wakeup: number, taskSet: string | undefined, rules: Rules): void {
     const last = this.thread;
-    const thread = withLastKnownNames(sighting, last);
+    const namesAgree = lastingNamesAgree(sighting, last);
+    const thread = namesAgree ? sighting : withLastKnownNames(sighting, last);
     if (this.wakeup > 0 && at >= this.at && taskSet === this.taskSet && countersRanOn(last, thread)) {
       this.previous = last;
       this.previousAt = this.at;
@@ -126,15 +129,22 @@ export class Track {
         this.changedBefore = amountOf(MEASURES.CHANGED, last) ?? 0;
       }
     } else {
-      this.previous = this.windows = undefined;
+      this.dropWindows();
+      this.previous = undefined;
       this.unitBase = thread;
       this.changedBefore = 0;
     }
+    if (wakeup !== this.wakeup + 1) this.hasHeadroom = false;
     this.thread = thread;
     this.at = at;
     this.wakeup = wakeup;
     this.taskSet = taskSet;
-    if (this.selection.rules !== rules || (thread !== last && namesDiffer(rules, thread, last))) this.select(rules);
+    if (differ(namesAgree ? rules.alsoSelectedBy : rules.selectedBy, thread, last)) this.select(rules);
+  }
+
+  dropWindows(): void {
+    this.windows = undefined;
+    this.hasHeadroom = false;
   }
 
   select(rules: Rules): void {
@@ -142,11 +152,12 @@ export class Track {
     this.selection = rules.select(this.thread);
     const kept = windows && new Map(old.policies.map(({ key }, index) => [key, windows[index]]));
     this.windows = kept && this.selection.policies.map(({ key }) => kept.get(key));
+    this.hasHeadroom = false;
     if (this.standing) this.standing.thread = namesOf(this.thread);
   }
 }
 
-function namesDiffer({ selectedBy }: Rules, a: Thread, b: Thread): boolean {
-  for (const get of selectedBy) if (get(a) !== get(b)) return true;
+function differ(getters: readonly Getter[], a: Thread, b: Thread): boolean {
+  for (const get of getters) if (!Object.is(get(a), get(b))) return true;
   return false;
 }

@@ -54,10 +54,27 @@ const CHECK_BY_NAME = new Map<string, Check>([
 const lastNames: string[] = FIELD_NAMES.map(() => 'token');
 const lastChecks: Check[] = FIELD_NAMES.map(() => isCount);
 
+const one = (value: unknown) => (isSeconds(value) ? 1 : 0);
+
+/** Spelt out because reading a fraction under a name that varies makes a copy of it, and so garbage by the megabyte. */
+const soundTimesIn = (raw: Record<string, unknown>) =>
+  one(raw.idle) +
+  one(raw.uowElapsed) +
+  one(raw.elapsed) +
+  one(raw.cpu) +
+  one(raw.ziipCpu) +
+  one(raw.srb) +
+  one(raw.db2Elapsed) +
+  one(raw.db2Cpu) +
+  one(raw.db2ZiipCpu) +
+  one(raw.ioWait) +
+  one(raw.lockWait);
+
 /** Reading it in full would change nothing, so it can be used as it stands. This is the hot loop of every wakeup. */
 export function isCanonicalThread(raw: unknown): raw is Thread {
   if (!isRecord(raw)) return false;
   let place = 0;
+  let times = 0;
   for (const name in raw) {
     let check = lastChecks[place];
     if (name !== lastNames[place] || !check) {
@@ -67,19 +84,13 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
       lastChecks[place] = check;
     }
     place++;
-    const value = raw[name];
     // The common checks are called by name so that the compiler can inline them.
-    const passes =
-      check === isCount
-        ? isCount(value)
-        : check === isText
-          ? isText(value)
-          : check === isSeconds
-            ? isSeconds(value)
-            : check(value);
-    if (!passes) return false;
+    if (check === isSeconds) times++;
+    else if (!(check === isCount ? isCount(raw[name]) : check === isText ? isText(raw[name]) : check(raw[name]))) {
+      return false;
+    }
   }
-  return raw.token !== undefined;
+  return raw.token !== undefined && soundTimesIn(raw) === times;
 }
 
 export const isCanonicalValue = (field: FieldName, value: unknown): boolean =>

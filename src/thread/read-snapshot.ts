@@ -118,20 +118,20 @@ export function readThread(raw: unknown, options: ReadOptions = {}): Thread | un
 
 /** Token 0 is no identity: Db2 gives it to every connection that has no thread. */
 export function duplicateTokens(threads: readonly Thread[]): Set<number> {
-  const seen = new Set<number>();
+  // Sorting these is several times faster than putting them in a set.
+  const tokens = new Float64Array(threads.length);
+  threads.forEach(({ token }, index) => (tokens[index] = token));
+  tokens.sort();
   const duplicates = new Set<number>();
-  for (const { token } of threads) if (seen.size === seen.add(token).size && token !== 0) duplicates.add(token);
+  for (let i = 1; i < tokens.length; i++) if (tokens[i] === tokens[i - 1]) duplicates.add(tokens[i] ?? 0);
+  duplicates.delete(0);
   return duplicates;
 }
 
 function readThreads(rows: unknown[], options: ReadOptions): Thread[] {
   const reader = new ThreadReader(options);
-  const threads: Thread[] = [];
-  for (let i = 0; i < rows.length; i++) {
-    const row = rows[i];
-    const thread = isCanonicalThread(row) ? row : reader.read(row, `threads[${i}]`);
-    if (thread) threads.push(thread);
-  }
+  const read = rows.map((row, i) => (isCanonicalThread(row) ? row : reader.read(row, `threads[${i}]`)));
+  const threads = read.every((thread) => thread !== undefined) ? read : read.filter((thread) => thread !== undefined);
   const duplicates = duplicateTokens(threads);
   for (const token of duplicates) reader.odd(`thread ${token}: token: duplicate in this snapshot`, 'all are left out');
   return duplicates.size ? threads.filter(({ token }) => !duplicates.has(token)) : threads;

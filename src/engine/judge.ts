@@ -1,0 +1,44 @@
+import { isOpen } from '../policy/time-window.js';
+import type { Headroom } from './headroom.js';
+import { breachOf } from './readings.js';
+import { exemptionOf, ownExemptionOf, type Scene } from './scene.js';
+import type { Track, Window } from './track.js';
+
+/** `neighbour` is the window that the thread's previous policy has at this wakeup, which may be the very one wanted. */
+function advance(window: Window | undefined, intervalMs: number, { thread, at }: Track, neighbour?: Window): Window {
+  const lastSpan = window ? at - window.openedAt : 0;
+  if (window && lastSpan < intervalMs) return window;
+  const lastBase = window?.base;
+  const isAlike = neighbour?.base === thread && neighbour.openedAt === at && neighbour.lastBase === lastBase;
+  return isAlike && neighbour.lastSpan === lastSpan ? neighbour : { base: thread, openedAt: at, lastBase, lastSpan };
+}
+
+/** Moves the thread's windows on, and finds its breaches or else its headroom. */
+export function judge(track: Track, scene: Scene, headroom: Headroom): void {
+  const { thread, selection } = track;
+  const { policies } = selection;
+  track.breaches = undefined;
+  headroom.open(track);
+  if (!policies.length || exemptionOf(thread, selection, scene)) {
+    track.dropWindows();
+    track.hasHeadroom = !ownExemptionOf(thread, scene);
+    return;
+  }
+  let index = -1;
+  let neighbour: Window | undefined;
+  for (const policy of policies) {
+    index++;
+    const open = isOpen(policy.hours, scene.clock);
+    let window: Window | undefined;
+    if (policy.intervalMs !== undefined) {
+      const windows = (track.windows ??= policies.map(() => undefined));
+      window = open ? advance(windows[index], policy.intervalMs, track, neighbour) : undefined;
+      neighbour = windows[index] = window;
+    }
+    if (!open) continue;
+    const breach = breachOf(policy, track, window, scene.waiters);
+    if (breach) (track.breaches ??= new Map()).set(policy, breach);
+    else headroom.narrow(track, policy, window, scene);
+  }
+  track.hasHeadroom = !track.breaches;
+}
