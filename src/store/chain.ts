@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { objectWith } from '../thread/shapes.js';
 import { COLUMN_NAMES, type AuditRow, type NewAuditRow } from './columns.js';
 import type { Chain, LinkedRow } from './database.js';
 import { storableNumber, storableText } from './storable.js';
@@ -25,20 +26,21 @@ export function hashOf(previousHash: string, row: AuditRow): string {
 
 /** Makes the row that follows the chain's head, exactly as either database will give it back, and moves the head. */
 export function append(chain: Chain, id: number, given: NewAuditRow): Partial<LinkedRow> {
-  const known: [string, string | number][] = [];
+  const columns: (keyof LinkedRow)[] = [];
+  const values: (string | number)[] = [];
   for (const column of HASHED) {
     let value: unknown = column === 'id' ? id : given[column];
     if (column === 'db2_subsystem') value = chain.ssid;
     if (column === 'action_date') value ??= given.action_timestamp.slice(0, 10);
-    if (typeof value === 'string') known.push([column, storableText(value)]);
-    else if (typeof value === 'number' && Number.isFinite(value)) known.push([column, storableNumber(value)]);
+    if (typeof value === 'string') values.push(storableText(value));
+    else if (typeof value === 'number' && Number.isFinite(value)) values.push(storableNumber(value));
+    else continue;
+    columns.push(column);
   }
-  const row: Partial<LinkedRow> = Object.fromEntries(known);
-  row.row_hash = digest(chain.head_hash, row);
-  row.chain_position = ++chain.head_position;
-  row.previous_id = chain.head_id;
-  row.previous_hash = chain.head_hash;
+  const rowHash = digest(chain.head_hash, objectWith(columns, values));
+  columns.push('row_hash', 'chain_position', 'previous_id', 'previous_hash');
+  values.push(rowHash, ++chain.head_position, chain.head_id, chain.head_hash);
   chain.head_id = id;
-  chain.head_hash = row.row_hash;
-  return row;
+  chain.head_hash = rowHash;
+  return objectWith(columns, values) as Partial<LinkedRow>;
 }

@@ -3,6 +3,7 @@ import { ACTIONS } from '../thread/actions.js';
 import { CONNECTION_TYPES } from '../thread/connection-types.js';
 import type { FieldName } from '../thread/fields.js';
 import { amountOf, MEASURES } from '../thread/measures.js';
+import { objectWith } from '../thread/shapes.js';
 import type { ColumnName, NewAuditRow } from './columns.js';
 
 /** The columns that hold a thread's field as it is. */
@@ -81,9 +82,12 @@ const STARTED = /^(.+)T(\d\d:\d\d:\d\d)(?:\.(\d{1,6}))?/;
 /** A decision in THREAD_AUDIT's vocabulary. What is unknown is left out. */
 export function rowOf({ at, ssid, thread, action, status, method, cause }: Decision): NewAuditRow {
   const timestamp = new Date(at).toISOString();
-  const known: [ColumnName, unknown][] = [];
+  const columns: ColumnName[] = [];
+  const values: unknown[] = [];
   const put = (column: ColumnName, value: unknown) => {
-    if (typeof value === 'string' || Number.isFinite(value)) known.push([column, value]);
+    if (typeof value !== 'string' && !Number.isFinite(value)) return;
+    columns.push(column);
+    values.push(value);
   };
   put('action_timestamp', timestamp);
   put('db2_subsystem', ssid);
@@ -114,8 +118,7 @@ export function rowOf({ at, ssid, thread, action, status, method, cause }: Decis
     put('creation_microsecs', (started[3] ?? '').padEnd(6, '0'));
   }
   put('ruleset_hash', cause.rulesetHash);
-  // Made in one step, a row takes a fifth of the memory that it does when its keys are added one by one.
-  return Object.fromEntries(known) as unknown as NewAuditRow;
+  return objectWith(columns, values) as NewAuditRow;
 }
 
 /** A replay also shows the decisions that the daemon would keep no row of. */

@@ -1,6 +1,7 @@
 import { CONNECTION_TYPES } from './connection-types.js';
 import { isNoValue, isRecord, LOCK_PARTS } from './field-values.js';
 import { FIELD_NAMES, FIELDS, WHERE, type FieldName, type Kind } from './fields.js';
+import { objectWith } from './shapes.js';
 import type { Thread } from './thread.js';
 
 type Check = (value: unknown) => boolean;
@@ -96,32 +97,5 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
 export const isCanonicalValue = (field: FieldName, value: unknown): boolean =>
   CHECK_BY_NAME.get(field)?.(value) ?? false;
 
-/** An object with no values yet, for each series of fields met so far. */
-interface Shape {
-  longer: Map<FieldName, Shape>;
-  blank?: Partial<Record<FieldName, unknown>>;
-}
-
-const MAX_SHAPES = 20_000;
-const shapes: Shape = { longer: new Map() };
-let shapeCount = 0;
-
-/**
- * An object with these fields and values. Copying a blank one is several times faster than Object.fromEntries, and
- * adding dozens of fields one by one would leave a hash table, which the engine reads slowly.
- */
-export function withFields(fields: readonly FieldName[], values: readonly unknown[]): Partial<Thread> {
-  if (shapeCount > MAX_SHAPES) [shapes.longer, shapeCount] = [new Map<FieldName, Shape>(), 0];
-  let shape = shapes;
-  for (const field of fields) {
-    let longer = shape.longer.get(field);
-    if (!longer) {
-      shape.longer.set(field, (longer = { longer: new Map() }));
-      shapeCount++;
-    }
-    shape = longer;
-  }
-  const thread = { ...(shape.blank ??= Object.fromEntries(fields.map((field) => [field, null]))) };
-  fields.forEach((field, index) => (thread[field] = values[index]));
-  return thread as Partial<Thread>;
-}
+export const withFields = (fields: readonly FieldName[], values: readonly unknown[]): Partial<Thread> =>
+  objectWith(fields, values) as Partial<Thread>;
