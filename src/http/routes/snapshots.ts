@@ -67,7 +67,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
         if (parameter !== undefined) throw new InputError('this route takes no parameter');
         if (!Buffer.isBuffer(body)) throw new InputError('the body must be a snapshot, in JSON');
 
-        const { push, complaints } = readPush(body, daemon.rulebook.ruleset.monitor.timezone);
+        const { push, complaints } = await readPush(body, daemon.rulebook.ruleset.monitor.timezone);
         const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
         const { ssid } = subsystem;
         if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);

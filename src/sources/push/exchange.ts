@@ -7,6 +7,7 @@ import { ACTIONS } from '../../thread/actions.js';
 import { isRecord } from '../../thread/field-values.js';
 import { ENVELOPE, readSnapshot } from '../../thread/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
+import { parseSnapshotJson } from '../snapshot-json.js';
 
 export interface Push {
   /** Of the body, to know it when it comes again. */
@@ -71,9 +72,9 @@ function readResults(raw: unknown): Map<string, Outcome> {
   return outcomes;
 }
 
-function parse(body: Buffer): unknown {
+async function parse(body: Buffer): Promise<unknown> {
   try {
-    return JSON.parse(body.toString().replace(/^\uFEFF/, ''));
+    return await parseSnapshotJson(body.subarray(body.toString('utf8', 0, 3) === '\uFEFF' ? 3 : 0));
   } catch (error) {
     throw new InputError(`the body is not JSON: ${printable(messageOf(error))}`);
   }
@@ -82,8 +83,11 @@ function parse(body: Buffer): unknown {
 const PUSH_KEYS: readonly string[] = [...ENVELOPE, 'results'];
 
 /** An odd thread gives a complaint, not a refusal. An unknown key beside `threads` may be a mistyped `complete`. */
-export function readPush(body: Buffer, timezone: string | undefined): { push: Push; complaints: string[] } {
-  const raw = parse(body);
+export async function readPush(
+  body: Buffer,
+  timezone: string | undefined,
+): Promise<{ push: Push; complaints: string[] }> {
+  const raw = await parse(body);
   if (!isRecord(raw)) throw new InputError('the body must be a JSON object');
   const stray = Object.keys(raw).find((key) => !PUSH_KEYS.includes(key));
   if (stray !== undefined) throw new InputError(`unknown field ${quoted(stray)}${didYouMean(stray, PUSH_KEYS)}`);

@@ -14,6 +14,7 @@ import { LF, type Chunks } from './bytes.js';
 
 /** The text of one snapshot. */
 export interface Frame {
+  /** The next frame is written over these. */
   bytes: Buffer;
   line: number;
   /** It is the last line, and has no line end. */
@@ -25,22 +26,27 @@ const isFiller = (byte = 0) => byte <= 0x20 || byte === 0xef || byte === 0xbb ||
 
 /** Gathers a frame outside the heap, and refuses it as soon as it is too large. */
 class Pieces {
-  private pieces: Buffer[] = [];
+  /** Used again for each frame: fresh memory costs more than the copying does. */
+  private room = Buffer.alloc(0);
   length = 0;
 
   constructor(private readonly file: string) {}
 
   add(piece: Buffer, line: number): void {
-    this.length += piece.length;
-    if (this.length > MAX_SNAPSHOT_BYTES) throw new InputError(`${this.file}:${line}: ${TOO_MANY_BYTES}`);
-    this.pieces.push(piece);
+    const needed = this.length + piece.length;
+    if (needed > MAX_SNAPSHOT_BYTES) throw new InputError(`${this.file}:${line}: ${TOO_MANY_BYTES}`);
+    if (needed > this.room.length) {
+      const larger = Buffer.allocUnsafe(Math.min(needed * 2, MAX_SNAPSHOT_BYTES));
+      this.room.copy(larger, 0, 0, this.length);
+      this.room = larger;
+    }
+    this.length += piece.copy(this.room, this.length);
   }
 
   take(): Buffer {
-    const [first, second] = this.pieces;
-    const bytes = first && !second ? first : Buffer.concat(this.pieces);
-    [this.pieces, this.length] = [[], 0];
-    let end = bytes.length;
+    const bytes = this.room;
+    let end = this.length;
+    this.length = 0;
     while (end > 0 && isFiller(bytes[end - 1])) end--;
     return bytes.subarray(0, end);
   }

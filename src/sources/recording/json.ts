@@ -1,19 +1,19 @@
-import { isAscii } from 'node:buffer';
 import { printable } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { isRecord } from '../../thread/field-values.js';
 import { readingAt, readSnapshot } from '../../thread/read-snapshot.js';
 import { checkSnapshotSize } from '../../thread/snapshot-size.js';
+import { parseSnapshotJson } from '../snapshot-json.js';
 import type { Chunks } from './bytes.js';
 import { isCutShort, jsonLines, jsonValues, type Frame } from './json-frames.js';
 import type { Placed, Reading } from './options.js';
 
-function parse({ bytes, line }: Frame, file: string): unknown {
+async function parse({ bytes, line }: Frame, file: string): Promise<unknown> {
   readingAt(`${file}:${line}`, () => checkSnapshotSize(bytes));
-  const text = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8');
   try {
-    return JSON.parse(text);
+    return await parseSnapshotJson(bytes);
   } catch (error) {
+    const text = bytes.toString();
     const position = Number(/at position (\d+)/.exec(messageOf(error))?.[1] ?? 0);
     for (let at = text.indexOf('\n'); at >= 0 && at < position; at = text.indexOf('\n', at + 1)) line++;
     throw new InputError(`${file}:${line}: not valid JSON: ${printable(messageOf(error))}`);
@@ -40,7 +40,7 @@ export async function* readJson(chunks: Chunks, reading: Reading, oneALine: bool
       warn(`${file} cut`, `${place}: warning: the last line is cut short, and was left out`);
       return;
     }
-    const raw = withDefaults(parse(frame, file), reading);
+    const raw = withDefaults(await parse(frame, file), reading);
     const snapshot = readingAt(place, () =>
       readSnapshot(raw, {
         timezone: options.timezone,
