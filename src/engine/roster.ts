@@ -71,20 +71,18 @@ export class Roster {
     if (openHours !== this.openHours) for (const track of this.tracks.values()) track.hasHeadroom = false;
     this.openHours = openHours;
 
-    const ended: Track[] = [];
-    const doubtful = this.see(families, scene, ended);
-    for (const track of doubtful) judge(track, scene, this.headroom);
-    this.dropAbsent(complete, scene.at, ended);
-    return { concerned: doubtful.filter((track) => track.breaches ?? track.standing), ended };
+    const roll: RollCall = { concerned: [], ended: [] };
+    this.see(families, scene, roll);
+    this.dropAbsent(complete, scene.at, roll.ended);
+    return roll;
   }
 
-  /** The one thing done for every thread at every wakeup. Returns those that are on a ladder or out of headroom. */
-  private see({ threads, taskSets }: Families, scene: Scene, ended: Track[]): Track[] {
+  /** The one thing done for every thread at every wakeup. */
+  private see({ threads, taskSets }: Families, scene: Scene, { concerned, ended }: RollCall): void {
     const { tracks, headroom, lineUp } = this;
     const { at, rules } = scene;
     const sighting = ++this.sightings;
     const nextLineUp = new Array<Track | undefined>(threads.length);
-    const doubtful: Track[] = [];
     headroom.turnOver(threads.length, scene);
     let expected = 0;
     for (let place = 0; place < threads.length; place++) {
@@ -103,10 +101,10 @@ export class Roster {
       nextLineUp[(track.place = place)] = track;
       track.see(thread, at, sighting, taskSets.size ? taskSets.get(token) : undefined, rules);
       const isSafe = track.hasHeadroom && !ownExemptionOf(thread, scene) && headroom.carryOver(track, lastPlace, scene);
-      if (!isSafe || track.standing) doubtful.push(track);
+      if (!isSafe) judge(track, scene, headroom);
+      if (track.breaches ?? track.standing) concerned.push(track);
     }
     this.lineUp = nextLineUp;
-    return doubtful;
   }
 
   /** Ends a track whose token is now another thread's. Returns that thread as it is to be tracked. */

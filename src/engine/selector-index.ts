@@ -13,8 +13,9 @@ interface Entry {
 /** The statements that a thread with a given name may match, each with the selectors that the name does not settle. */
 type Candidates = readonly Entry[];
 
-/** Of one shelf's remembered names, in characters and candidates. Past it they are forgotten. */
-const MEMORY = 200_000;
+/** Roughly how many bytes a shelf spends on remembered names, before it forgets them all. */
+const MEMORY = 2_000_000;
+const ENTRY_BYTES = 64;
 
 const NONE: readonly never[] = [];
 
@@ -60,9 +61,10 @@ class Shelf {
   }
 
   private remember(name: string, candidates: Candidates): Candidates {
-    this.remembered += name.length + 10 * (candidates.length + 1);
+    this.remembered += 2 * name.length + ENTRY_BYTES * (candidates.length + 1);
     if (this.remembered <= MEMORY) {
-      this.byName.set(name, candidates);
+      // A name that was cut from a report would keep the whole report in memory.
+      this.byName.set(structuredClone(name), candidates);
     } else {
       this.byName.clear();
       this.remembered = 0;

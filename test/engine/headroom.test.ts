@@ -80,7 +80,7 @@ t.test('the quick comparison of names covers exactly those that last', async (t)
 
 t.test('selection stays right when there are more names than can be remembered', async (t) => {
   const rules = new Rules(rulesetOf('LIMIT PID(P) CORRELATION(A%7) MAX_CPU(1)'), 'DB2A');
-  const names = Array.from({ length: 2000 }, (_, i) => `A${'x'.repeat(500)}${i}`);
+  const names = Array.from({ length: 4000 }, (_, i) => `A${'x'.repeat(500)}${i}`);
   const selected = [...names, ...names].filter((correlation) => rules.select({ token: 1, correlation }).policies[0]);
   t.strictSame(
     selected,
