@@ -1,10 +1,14 @@
 import { amountOf, MEASURES, rounded } from '../thread/measures.js';
-import type { Gauge } from './readings.js';
+import { read, type Gauge } from './readings.js';
 import { unitsOf, type Track, type Window } from './track.js';
+import type { Waiters } from './waiters.js';
+
+/** Something that can be read off a thread without a window. */
+export type Dial = (track: Track, waiters: Waiters) => number | undefined;
 
 /** A gauge, and the dial that shows whether it may have become violated. */
 export interface DialledGauge extends Gauge {
-  /** Absent for a minimum, which can turn against a thread only when a window closes. */
+  /** Its index in `Dials`. Absent for a minimum, which can turn against a thread only when a window closes. */
   dial: number | undefined;
 }
 
@@ -12,23 +16,36 @@ export interface DialledGauge extends Gauge {
 const readsGrowth = ({ scope, measure }: Gauge) =>
   !measure.level && (scope === 'IMAX' || (scope === 'UOW' && measure !== MEASURES.ELAPSED));
 
-/** Spelt out so that all have one shape, which a spread does not promise. */
-function dialled({ threshold, scope, limit, measure, addZiip, pool, intervalMs }: Gauge, dial?: number): DialledGauge {
-  return { threshold, scope, limit, measure, addZiip, pool, intervalMs, dial };
+/** One dial serves all buffer pools, of which rules may name any number. */
+const busiestPool: Dial = ({ thread }) =>
+  Object.values(thread.getpagesByPool ?? {}).reduce((a, b) => Math.max(a, b), 0);
+
+/** Gauges whose dials have one name can share it. */
+function dialOf(gauge: Gauge): [name: string, dial: Dial] {
+  const { threshold, scope, measure, addZiip, pool } = gauge;
+  if (pool !== undefined) return ['pools', busiestPool];
+  if (measure.level || (scope === 'UOW' && !readsGrowth(gauge))) {
+    return [threshold.operand, (track, waiters) => read(gauge, track, undefined, waiters)];
+  }
+  const name = addZiip && measure.ziip ? `${threshold.measure} with zIIP` : threshold.measure;
+  return [name, ({ thread }) => amountOf(measure, thread, addZiip)];
 }
 
-/** The distinct things that a rule set measures and that need no window. They are few, however many its policies. */
+/** The dials of a rule set. They are few, however many its policies. */
 export class Dials {
-  /** Each dial is the reading of one of these, whose limit means nothing. */
-  readonly gauges: Gauge[] = [];
+  readonly all: Dial[] = [];
   private readonly byName = new Map<string, number>();
 
   add(gauge: Gauge): DialledGauge {
-    if (gauge.scope === 'IMIN') return dialled(gauge);
-    const shown = dialled(readsGrowth(gauge) ? { ...gauge, scope: 'MAX', pool: undefined } : gauge);
-    const name = [shown.scope, shown.threshold.measure, shown.addZiip && !!shown.measure.ziip, shown.pool].join();
-    if (!this.byName.has(name)) this.byName.set(name, this.gauges.push(shown) - 1);
-    return dialled(gauge, this.byName.get(name));
+    // Spelt out so that all have one shape, which a spread does not promise.
+    const { threshold, scope, limit, measure, addZiip, pool, intervalMs } = gauge;
+    const dial = scope === 'IMIN' ? undefined : this.indexOf(...dialOf(gauge));
+    return { threshold, scope, limit, measure, addZiip, pool, intervalMs, dial };
+  }
+
+  private indexOf(name: string, dial: Dial): number | undefined {
+    if (!this.byName.has(name)) this.byName.set(name, this.all.push(dial) - 1);
+    return this.byName.get(name);
   }
 }
 

@@ -1,5 +1,5 @@
-import { ceilingOf } from './dials.js';
-import { read, violates, type Gauge } from './readings.js';
+import { ceilingOf, type Dial } from './dials.js';
+import { read, violates } from './readings.js';
 import type { Policy } from './rules.js';
 import type { Scene } from './scene.js';
 import type { Track, Window } from './track.js';
@@ -17,12 +17,12 @@ const [UNTIL, CEILINGS] = [0, 1];
 export class Headroom {
   private rows = new Float64Array(0);
   private lastRows = new Float64Array(0);
-  private dials: readonly Gauge[] = [];
+  private dials: readonly Dial[] = [];
   private width = CEILINGS;
 
   /** Makes room for the rows of the next snapshot. */
   turnOver(threads: number, { rules }: Scene): void {
-    this.dials = rules.dials.gauges;
+    this.dials = rules.dials.all;
     this.width = CEILINGS + this.dials.length;
     const spare = this.lastRows;
     const needed = threads * this.width;
@@ -42,7 +42,7 @@ export class Headroom {
     let column = CEILINGS;
     for (const dial of dials) {
       const ceiling = lastRows[from + column] ?? -Infinity;
-      if (ceiling < Infinity && (read(dial, track, undefined, waiters) ?? 0) > ceiling) return false;
+      if (ceiling < Infinity && (dial(track, waiters) ?? 0) > ceiling) return false;
       rows[to + column++] = ceiling;
     }
     return true;

@@ -22,7 +22,7 @@ t.test('a thread far below its limits is not judged again until it nears one', a
   t.strictSame(run.wake(120, { 1: { getpages: 1051 } }), warned(1));
 });
 
-t.test('limits on different buffer pools, or on locks held and their peak, are watched apart', async (t) => {
+t.test('a limit on one buffer pool does not hide another, nor one on locks held that on their peak', async (t) => {
   const pools = timeline(
     'LIMIT PID(A) MAX_GETPAGES(10) MAX_BUFFER_POOL_ID(0) LIMIT PID(P) MAX_GETPAGES(10) MAX_BUFFER_POOL_ID(1)',
   );
@@ -32,6 +32,17 @@ t.test('limits on different buffer pools, or on locks held and their peak, are w
   const locks = timeline('LIMIT PID(A) UOW_PAGE_LOCKS(10) LIMIT PID(P) MAX_PAGE_LOCKS(10)');
   locks.wake(0, { 1: { pageLocks: 1, peakPageLocks: 1 } });
   t.strictSame(locks.wake(60, { 1: { peakPageLocks: 11 } }), warned(1));
+});
+
+t.test('what is kept for each thread does not grow with the policies', async (t) => {
+  const dialsOf = (count) => {
+    const limits = Array.from(
+      { length: count },
+      (_, i) => `LIMIT PID(P${i}) MAX_GETPAGES(${i + 1}) MAX_BUFFER_POOL_ID(${i}) UOW_CPU(${i + 1}) IMAX_CPU(9)`,
+    );
+    return new Rules(rulesetOf(limits.join('\n')), 'DB2A').dials.all.length;
+  };
+  t.strictSame([dialsOf(1), dialsOf(500)], [2, 2]);
 });
 
 t.test('a ceiling that cannot be held exactly hides no violation', async (t) => {
