@@ -11,7 +11,8 @@ const isSeconds: Check = (value) => typeof value === 'number' && value >= 0 && v
 const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
 
 const matches = (pattern: RegExp) => (value: unknown) => typeof value === 'string' && pattern.test(value);
-const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.every(check);
+/** `every` would pass over the holes of a list that a program made. */
+const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.findIndex((it) => !check(it)) < 0;
 
 function oneOf(words: readonly string[]): Check {
   const known = new Set<unknown>(words);

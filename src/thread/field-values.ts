@@ -107,9 +107,11 @@ const READERS: { [K in Kind]: (value: unknown, options: ValueOptions) => KindVal
   connectionType: (value) =>
     connectionTypeOf(wordOf(value).replace(/^0+/, '')) ??
     refuse(value, `is not a code from 1 to 12, or ${listed(Object.keys(CONNECTION_TYPES), 'or')}`),
-  tokens: (value) => (Array.isArray(value) ? value : [value]).map(readCount),
+  tokens: (value) => Array.from(Array.isArray(value) ? value : [value], readCount),
   locks: (value, options) =>
-    Array.isArray(value) ? value.map((lock) => readLock(lock, options)) : refuse(value, 'is not a list of locks'),
+    Array.isArray(value)
+      ? Array.from(value, (lock) => readLock(lock, options))
+      : refuse(value, 'is not a list of locks'),
 };
 
 /** A field's value in canonical form, or undefined when it is unknown. An impossible one throws with the cause. */

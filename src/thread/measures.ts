@@ -29,6 +29,7 @@ export interface Measure {
 const MAXIMA = ['MAX', 'UOW', 'IMAX'] as const;
 const EVERY_SCOPE = [...MAXIMA, 'IMIN'] as const;
 
+/** A measure with several fields, or a total, needs a `sum`. */
 type Extras = Pick<Measure, 'total' | 'ziip' | 'level'> & { sum?: Amount };
 
 /** Rounds to Db2's microsecond, so that binary fractions cannot lift a sum or a difference that is at a limit above it. */

@@ -130,8 +130,14 @@ export function duplicateTokens(threads: readonly Thread[]): Set<number> {
 
 function readThreads(rows: unknown[], options: ReadOptions): Thread[] {
   const reader = new ThreadReader(options);
-  const read = rows.map((row, i) => (isCanonicalThread(row) ? row : reader.read(row, `threads[${i}]`)));
-  const threads = read.every((thread) => thread !== undefined) ? read : read.filter((thread) => thread !== undefined);
+  const threads = new Array<Thread>(rows.length);
+  let count = 0;
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
+    const thread = isCanonicalThread(row) ? row : reader.read(row, `threads[${i}]`);
+    if (thread) threads[count++] = thread;
+  }
+  threads.length = count;
   const duplicates = duplicateTokens(threads);
   for (const token of duplicates) reader.odd(`thread ${token}: token: duplicate in this snapshot`, 'all are left out');
   return duplicates.size ? threads.filter(({ token }) => !duplicates.has(token)) : threads;

@@ -161,6 +161,14 @@ t.test('a protected flag that cannot be read protects', async (t) => {
   );
 });
 
+t.test('a hole in a list that a program made is an odd value like any other', async (t) => {
+  const afterHole = (item) => Object.assign([], { 1: item });
+  const { threads, complete, odd } = live(afterHole({ token: 1, blockedBy: afterHole(2), locks: afterHole({}) }));
+  t.strictSame([threads, complete, odd.length], [[{ token: 1 }], false, 3]);
+  const alone = live([{ token: 1, blockedBy: afterHole(2) }]);
+  t.strictSame(alone.threads, [{ token: 1 }]);
+});
+
 t.test('live rows with no usable token, or the same one, are left out and make the snapshot incomplete', async (t) => {
   for (const rows of [
     [{ plan: 'A' }],
