@@ -33,6 +33,16 @@ t.test('a request past a limit is refused in plain words, and the daemon goes on
   t.equal((await daemon.stop()).code, 0);
 });
 
+t.test('large snapshots that arrive together wait their turn, and do not exhaust the heap', async (t) => {
+  const daemon = await startDaemon(t, { policy: SMALL_POLICY, flags: ['--max-old-space-size=256'] });
+  const accounting = 'A'.repeat(400);
+  const threads = Array.from({ length: 60_000 }, (_, i) => ({ token: i + 1, accounting: accounting + i, cpu: 1.5 }));
+  const body = Buffer.from(JSON.stringify({ ssid: 'DB2A', at: new Date().toISOString(), threads }));
+  const headers = { 'content-type': 'application/json' };
+  const post = async () => (await fetch(`${daemon.url}/api/v1/snapshots`, { method: 'POST', headers, body })).status;
+  t.strictSame(await Promise.all(Array.from({ length: 14 }, post)), Array(14).fill(200));
+});
+
 t.test(
   'within a 512 MB heap, the largest policy that is let in runs and refreshes, and a larger one is refused',
   async (t) => {

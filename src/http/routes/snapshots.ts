@@ -4,9 +4,10 @@ import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { Receiver } from '../../daemon/receiver.js';
 import { Refusal } from '../../daemon/refusal.js';
-import { readPush } from '../../sources/push/exchange.js';
+import { readPush, type PushReply, type Reading } from '../../sources/push/exchange.js';
 import { InputError } from '../../text/input-error.js';
 import { API, type App } from '../app.js';
+import { Intake } from '../intake.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
 import { problems } from '../problem.js';
 import { readSnapshotBody } from '../snapshot-body.js';
@@ -52,6 +53,27 @@ const schema = {
 };
 
 export function snapshotRoute(parent: App, daemon: Daemon): void {
+  const intake = new Intake();
+
+  async function read(body: Buffer): Promise<Reading> {
+    const reading = await readPush(body, daemon.rulebook.ruleset.monitor.timezone);
+    // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
+    // wait only ends this turn of the event loop; sockets are read during the second.
+    await setImmediate();
+    await setImmediate();
+    return reading;
+  }
+
+  /** The reply, or the subsystem's name if another replica watches it. */
+  async function receive({ push, complaints }: Reading): Promise<PushReply | string> {
+    const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
+    const { ssid } = subsystem;
+    if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);
+    if (!subsystem.owned) return ssid;
+    for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
+    return subsystem.receive(push);
+  }
+
   // In a scope of its own, so that no other route takes such large bodies.
   void parent.register((app, _, done) => {
     app.removeAllContentTypeParsers();
@@ -67,17 +89,8 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
         if (parameter !== undefined) throw new InputError('this route takes no parameter');
         if (!Buffer.isBuffer(body)) throw new InputError('the body must be a snapshot, in JSON');
 
-        const { push, complaints } = await readPush(body, daemon.rulebook.ruleset.monitor.timezone);
-        const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
-        const { ssid } = subsystem;
-        if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);
-        if (!subsystem.owned) return forwardToOwner(daemon, ssid, request, reply, body);
-        for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
-        // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
-        // wait only ends this turn of the event loop; sockets are read during the second.
-        await setImmediate();
-        await setImmediate();
-        return subsystem.receive(push);
+        const answer = await intake.take(body.length, () => read(body), receive);
+        return typeof answer === 'string' ? forwardToOwner(daemon, answer, request, reply, body) : answer;
       },
     );
     done();

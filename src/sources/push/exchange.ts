@@ -17,6 +17,12 @@ export interface Push {
   results: Map<string, Outcome>;
 }
 
+export interface Reading {
+  push: Push;
+  /** About odd values, which were left out. */
+  complaints: string[];
+}
+
 export interface PushAction {
   id: string;
   token: number;
@@ -83,10 +89,7 @@ async function parse(body: Buffer): Promise<unknown> {
 const PUSH_KEYS: readonly string[] = [...ENVELOPE, 'results'];
 
 /** An odd thread gives a complaint, not a refusal. An unknown key beside `threads` may be a mistyped `complete`. */
-export async function readPush(
-  body: Buffer,
-  timezone: string | undefined,
-): Promise<{ push: Push; complaints: string[] }> {
+export async function readPush(body: Buffer, timezone: string | undefined): Promise<Reading> {
   const raw = await parse(body);
   if (!isRecord(raw)) throw new InputError('the body must be a JSON object');
   const stray = Object.keys(raw).find((key) => !PUSH_KEYS.includes(key));
