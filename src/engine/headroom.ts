@@ -12,6 +12,9 @@ const [UNTIL, CEILINGS] = [0, 1];
  * not be judged again until it passes one or a window closes. Headroom can only spare a thread a judgement: every
  * breach comes from the readings themselves.
  *
+ * A row holds while the thread is seen at every wakeup with its counters running on, keeps its selection and its
+ * windows, has no exemption of its own, and no time window opens or closes. Otherwise `Track.hasHeadroom` is cleared.
+ *
  * The rows are in the snapshot's order, so that a wakeup reads them front to back; a thread's is at its `place`.
  */
 export class Headroom {

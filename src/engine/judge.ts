@@ -21,6 +21,7 @@ export function judge(track: Track, scene: Scene, headroom: Headroom): void {
   headroom.open(track);
   if (!policies.length || exemptionOf(thread, selection, scene)) {
     track.dropWindows();
+    // An EXCLUDE holds until a name or the hour changes; an exemption of its own can end at any wakeup.
     track.hasHeadroom = !ownExemptionOf(thread, scene);
     return;
   }

@@ -25,7 +25,7 @@ export class Roster {
   /** Counts snapshots since this was made; the ledger's own count goes back with a `restore`. */
   private sightings = 0;
   private readonly headroom = new Headroom();
-  /** The tracks of the last snapshot, in its order. */
+  /** The last snapshot's tracks, in its order. One that leaves `tracks` must leave this too, or it could be revived. */
   private lineUp: (Track | undefined)[] = [];
   /** Which time windows were open at it. */
   private openHours = '';

@@ -41,10 +41,15 @@ async function parseInPieces(bytes: Buffer): Promise<unknown> {
 }
 
 /**
- * What JSON.parse gives for this UTF-8 text, or throws. A large snapshot is parsed in pieces, so that it is never one
- * string and the event loop has turns in between.
+ * What JSON.parse gives for this UTF-8 text, or throws. A large snapshot whose threads start alike is parsed in pieces,
+ * so that it need not be one string and the event loop has turns in between. Any other text is parsed whole.
  */
 export async function parseSnapshotJson(bytes: Buffer): Promise<unknown> {
-  const parsed = bytes.length > PIECE_BYTES ? await parseInPieces(bytes).catch(() => undefined) : undefined;
-  return parsed ?? JSON.parse(bytes.toString());
+  try {
+    const parsed = bytes.length > PIECE_BYTES ? await parseInPieces(bytes) : undefined;
+    if (parsed) return parsed;
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+  }
+  return JSON.parse(bytes.toString());
 }
