@@ -39,7 +39,8 @@ export async function soak() {
       results = await client.push(JSON.stringify(threads), { at, results });
     } else {
       const body = JSON.stringify({ ssid: SSID, at: new Date(at).toISOString(), threads, results });
-      const { actions } = await daemon.subsystems.get(SSID).receive(readPush(Buffer.from(body)).push);
+      const { push } = await readPush(Buffer.from(body));
+      const { actions } = await daemon.subsystems.get(SSID).receive(push);
       results = actions.map(({ id }) => ({ id, ok: true }));
     }
     if (wakeup % 1000 === 0) {
