@@ -61,7 +61,9 @@ export function read(gauge: Gauge, track: Track, window: Window | undefined, wai
   if (measure === MEASURES.ELAPSED && thread.uowElapsed !== undefined) return thread.uowElapsed;
   const units = unitsOf(thread);
   if (units === undefined) return undefined;
-  return units === 0 ? amountOf(measure, thread, addZiip) : growthOf(gauge, track.unitBase, thread);
+  if (units > 0) return growthOf(gauge, track.unitBase, thread);
+  const amount = amountOf(measure, thread, addZiip);
+  return amount && rounded(amount);
 }
 
 export const readingOf = (

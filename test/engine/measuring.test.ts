@@ -14,6 +14,8 @@ t.test('a limit is violated above it, never at it, even where binary fractions w
   const unit = timeline('LIMIT PID(P) UOW_CPU(100ms)');
   unit.wake(0, { 1: { commits: 1, cpu: 0.7 } });
   t.strictSame(unit.wake(60, { 1: { cpu: 0.8 } }), []);
+  const first = { 2: { commits: 0, cpu: 0.1000004 }, 3: { commits: 0, cpu: 0.100001 } };
+  t.strictSame(unit.wake(120, first), warned(3), 'the first unit of work is measured to the microsecond too');
 });
 
 t.test('the reason is the first violated threshold as written', async (t) => {
