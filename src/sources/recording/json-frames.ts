@@ -36,7 +36,8 @@ class Pieces {
     const needed = this.length + piece.length;
     if (needed > MAX_SNAPSHOT_BYTES) throw new InputError(`${this.file}:${line}: ${TOO_MANY_BYTES}`);
     if (needed > this.room.length) {
-      const larger = Buffer.allocUnsafe(Math.min(needed * 2, MAX_SNAPSHOT_BYTES));
+      // In long strides, since room that is never written takes no memory.
+      const larger = Buffer.allocUnsafe(Math.min(needed * 8, MAX_SNAPSHOT_BYTES));
       this.room.copy(larger, 0, 0, this.length);
       this.room = larger;
     }
