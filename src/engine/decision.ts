@@ -33,6 +33,10 @@ export interface Decision {
   audited: boolean;
   /** What follows if the thread goes on as it is, and the earliest time for it. */
   next?: { action: Action; at: number };
+  /** For a cancel that cannot take effect in the thread's present state: why, and which step would. Also in `method`. */
+  ineffective?: string;
+  /** A person must act: administrators are told whatever NOTIFY_ENABLED says. */
+  alarm?: true;
   /** Set where an exit chose who is told. */
   notify?: { user: boolean; admin: boolean };
 }
@@ -74,8 +78,17 @@ export interface Outcome {
    * had no effect. `unknown`: it may have had one.
    */
   result: 'done' | 'gone' | 'failed' | 'unknown';
+  /** The system's answer. One that holds DSNL450I is recorded as "now indoubt", whatever the result. */
   detail?: string;
+  /** The command that was really sent, where the order did not have it: `-TERM UTILITY(PAY.REORG)`. */
+  sent?: string;
 }
+
+/**
+ * Checks the protections and the pause again, and returns why the order must not be sent after all. `fresh` is the
+ * order's thread as the source has just read it; `others` are the other threads of that read, which matter to a quiesce.
+ */
+export type Recheck = (fresh?: Thread, others?: readonly Thread[]) => string | undefined;
 
 export interface ExitOutcome extends Outcome {
   /** With `done`: true ends this policy's ladder for the thread, false hands the violation back. */
@@ -94,6 +107,10 @@ export interface Capabilities {
   /** Those of `fields` that some kinds of thread never have, each with the threads that do. */
   partly?: Partial<Record<FieldName, string>>;
   actions: ReadonlySet<SourceAction>;
+  /** The source counts `elapsed` itself from its first sight of a thread, so it starts again at a restart. */
+  countsElapsed?: true;
+  /** The subsystem's command prefix, which tells its console messages from those of other subsystems. */
+  prefix?: string;
   /** Why one of `actions` cannot be done to this particular thread, if it cannot. */
   refusal?: (action: SourceAction, thread: Thread, mechanism: Mechanism) => string | undefined;
   /** Words for THREAD_AUDIT's method, where a Db2 command is not how this source does it. */

@@ -4,7 +4,13 @@ import { EVERY_DAY } from './list-kinds.js';
 import type { MaskList, Subsystems } from './mask-list.js';
 import { excerpt, lineOf, type Report } from './report.js';
 import type { Criteria } from './ruleset.js';
-import { buildSelector, isSelectorName, type CompiledSelector, type SelectorName } from './selectors.js';
+import {
+  buildSelector,
+  isSelectorName,
+  waitingSelector,
+  type CompiledSelector,
+  type SelectorName,
+} from './selectors.js';
 import { DAY_SECONDS, formatTimeOfDay } from './time-value.js';
 import type { TimeWindow } from './time-window.js';
 
@@ -45,6 +51,7 @@ function selectorsOf(clause: Clause, { report, groups, uppercase }: CriteriaCont
     }
     if (value === undefined) continue;
     if (name === 'GROUPID') selectors.push(groups.selector(value as MaskList, operand.valuePlace));
+    else if (name === 'WAITING') selectors.push(waitingSelector(value as boolean));
     else if (isSelectorName(name)) selectors.push(selectorOf(clause, name, value as MaskList, uppercase, report));
   }
   return selectors;

@@ -30,6 +30,7 @@ export function monitorOf(clause: Clause, report: Report): Monitor {
     notifyInactiveUser: clause.get('NOTIFY_INACTIVE_USER') ?? 'BOTH',
     notifyInactiveAdmin: clause.get('NOTIFY_INACTIVE_ADMIN') ?? 'BOTH',
     pace: { frequency: clause.get('NOTIFY_FREQUENCY') ?? 10, maximum: clause.get('NOTIFY_MAXIMUM') ?? 3 },
+    monitorPlan: clause.get('MONITOR_PLAN')?.trim().toUpperCase() || undefined,
   };
 }
 

@@ -41,6 +41,7 @@ const SETTINGS = {
   NAME: row(NAME, ['NOTIFY_LIST', 'GROUP', 'EXIT'], 'the name by which policies refer to it'),
   SSID: row(SSIDS, ['MONITOR', ...TIMED, 'NOTIFY_LIST'], 'the subsystems'),
   GROUPID: row(MASKS, SELECTING, 'selects the members of these groups'),
+  WAITING: row(FLAG, SELECTING, 'selects the threads that wait for a lock, or those that do not'),
   ACCOUNT_START1: ACCOUNT_START,
   ACCOUNT_START2: ACCOUNT_START,
   ACCOUNT_START3: ACCOUNT_START,
@@ -62,6 +63,7 @@ const SETTINGS = {
   SUM_PARALLEL_ELAPSED: row(FLAG, MONITOR, 'whether the elapsed times of parallel tasks are added up'),
   CANCEL_LIMIT: row(BUDGET, MONITOR, 'the most threads of a subsystem that are terminated in a period'),
   UPPERCASE: row(FLAG, MONITOR, 'whether every selector ignores letter case'),
+  MONITOR_PLAN: row(TEXT, MONITOR, 'the plan of a monitor, whose threads are never selected'),
   MSG_DISPLAY: row(choice('TERSE', 'VERBOSE', 'DEBUG'), MONITOR, 'how much is logged'),
 
   NOTIFY_LIST: row(NAME, INHERITED, 'the list of administrators to tell'),
@@ -104,7 +106,6 @@ const SETTINGS = {
   OUTPUT: TO_THE_LOG,
   WTO_HRDCPY: TO_THE_LOG,
   SNAPDD: zosOnly('MSG_DISPLAY(DEBUG) puts diagnostic detail in the log'),
-  MONITOR_PLAN: zosOnly('the sources in the configuration say how each subsystem is reached'),
   WTOR: zosOnly('operators give commands through the console command or the HTTP API'),
   EXIT_MODULE: zosOnly('EXIT statements name the exits, and the configuration says what each one runs'),
   NONSTD_MODULE: zosOnly('EXIT statements with selectors take its place; convert makes them from the TTS#TNS table'),

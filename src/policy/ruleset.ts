@@ -45,6 +45,8 @@ export interface Monitor {
   notifyInactiveUser: InactiveNotice;
   notifyInactiveAdmin: InactiveNotice;
   pace: Pace;
+  /** MONITOR_PLAN: the plan of a monitor, whose threads are never selected. */
+  monitorPlan?: string;
 }
 
 /** NOTIFY_FREQUENCY and NOTIFY_MAXIMUM; both at least 1. */
@@ -62,6 +64,8 @@ export interface Selector {
   /** Every field that `matches` reads. */
   fields: readonly FieldName[];
   matches: (thread: Thread) => boolean;
+  /** For a mask of % alone, which in a protection also matches a thread that lacks the field: the test to use there. */
+  matchesInProtection?: (thread: Thread) => boolean;
   /**
    * For the engine's index: no thread matches unless this field, in capitals, starts with one of these non-empty
    * prefixes, which are in capitals too.

@@ -2,7 +2,7 @@ import { literalPrefix, withoutTrailingBlanks } from '../text/mask.js';
 import { didYouMean } from '../text/nearest.js';
 import { CONNECTION_TYPES, connectionTypeOf } from '../thread/connection-types.js';
 import type { FieldName, TextField } from '../thread/fields.js';
-import { isTsoBatch, isTsoForeground, type Thread } from '../thread/thread.js';
+import { cannotTell, isTsoBatch, isTsoForeground, isWaiting, type Thread } from '../thread/thread.js';
 import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type MaskList } from './mask-list.js';
 import { excerpt } from './report.js';
 import type { Selector } from './ruleset.js';
@@ -40,7 +40,7 @@ function connectionTypeIn(piece: Piece): string {
   throw new ValueError(`${excerpt(word)} is not a connection type${hint}`, piece);
 }
 
-/** Every selector but SSID, which is about the subsystem, and GROUPID, which needs the file's groups. */
+/** Every selector but SSID, which is about the subsystem, GROUPID, which needs the file's groups, and WAITING. */
 export const SELECTORS = {
   PLAN: zosName('plan'),
   PROGRAM: zosName('program'),
@@ -108,6 +108,19 @@ function typeSelector(list: MaskList): CompiledSelector {
       if (type === 'TSO' && tsoTests.length && thread.connection === undefined) return false;
       return tsoTests.some((test) => test(thread)) !== negated;
     },
+  };
+}
+
+/** WAITING(YES) or WAITING(NO). Neither matches a thread whose lock waits the source cannot tell. */
+export function waitingSelector(waiting: boolean): CompiledSelector {
+  const word = waiting ? 'YES' : 'NO';
+  return {
+    subject: 'WAITING',
+    negated: false,
+    masks: [word],
+    text: `WAITING(${word})`,
+    fields: ['blockedBy'],
+    matches: (thread) => isWaiting(thread) === waiting && !cannotTell(thread, 'blockedBy'),
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Static, TObject } from 'typebox';
-import type { Capabilities, Order, Outcome } from '../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../engine/decision.js';
 import type { Snapshot } from '../thread/thread.js';
 
 export interface PollRequest {
@@ -20,8 +20,11 @@ export interface Source {
   /**
    * Confirms that the token still belongs to the same thread, then acts. A rejection counts as an unknown outcome.
    * RESUME is about the address space, and is sent even when the thread has ended.
+   *
+   * It calls `recheck` with the row that it has just read, as the last thing before it sends. If that gives a reason,
+   * nothing is sent and the outcome is `notSent(reason)`.
    */
-  act(order: Order, signal: AbortSignal): Promise<Outcome>;
+  act(order: Order, signal: AbortSignal, recheck?: Recheck): Promise<Outcome>;
 
   /**
    * For a source that sets its own pace, in place of the wakeup timer: resolves when the first snapshot later than
@@ -43,6 +46,8 @@ export interface Source {
 
   close(): Promise<void>;
 }
+
+export const notSent = (reason: string): Outcome => ({ result: 'failed', detail: `not sent: ${reason}` });
 
 export interface SourceContext {
   /** Resolves a path against the configuration file's folder. */

@@ -44,6 +44,8 @@ const CHECKS: Record<Kind, Check> = {
   pools: (value) => isRecord(value) && Object.values(value).every(isCount),
   tokens: listOf(isCount),
   locks: listOf(isLock),
+  fieldNames: listOf(oneOf(FIELD_NAMES)),
+  connectionTypes: listOf(oneOf(Object.keys(CONNECTION_TYPES))),
 };
 
 const CHECK_BY_NAME = new Map<string, Check>([

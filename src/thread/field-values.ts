@@ -1,7 +1,7 @@
 import { listed, quoted } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import { CONNECTION_TYPES, connectionTypeOf } from './connection-types.js';
-import { unknownFieldMessage } from './field-names.js';
+import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { FIELDS, WHERE, type FieldName, type Kind, type KindValues, type Lock, type Where } from './fields.js';
 import type { DateOrder } from './date-order.js';
 import { canonicalInstant } from './instant.js';
@@ -93,6 +93,18 @@ function readLock(value: unknown, { onUnknownField }: ValueOptions): Lock {
   return lock;
 }
 
+const readConnectionType = (value: unknown) =>
+  connectionTypeOf(wordOf(value).replace(/^0+/, '')) ??
+  refuse(value, `is not a code from 1 to 12, or ${listed(Object.keys(CONNECTION_TYPES), 'or')}`);
+
+const readFieldName = (value: unknown) => fieldNamed(readText(value)) ?? refuse(value, 'is not the name of a field');
+
+/** A single value stands for a list of one. */
+const listOf =
+  <Item>(read: (value: unknown) => Item) =>
+  (value: unknown): Item[] =>
+    Array.from(Array.isArray(value) ? value : [value], read);
+
 const READERS: { [K in Kind]: (value: unknown, options: ValueOptions) => KindValues[K] } = {
   token: readCount,
   count: readCount,
@@ -104,10 +116,10 @@ const READERS: { [K in Kind]: (value: unknown, options: ValueOptions) => KindVal
   pools: readPools,
   instant: (value, { timezone, dateOrder }) => canonicalInstant(readText(value), timezone, dateOrder),
   where: (value) => PLACES.get(wordOf(value)) ?? refuse(value, `is not ${listed(WHERE, 'or')}`),
-  connectionType: (value) =>
-    connectionTypeOf(wordOf(value).replace(/^0+/, '')) ??
-    refuse(value, `is not a code from 1 to 12, or ${listed(Object.keys(CONNECTION_TYPES), 'or')}`),
-  tokens: (value) => Array.from(Array.isArray(value) ? value : [value], readCount),
+  connectionType: readConnectionType,
+  connectionTypes: listOf(readConnectionType),
+  fieldNames: listOf(readFieldName),
+  tokens: listOf(readCount),
   locks: (value, options) =>
     Array.isArray(value)
       ? Array.from(value, (lock) => readLock(lock, options))
@@ -120,7 +132,7 @@ export function readValue(field: FieldName, value: unknown, options: ValueOption
   if (isNoValue(value)) return undefined;
   if (kind !== 'text' && typeof value === 'string' && (!value.trim() || isNoValue(wordOf(value)))) return undefined;
   const read = READERS[kind](value, options);
-  // Status codes are compared exactly, and a padded "D " must still mean that the thread is ending.
-  if (field === 'status' && wordOf(read).length <= 2) return wordOf(read);
+  // Status codes are compared exactly, and a padded "D " must still mean that the thread is ending. Blanks are a gap.
+  if (field === 'status' && read !== '' && wordOf(read).length <= 2) return wordOf(read) || undefined;
   return field === 'parentToken' && read === 0 ? undefined : read;
 }

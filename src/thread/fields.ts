@@ -33,6 +33,8 @@ export interface KindValues {
   pools: Record<string, number>;
   tokens: number[];
   locks: Lock[];
+  fieldNames: string[];
+  connectionTypes: ConnectionType[];
 }
 export type Kind = keyof KindValues;
 
@@ -94,6 +96,11 @@ export const FIELDS = {
   peakPageLocks: { kind: 'level', ifi: 'QTXANPL' },
   blockedBy: { kind: 'tokens' },
   locks: { kind: 'locks' },
+
+  /** The fields that the source cannot tell for this thread, as opposed to those that the thread does not have. */
+  unknown: { kind: 'fieldNames' },
+  /** With `connectionType` unknown: the types that the thread may have. Without it, the thread may have any. */
+  possibleTypes: { kind: 'connectionTypes' },
 
   elapsed: { kind: 'time' },
   cpu: { kind: 'time' },

@@ -92,6 +92,7 @@ export const MEASURES = {
   ESCALATIONS_EXCLUSIVE: count('exclusive lock escalations', ['escalationsExclusive'], MAXIMA),
   PAGE_LOCKS: count('page locks held', ['pageLocks'], MAXIMA, { level: true }),
   LASTMSG: time('time since the last message', ['idle'], ['IDLE'], { level: true }),
+  IDLE: time('idle time inside a unit of work', ['idle'], ['UOW'], { level: true }),
   WAITERS: count('threads waiting on it', [], ['MAX'], { level: true }),
 } as const satisfies Record<string, Measure>;
 

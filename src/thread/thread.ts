@@ -1,5 +1,6 @@
 import type { ConnectionType } from './connection-types.js';
 import type { FieldName, FIELDS, KindValues } from './fields.js';
+import { statusMeaning } from './status.js';
 
 /** A field that is absent is unknown, never zero. */
 export type Thread = { token: number } & { [N in FieldName]?: KindValues[(typeof FIELDS)[N]['kind']] };
@@ -43,12 +44,20 @@ export function isSameThread(a: Thread, b: Thread): boolean {
 }
 
 /** Db2 is already ending it. */
-export const isEnding = (thread: Thread): boolean => thread.status === 'D' || thread.status === 'QD';
+export const isEnding = (thread: Thread): boolean => statusMeaning(thread.status) === 'ending';
+
+export const isIndoubt = (thread: Thread): boolean => statusMeaning(thread.status) === 'indoubt';
+
+/** It waits for a lock. */
+export const isWaiting = (thread: Thread): boolean => !!thread.blockedBy?.length;
+
+/** The source cannot tell this field for this thread. */
+export const cannotTell = (thread: Thread, field: FieldName): boolean => !!thread.unknown?.includes(field);
 
 /** Signed on, but with no plan allocated. */
 export const hasNoPlan = (thread: Thread): boolean => thread.status === 'N' || thread.status === 'ND';
 
-export const isInactive = (thread: Thread): boolean => thread.where === 'IDLE';
+export const isInactive = (thread: Thread): boolean => thread.where === 'IDLE' || thread.status === 'R2';
 
 export const isUtility = (thread: Thread): boolean => thread.connectionType === 'UTILITY';
 

@@ -40,6 +40,8 @@ const KINDS: Record<Kind, TSchema> = {
   pools: Type.Record(Type.String(), whole),
   tokens: Type.Array(whole),
   locks: Type.Array(Lock),
+  fieldNames: Type.Array(Type.Enum(FIELD_NAMES)),
+  connectionTypes: Type.Array(Type.Enum(Object.keys(CONNECTION_TYPES))),
 };
 
 const fieldsOf = (names: readonly FieldName[]) =>

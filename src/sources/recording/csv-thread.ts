@@ -57,7 +57,9 @@ function valueOf(
   }
   // A data frame writes 8.0 in a column of codes that has a gap.
   if (kind === 'connectionType' || kind === 'flag') return readValue(field, cell.replace(/[.,]0+$/, ''), options);
-  return readValue(field, kind === 'pools' || kind === 'tokens' || kind === 'locks' ? jsonIn(cell) : cell, options);
+  const isNameList = (kind === 'fieldNames' || kind === 'connectionTypes') && cell.startsWith('[');
+  const isJson = isNameList || kind === 'pools' || kind === 'tokens' || kind === 'locks';
+  return readValue(field, isJson ? jsonIn(cell) : cell, options);
 }
 
 /** The fields that a row gives. `cells` follows `columns`. */
