@@ -1,6 +1,6 @@
 import t from 'tap';
 import { startDaemon } from '../support/daemon.js';
-import { startPostgres } from '../support/postgres.js';
+import { query, startPostgres } from '../support/postgres.js';
 import { ADMIN_SHUTDOWN, openSession, QUERY_CANCELED } from '../support/postgres-session.js';
 import { eventually } from '../support/program.js';
 
@@ -92,6 +92,59 @@ await t.test("a pooled connection's next transaction is never punished for its l
   await eventually('more wakeups', async () => (await polled()) > before + 1);
   t.same(await storyOf(pooled), ['PATIENT Cancel Pending', 'PATIENT Cancel Successful']);
   t.equal(await pooled.start('SELECT 1; COMMIT'), 'finished');
+});
+
+await t.test('of a writer idle in its transaction and the queue behind it, only the writer is ended', async (t) => {
+  const { url } = await startPostgres(t);
+  const [head, middle, ...queue] = await Promise.all([1, 2, 3, 4, 5, 6].map(() => openSession(t, url)));
+  await head.run('CREATE TABLE stock AS SELECT id, 0 AS total FROM generate_series(1, 2) id');
+  const add = (id) => `UPDATE stock SET total = total + 1 WHERE id = ${id}`;
+  // The one in the middle is the oldest, and has the most direct waiters.
+  await middle.run(`BEGIN; ${add(2)}`);
+  await head.run(`BEGIN; ${add(1)}`);
+  const updates = [middle.start(`${add(1)}; COMMIT`), ...queue.map((waiter) => waiter.start(add(2)))];
+  await eventually('the queue', async () => (await query(url, 'SELECT FROM pg_locks WHERE NOT granted')).length === 5);
+
+  const daemon = await startDaemon(t, {
+    policy: `
+      MONITOR WAKEUP_INTERVAL(500ms) NOTIFY_MAXIMUM(1)
+      LIMIT POLICY_ID(FORGOTTEN) UOW_IDLE(3s) ACTION(FORCE)
+      LIMIT POLICY_ID(HOLDER) MAX_WAITERS(2) ACTION(WARNING,CANCEL)
+      LIMIT POLICY_ID(LONG) MAX_ELAPSED(1s) WAITING(NO) ACTION(CANCEL)`,
+    config: { sources: [{ type: 'postgres', ssid: 'PG1', url }] },
+  });
+  t.equal(await head.lost, ADMIN_SHUTDOWN);
+  t.same(await Promise.all(updates), Array(5).fill('finished'));
+  t.same(await middle.run('SELECT total FROM stock ORDER BY id'), [{ total: 1 }, { total: 5 }]);
+  await eventually('the end to be recorded', async () =>
+    (await daemon.story()).includes(`${head.pid} FORGOTTEN Force Successful`),
+  );
+  t.same([...new Set((await daemon.audit()).map((row) => row.thread_token))], [head.pid]);
+});
+
+await t.test('an EXCLUDE holds for a name that the server cannot give, and others are still ended', async (t) => {
+  const { url } = await startPostgres(t);
+  await query(url, `CREATE ROLE lease_7 LOGIN PASSWORD 'test'`);
+  const dropped = await openSession(t, url.replace('//postgres:', '//lease_7:'));
+  await query(url, 'DROP ROLE lease_7');
+  const garbled = await openSession(t, url, { application_name: 'prüfung' });
+  for (const session of [dropped, garbled]) await session.run('BEGIN');
+  const offender = await openSession(t, url);
+  await offender.run('BEGIN');
+
+  const daemon = await startDaemon(t, {
+    policy: `
+      MONITOR WAKEUP_INTERVAL(200ms)
+      EXCLUDE POLICY_ID(LEASES) AUTHID(lease%)
+      EXCLUDE POLICY_ID(AUDITS) CORRELATION(prüfung)
+      LIMIT POLICY_ID(LONG) MAX_ELAPSED(1s) ACTION(FORCE)`,
+    config: { sources: [{ type: 'postgres', ssid: 'PG1', url }] },
+  });
+  t.equal(await offender.lost, ADMIN_SHUTDOWN);
+  await eventually('the end to be recorded', async () =>
+    (await daemon.story()).includes(`${offender.pid} LONG Force Successful`),
+  );
+  for (const session of [dropped, garbled]) t.equal(await session.start('COMMIT'), 'finished');
 });
 
 await t.test('polling resumes after the server restarts, and the log never shows the password', async (t) => {

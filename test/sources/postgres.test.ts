@@ -135,7 +135,9 @@ await t.test('an idle connection is inactive, and is dropped only if it has stay
 
 await t.test('parallel workers are tasks of their leader, which can be cancelled', async (t) => {
   const app = await openSession(t, as('app'));
-  await app.run('SET debug_parallel_query = on');
+  await app.run(
+    `SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('debug_parallel_query', 'force_parallel_mode')`,
+  );
   const query = app.start('SELECT pg_sleep(600)');
   const worker = await eventually('a worker', async () =>
     (await pollOf(source)).threads.find(({ parentToken }) => parentToken === app.pid),
@@ -187,6 +189,17 @@ await t.test('what the role may not see or signal is said, with the grant that m
   t.equal(await app.start('COMMIT'), 'finished');
 });
 
+await t.test('one who waits for a session that is out of sight is still waiting', async (t) => {
+  const [holder, waiter] = [await openSession(t, server.url), await openSession(t, as('app'))];
+  await holder.run('BEGIN; LOCK orders');
+  const read = waiter.start('SELECT FROM orders');
+  const sameRole = await open(t, as('app'));
+  t.same((await seen(waiter, ({ blockedBy }) => blockedBy?.length, sameRole)).blockedBy, [holder.pid]);
+  t.notOk((await pollOf(sameRole)).threads.some(({ token }) => token === holder.pid));
+  await holder.run('COMMIT');
+  await read;
+});
+
 await t.test('no message holds the password', async (t) => {
   const refused = await pollOf(await open(t, as('app').replace('secret-app', 'hunter2'))).catch((error) => error);
   t.match(refused.message, /password authentication failed/);
@@ -223,7 +236,9 @@ await t.test('a link that goes silent holds nothing up, and leaves the outcome o
 
   const app = await openSession(t, as('app'));
   const order = orderFor(distant, 'force', await seen(app, undefined, distant));
-  t.match(await distant.act(order, cutOff()), { result: 'unknown', detail: /timed out/ });
+  const control = new AbortController();
+  const cutOffSignal = () => void (swallow = () => control.abort(new Error('timed out')));
+  t.match(await distant.act(order, control.signal, cutOffSignal), { result: 'unknown', detail: /timed out/ });
   t.match(await distant.act(order, cutOff()), { result: 'failed' }, 'while connecting, nothing has been sent');
   await t.rejects(distant.poll({ idleThreads: true, signal: cutOff() }), /timed out/);
   swallow = undefined;

@@ -11,8 +11,12 @@ const GREETING = `
   SELECT current_setting('server_version_num')::int / 10000 AS version, ${BACKEND} AS backend
   FROM pg_stat_get_activity(pg_backend_pid())`;
 
-/** These keep a user's function from standing in for a built-in one, and a statement from outliving us. */
-const SESSION_SETTINGS = `SET search_path = pg_catalog; SET statement_timeout = '30s'; SET jit = off`;
+/**
+ * These keep a user's function from standing in for a built-in one, and a statement from outliving us. SQL_ASCII turns
+ * off conversion, which garbles the names that were made in another database's encoding, or fails on them.
+ */
+const SESSION_SETTINGS = `
+  SET search_path = pg_catalog; SET statement_timeout = '30s'; SET jit = off; SET client_encoding = 'SQL_ASCII'`;
 
 export const listOwnBackends = (): string[] => [...ownBackends];
 

@@ -1,19 +1,27 @@
-import type { Capabilities, Mechanism, Order, Outcome } from '../../engine/decision.js';
+import type { Capabilities, Mechanism, Order, Outcome, Recheck } from '../../engine/decision.js';
 import { messageOf } from '../../text/input-error.js';
-import type { Snapshot, Thread } from '../../thread/thread.js';
-import type { PollRequest, Source, SourceContext } from '../source.js';
+import { isInactive, isUtility, type Snapshot, type Thread } from '../../thread/thread.js';
+import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
+import { Turns } from '../turns.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
-import { ACTIVITY, guarded, PREPARED, PRIVILEGES } from './statements.js';
-import type { ActivityRow, PreparedRow, PrivilegesRow, Signal, SignalRow } from './statements.js';
+import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER } from './statements.js';
+import type { ActivityRow, PreparedRow, PrivilegesRow, ServerRow, Signal, SignalRow } from './statements.js';
 
 const SIGNALS: Partial<Record<Mechanism, Signal>> = {
   cancel: 'pg_cancel_backend',
   'cancel-ddf': 'pg_cancel_backend',
+  'term-utility': 'pg_cancel_backend',
   'drop-connection': 'pg_terminate_backend',
   force: 'pg_terminate_backend',
 };
 
+/** A utility between transactions has no statement to cancel, like any other inactive thread. */
+const signalFor = (mechanism: Mechanism, thread: Thread) =>
+  SIGNALS[mechanism === 'term-utility' && isInactive(thread) ? 'drop-connection' : mechanism];
+
+const PROTECTED = 'the backend is protected';
+const GONE: Outcome = { result: 'gone', detail: 'the transaction has ended' };
 const HIDDEN = 'some sessions cannot be seen; the role needs pg_read_all_stats, and track_activities must be on';
 
 /** One PostgreSQL server, with all its databases. */
@@ -22,13 +30,15 @@ export class PostgresServer implements Source {
     fields: new Set(POSTGRES_FIELDS),
     actions: new Set(['CANCEL', 'VTAM', 'FORCE'] as const),
     refusal: (_action, thread, mechanism) => this.refusal(thread, mechanism),
-    method: (mechanism, { token }) => `${SIGNALS[mechanism] ?? mechanism}(${token})`,
+    method: (mechanism, thread) => `${signalFor(mechanism, thread) ?? mechanism}(${thread.token})`,
   };
 
   private readonly connection: Connection;
   private readonly sessions = new Sessions();
-  /** By role, why its backends could not be signalled at the last poll. */
-  private outOfReach = new Map<string | null | undefined, string>();
+  /** Keeps other statements from coming between an order's last check and its signal. */
+  private readonly turns = new Turns();
+  /** By process ID, why a backend could not be signalled at the last poll. */
+  private outOfReach = new Map<number, string>();
   private complete = true;
   private at = 0;
 
@@ -42,14 +52,17 @@ export class PostgresServer implements Source {
   }
 
   async poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
-    const rows = await this.connection.query<ActivityRow>(ACTIVITY, [listOwnBackends()], signal);
-    const prepared = await this.connection.query<PreparedRow>(PREPARED, [], signal);
+    const { rows, threads, prepared } = await this.turns.take(signal, async () => {
+      const read = await this.read(signal);
+      const prepared = await this.connection.query<PreparedRow>(PREPARED, [], signal);
+      return { ...read, prepared: prepared.map((row) => preparedThread(row, read.server)) };
+    });
 
     this.outOfReach = new Map();
-    for (const { role, superuser, maySignal } of rows) {
-      if (maySignal !== false) continue;
+    for (const { pid, superuser, maySignal } of rows) {
+      if (maySignal) continue;
       this.outOfReach.set(
-        role,
+        pid,
         superuser ? "only a superuser may signal a superuser's backend" : 'the role needs pg_signal_backend',
       );
     }
@@ -58,23 +71,27 @@ export class PostgresServer implements Source {
     this.complete = complete;
     this.at = Math.max(Date.now(), this.at + 1);
 
-    const threads = this.sessions.threadsOf(rows).filter((thread) => idleThreads || thread.where !== 'IDLE');
-    return { ssid: this.ssid, at: this.at, complete, threads: [...threads, ...prepared.map(preparedThread)] };
+    const shown = threads.filter((thread) => idleThreads || thread.where !== 'IDLE');
+    return { ssid: this.ssid, at: this.at, complete, threads: [...shown, ...prepared] };
   }
 
-  async act({ thread, mechanism }: Order, signal: AbortSignal): Promise<Outcome> {
-    const name = SIGNALS[mechanism];
+  async act({ thread, mechanism }: Order, signal: AbortSignal, recheck?: Recheck): Promise<Outcome> {
+    const name = signalFor(mechanism, thread);
     if (!name || thread.token === 0) return { result: 'failed', detail: this.refusal(thread, mechanism) };
-    const call = `${name}(${thread.token})`;
     try {
-      const values = [listOwnBackends(), thread.token, thread.uniqueness];
-      const [row] = await this.connection.query<SignalRow>(guarded(name), values, signal);
-      if (row?.sent) return { result: 'done', detail: call };
-      if (row?.hidden) return { result: 'failed', detail: HIDDEN };
-      if (row?.same && row.sent === null) return { result: 'failed', detail: 'the backend is protected' };
-      return { result: 'gone', detail: 'the transaction has ended' };
+      return await this.turns.take(signal, async () => {
+        const { rows, threads } = await this.read(signal);
+        if (rows.some((row) => row.pid === thread.token && isHidden(row))) return { result: 'failed', detail: HIDDEN };
+        const fresh = threads.find(
+          ({ token, uniqueness }) => token === thread.token && uniqueness === thread.uniqueness,
+        );
+        if (!fresh) return GONE;
+        const others = threads.filter((other) => other !== fresh);
+        const reason = fresh.protected ? PROTECTED : recheck?.(fresh, others);
+        return reason === undefined ? this.send(name, fresh, signal) : notSent(reason);
+      });
     } catch (error) {
-      return { result: error instanceof NotRun ? 'failed' : 'unknown', detail: `${call}: ${messageOf(error)}` };
+      return notSent(messageOf(error));
     }
   }
 
@@ -92,11 +109,32 @@ export class PostgresServer implements Source {
     return Promise.resolve();
   }
 
+  private async read(signal: AbortSignal): Promise<{ server: ServerRow; rows: ActivityRow[]; threads: Thread[] }> {
+    const [server] = (await this.connection.query<ServerRow>(SERVER, [], signal)) as [ServerRow];
+    const rows = await this.connection.query<ActivityRow>(ACTIVITY, [listOwnBackends()], signal);
+    return { server, rows, threads: this.sessions.threadsOf(rows, server) };
+  }
+
+  /** Never rejects. */
+  private async send(name: Signal, fresh: Thread, signal: AbortSignal): Promise<Outcome> {
+    const call = `${name}(${fresh.token})`;
+    try {
+      const values = [listOwnBackends(), fresh.token, fresh.uniqueness, isUtility(fresh), fresh.correlation];
+      const [row] = await this.connection.query<SignalRow>(guarded(name), values, signal);
+      if (row?.sent) return { result: 'done', detail: call };
+      if (row?.hidden) return { result: 'failed', detail: HIDDEN };
+      if (!row?.same || row.sent === false) return GONE;
+      return notSent(row.changed ? 'the backend has just become a utility or changed its name' : PROTECTED);
+    } catch (error) {
+      return { result: error instanceof NotRun ? 'failed' : 'unknown', detail: `${call}: ${messageOf(error)}` };
+    }
+  }
+
   private refusal(thread: Thread, mechanism: Mechanism): string | undefined {
     if (!SIGNALS[mechanism]) return `PostgreSQL has nothing like ${mechanism}`;
     if (thread.token === 0) return 'a prepared transaction ends only by COMMIT PREPARED or ROLLBACK PREPARED';
-    if (thread.protected) return 'the backend is protected';
+    if (thread.protected) return PROTECTED;
     if (thread.parentToken) return 'a parallel worker ends with its leader';
-    return this.outOfReach.get(thread.authid);
+    return this.outOfReach.get(thread.token);
   }
 }

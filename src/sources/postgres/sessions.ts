@@ -1,7 +1,8 @@
-import type { FieldName } from '../../thread/fields.js';
-import { rounded } from '../../thread/measures.js';
+import type { FieldName, Lock } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
-import type { ActivityRow, PreparedRow } from './statements.js';
+import { decode, decodeSharedName } from './encodings.js';
+import { blockersOf, holdersFor, lockWaitsOf, seconds, totalOf, type LockWaits } from './lock-waits.js';
+import type { ActivityRow, LockRow, PreparedRow, ServerRow } from './statements.js';
 
 export const POSTGRES_FIELDS: FieldName[] = [
   'token',
@@ -23,113 +24,146 @@ export const POSTGRES_FIELDS: FieldName[] = [
   'uowElapsed',
   'blockedBy',
   'locks',
+  'unknown',
   'elapsed',
   'lockWait',
   'commits',
   'rollbacks',
 ];
 
-/** A transaction can start after the poll's own has. */
-const seconds = (value: number | null) => Math.max(0, value ?? 0);
-
 const known = (fields: { [Name in keyof Thread]?: Thread[Name] | null }): Partial<Thread> =>
-  Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null));
+  Object.fromEntries(Object.entries<unknown>(fields).filter(([, value]) => value !== null && value !== undefined));
 
 /** A session that may be in a transaction, for all that we can see of it. */
 export const isHidden = (row: ActivityRow): boolean =>
-  (row.uniqueness === null && row.role !== null && row.database !== null) || row.state === 'disabled';
+  (row.uniqueness === null && row.roleId !== null && row.databaseId !== null) || row.state === 'disabled';
 
-/** By process ID, as pg_blocking_pids gives them. */
-type Blockers = Map<number, Set<number>>;
+const isClient = (row: ActivityRow) => row.backendType === 'client backend';
 
-/**
- * pg_blocking_pids also names those who are merely ahead in the same queue, and MAX_WAITERS would blame them for it.
- * They are left out. The first in a row's queue holds its tuple lock, and stands for whoever holds the row.
- */
-function holdersFor({ pid, waitEvent }: ActivityRow, blockers: Blockers): number[] {
-  const named = blockers.get(pid) ?? new Set<number>();
-  const holders = [...named].flatMap((other) => {
-    const theirs = [...(blockers.get(other) ?? [])];
-    if (theirs.some((blocker) => named.has(blocker))) return [];
-    return waitEvent === 'tuple' && theirs.length > 0 ? theirs : [other];
-  });
-  return [...new Set(holders)];
+const sharedName = (bytes: Buffer | null, { encodings }: ServerRow) =>
+  bytes ? decodeSharedName(bytes, encodings) : undefined;
+
+/** No protection reads these names, so one that will not decode is shown as well as it can be. */
+function lockOf({ database, space, table, mode }: LockRow, server: ServerRow): Lock {
+  const shown = (hex: string, read: (bytes: Buffer) => string | undefined) => {
+    const bytes = Buffer.from(hex, 'hex');
+    return read(bytes) ?? bytes.toString();
+  };
+  const local = (bytes: Buffer) => (server.encoding === 'UTF8' ? undefined : decode(bytes, server.encoding));
+  const shared = (bytes: Buffer) => sharedName(bytes, server);
+  return { database: shown(database, shared), space: shown(space, local), table: shown(table, local), mode };
 }
 
-interface LockWaits {
-  /** Of the waits that are over, as far as polls saw them. */
-  past: number;
-  start: string | null;
-  present: number;
+/** The server replaces each byte outside ASCII in an application name: with ? up to version 15, and then with \xNN. */
+const isGarbled = (application: string, { version }: ServerRow) =>
+  version <= 15 ? application.includes('?') : /\\x[89a-f][0-9a-f]/.test(application);
+
+/** What is known of a backend from earlier reads, and the server does not show. */
+interface History {
+  /** The last name that its role had. */
+  role: Buffer | null;
+  /** Between pg_backup_start and pg_backup_stop, whatever it has run since. */
+  inBackup: boolean;
+  uniqueness: string | null;
+  lockWaits: LockWaits;
 }
 
-/** Turns the rows of successive polls into threads. */
+function historyOf(row: ActivityRow, last: History | undefined): History {
+  return {
+    role: row.role ?? last?.role ?? null,
+    inBackup: !row.stopsBackup && (row.startsBackup || !!last?.inBackup),
+    uniqueness: row.uniqueness,
+    lockWaits: lockWaitsOf(row, last?.uniqueness === row.uniqueness ? last.lockWaits : undefined),
+  };
+}
+
+function namesOf(row: ActivityRow, history: History, server: ServerRow): Thread {
+  const authid = sharedName(history.role, server);
+  const plan = sharedName(row.database, server);
+  const unknown: FieldName[] = [];
+  if (row.roleId !== null && authid === undefined) unknown.push('authid');
+  if (row.databaseId !== null && plan === undefined) unknown.push('plan');
+  if (isGarbled(row.application ?? '', server)) unknown.push('correlation', 'clientApplication');
+  // A client on the network has a host name, which the server looks up only under log_hostname.
+  if (row.address !== null && row.hostname === null) unknown.push('workstation');
+  const clientType = row.utility || history.inBackup ? 'UTILITY' : 'DRDA';
+  return {
+    token: row.pid,
+    ...known({
+      uniqueness: row.uniqueness,
+      started: row.started,
+      parentToken: row.leader,
+      plan,
+      authid,
+      correlation: row.application,
+      clientApplication: row.application,
+      connection: row.backendType,
+      connectionType: isClient(row) ? clientType : null,
+      location: row.address,
+      workstation: row.hostname,
+      unknown: unknown.length > 0 ? unknown : null,
+    }),
+  };
+}
+
+function threadOf(row: ActivityRow, history: History, blockedBy: number[], server: ServerRow): Thread | undefined {
+  const names = namesOf(row, history, server);
+  if (row.own || !(isClient(row) || row.leader)) return { ...names, protected: true, blockedBy };
+  if (row.leader) return { ...names, protected: false, status: 'PT', where: 'DB2' };
+  // It is still logging in.
+  if (row.state === null || row.state === 'starting') return undefined;
+
+  const isIdle = row.state.startsWith('idle');
+  // Sitting still is the job of a backup's control session, and of one that holds an advisory lock for its program.
+  const idlesOnPurpose = row.holdsAdvisoryLock || names.connectionType === 'UTILITY';
+  const session = {
+    ...names,
+    protected: row.protected,
+    ...(isIdle && !idlesOnPurpose && { idle: seconds(row.inState) }),
+  };
+  // A transaction that has failed outside any savepoint is over, locks and all, though its state says "aborted".
+  if (row.elapsed === null) return isIdle ? { ...session, status: 'R2', where: 'IDLE' } : undefined;
+
+  // The server does not say how often a statement has committed. A count of 0 would break IMIN_COMMIT.
+  const hasCommitted = row.inTransaction !== row.elapsed;
+  return {
+    ...session,
+    status: 'RA',
+    where: isIdle ? 'PGM' : row.waitType === 'Client' ? 'COM' : 'DB2',
+    elapsed: seconds(row.elapsed),
+    uowElapsed: seconds(row.inTransaction),
+    ...(!hasCommitted && { commits: 0, rollbacks: 0 }),
+    lockWait: totalOf(history.lockWaits),
+    blockedBy,
+    ...known({ locks: row.locks?.map((lock) => lockOf(lock, server)) }),
+  };
+}
+
+/** Turns the rows of successive reads into threads. */
 export class Sessions {
-  private lockWaits = new Map<string, LockWaits>();
+  private histories = new Map<string, History>();
 
-  threadsOf(rows: ActivityRow[]): Thread[] {
-    const before = this.lockWaits;
-    this.lockWaits = new Map();
-    const blockers = new Map(rows.map(({ pid, blockedBy }) => [pid, new Set(blockedBy)]));
-    return rows.flatMap((row) => this.threadOf(row, before, blockers) ?? []);
-  }
-
-  private threadOf(row: ActivityRow, before: Map<string, LockWaits>, blockers: Blockers): Thread | undefined {
-    if (row.uniqueness === null || isHidden(row)) return undefined;
-    const client = row.backendType === 'client backend';
-    const names: Thread = {
-      token: row.pid,
-      ...known({
-        uniqueness: row.uniqueness,
-        started: row.started,
-        parentToken: row.leader,
-        plan: row.database,
-        authid: row.role,
-        correlation: row.application,
-        clientApplication: row.application,
-        connection: row.backendType,
-        connectionType: client ? 'DRDA' : null,
-        location: row.address,
-        workstation: row.hostname,
-      }),
-    };
-    if (row.own || !(client || row.leader)) return { ...names, protected: true };
-    if (row.leader) return { ...names, status: 'PT', where: 'DB2' };
-
-    // A transaction that has failed outside any savepoint is over, locks and all, though its state says "aborted".
-    const idle = row.state?.startsWith('idle');
-    if (row.elapsed === null)
-      return idle ? { ...names, status: 'R2', where: 'IDLE', idle: seconds(row.inState) } : undefined;
-
-    return {
-      ...names,
-      status: 'RA',
-      where: idle ? 'PGM' : row.waitType === 'Client' ? 'COM' : 'DB2',
-      elapsed: seconds(row.elapsed),
-      uowElapsed: seconds(row.elapsed),
-      commits: 0,
-      rollbacks: 0,
-      lockWait: this.lockWaitOf(row, before),
-      blockedBy: holdersFor(row, blockers),
-      ...known({ locks: row.locks }),
-    };
-  }
-
-  /** The server times only the present wait, so the total can only understate. */
-  private lockWaitOf(row: ActivityRow, before: Map<string, LockWaits>): number {
-    const key = `${row.pid}/${row.uniqueness ?? ''}`;
-    const last = before.get(key) ?? { past: 0, start: null, present: 0 };
-    const past = last.start === row.waitStart ? last.past : last.past + last.present;
-    // Never more than the transaction's age: pg_locks is read a moment apart from pg_stat_activity.
-    const present = Math.min(seconds(row.waited), seconds(row.elapsed));
-    this.lockWaits.set(key, { past, start: row.waitStart, present });
-    return rounded(past + present);
+  threadsOf(rows: ActivityRow[], server: ServerRow): Thread[] {
+    const before = this.histories;
+    this.histories = new Map();
+    const blockers = blockersOf(rows);
+    return rows.flatMap((row) => {
+      if (row.backend === null) return [];
+      const history = historyOf(row, before.get(row.backend));
+      this.histories.set(row.backend, history);
+      return isHidden(row) ? [] : (threadOf(row, history, holdersFor(row, blockers), server) ?? []);
+    });
   }
 }
 
 /** It has no backend. pg_blocking_pids also calls it 0. */
-export function preparedThread(row: PreparedRow): Thread {
-  const { transaction: uniqueness, gid: correlation, role: authid, database: plan, started } = row;
-  const names = known({ uniqueness, started, correlation, authid, plan });
+export function preparedThread(row: PreparedRow, server: ServerRow): Thread {
+  const names = known({
+    uniqueness: row.transaction,
+    started: row.started,
+    correlation: sharedName(row.gid, server) ?? row.gid.toString(),
+    authid: sharedName(row.role, server),
+    plan: sharedName(row.database, server),
+  });
   return { token: 0, ...names, connection: 'prepared transaction', protected: true, elapsed: seconds(row.elapsed) };
 }

@@ -1,45 +1,85 @@
-import type { Lock } from '../../thread/fields.js';
+import { PROTECTED, STARTS_BACKUP, STOPS_BACKUP, UTILITY } from './backend-kinds.js';
 import { OWN_BACKEND } from './connection.js';
+import { BACKEND } from './own-backends.js';
 
 const MAX_LOCKS_SHOWN = 20;
 
 const micros = (column: string) => `upper(to_hex((extract(epoch FROM ${column}) * 1000000)::bigint))`;
 const secondsSince = (column: string) => `extract(epoch FROM now() - ${column})::float8`;
 const instant = (column: string) => `to_char(${column} AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')`;
+const bytes = (column: string) => `textsend(${column}::text)`;
+const hex = (column: string) => `encode(${bytes(column)}, 'hex')`;
 
 /**
- * A backend and its transaction; between transactions, a backend and that spell of idleness. The poll and the signal
- * share this one expression, and its value never passes through a JavaScript date, which would drop the microseconds.
+ * When the backend's present work began: its transaction, or a running statement that has committed along the way. An
+ * idle backend has none, though it shows a long past xact_start for the instant in which it takes in a notification.
  */
-const UNIQUENESS = `${micros('backend_start')} || coalesce('.' || ${micros('xact_start')}, '-' || ${micros('state_change')}, '')`;
+const WORK_START = `CASE state WHEN 'active' THEN least(xact_start, query_start) WHEN 'idle' THEN NULL ELSE xact_start END`;
+
+/**
+ * A backend and its work; between transactions, a backend and that spell of idleness. The poll and the signal share
+ * this one expression, and its value never passes through a JavaScript date, which would drop the microseconds.
+ */
+const UNIQUENESS = `${micros('backend_start')} || coalesce('.' || ${micros(WORK_START)}, '-' || ${micros('state_change')}, '')`;
+
+export interface ServerRow {
+  version: number;
+  /** Of the database that we are connected to. */
+  encoding: string;
+  /** Of all the server's databases. */
+  encodings: string[];
+}
+
+export const SERVER = `
+  SELECT current_setting('server_version_num')::int / 10000 AS version, current_setting('server_encoding') AS encoding,
+    ARRAY(SELECT DISTINCT pg_encoding_to_char(encoding)::text FROM pg_database) AS encodings`;
+
+/** The names are bytes, in hexadecimal. */
+export interface LockRow {
+  database: string;
+  space: string;
+  table: string;
+  mode: string;
+}
 
 /** Null is unknown. */
 export interface ActivityRow {
   pid: number;
   leader: number | null;
-  /** Null where we may not see the session. */
+  /** Null, like `uniqueness`, where we may not see the session. */
+  backend: string | null;
   uniqueness: string | null;
   backendType: string | null;
   state: string | null;
   waitType: string | null;
   waitEvent: string | null;
-  role: string | null;
-  database: string | null;
+  roleId: number | null;
+  /** Null beside a `roleId` once the role has been dropped. */
+  role: Buffer | null;
+  databaseId: number | null;
+  database: Buffer | null;
   application: string | null;
   address: string | null;
   hostname: string | null;
   started: string | null;
-  /** Null outside a transaction. */
+  /** Null between transactions, unless a statement is running. */
   elapsed: number | null;
+  inTransaction: number | null;
   inState: number | null;
   own: boolean | null;
+  protected: boolean;
+  utility: boolean;
+  startsBackup: boolean;
+  stopsBackup: boolean;
+  holdsAdvisoryLock: boolean;
   superuser: boolean | null;
-  maySignal: boolean | null;
+  maySignal: boolean;
+  /** Null unless it waits. */
   blockedBy: number[] | null;
   /** Tells one lock wait from the next. */
   waitStart: string | null;
   waited: number | null;
-  locks: Lock[] | null;
+  locks: LockRow[] | null;
 }
 
 /** pg_blocking_pids briefly holds up the lock manager, so it is called only for those that wait. */
@@ -47,9 +87,13 @@ export const ACTIVITY = `
   WITH activity AS MATERIALIZED (SELECT * FROM pg_stat_activity),
   locks AS MATERIALIZED (SELECT * FROM pg_locks WHERE pid IS NOT NULL AND mode <> 'SIReadLock'),
   waits AS (SELECT pid, min(waitstart) AS since FROM locks WHERE NOT granted GROUP BY pid),
+  waiting AS (
+    SELECT CASE WHEN backend_type = 'parallel worker' THEN leader_pid ELSE pid END FROM activity
+    WHERE wait_event_type IN ('Lock', 'BufferPin') OR pid IN (SELECT pid FROM waits)),
   held AS (
     SELECT l.pid, to_json((array_agg(
-      json_strip_nulls(json_build_object('database', d.datname, 'space', n.nspname, 'table', c.relname, 'mode', l.mode))
+      json_build_object(
+        'database', ${hex('d.datname')}, 'space', ${hex('n.nspname')}, 'table', ${hex('c.relname')}, 'mode', l.mode)
       ORDER BY l.mode = 'AccessShareLock', c.relname, l.mode))[1:${MAX_LOCKS_SHOWN}]) AS locks
     FROM locks l
     JOIN pg_database d ON d.oid = l.database AND d.datname = current_database()
@@ -59,19 +103,22 @@ export const ACTIVITY = `
     GROUP BY l.pid)
   SELECT pid,
     CASE WHEN backend_type = 'parallel worker' THEN leader_pid END AS leader,
-    ${UNIQUENESS} AS uniqueness,
+    ${BACKEND} AS backend, ${UNIQUENESS} AS uniqueness,
     backend_type AS "backendType", state, wait_event_type AS "waitType", wait_event AS "waitEvent",
-    usename AS role, datname AS database, application_name AS application,
-    host(client_addr) AS address, client_hostname AS hostname,
-    ${instant('coalesce(xact_start, state_change, backend_start)')} AS started,
-    ${secondsSince('xact_start')} AS elapsed,
+    usesysid AS "roleId", ${bytes('usename')} AS role, datid AS "databaseId", ${bytes('datname')} AS database,
+    application_name AS application, host(client_addr) AS address, client_hostname AS hostname,
+    ${instant(`coalesce(${WORK_START}, state_change, backend_start)`)} AS started,
+    ${secondsSince(WORK_START)} AS elapsed,
+    ${secondsSince('xact_start')} AS "inTransaction",
     ${secondsSince('state_change')} AS "inState",
-    ${OWN_BACKEND} AS own,
+    ${OWN_BACKEND} AS own, ${PROTECTED} AS protected, ${UTILITY} AS utility,
+    ${STARTS_BACKUP} AS "startsBackup", ${STOPS_BACKUP} AS "stopsBackup",
+    pid IN (SELECT pid FROM locks WHERE granted AND locktype = 'advisory') AS "holdsAdvisoryLock",
     r.rolsuper AS superuser,
-    current_setting('is_superuser')::bool
-      OR NOT r.rolsuper AND (pg_has_role('pg_signal_backend', 'USAGE') OR pg_has_role(r.oid, 'USAGE')) AS "maySignal",
-    CASE WHEN pid IN (SELECT coalesce(leader_pid, pid) FROM activity WHERE wait_event_type = 'Lock')
-      THEN pg_blocking_pids(pid) END AS "blockedBy",
+    current_setting('is_superuser')::bool OR r.rolsuper IS NOT TRUE
+      AND (pg_has_role('pg_signal_backend', 'USAGE') OR pg_has_role(r.oid, 'USAGE') IS TRUE) AS "maySignal",
+    CASE WHEN pid IN (TABLE waiting) THEN pg_blocking_pids(pid)
+      WHEN wait_event = 'SafeSnapshot' THEN pg_safe_snapshot_blocking_pids(pid) END AS "blockedBy",
     waits.since::text AS "waitStart",
     ${secondsSince('waits.since')} AS waited,
     held.locks
@@ -79,32 +126,40 @@ export const ACTIVITY = `
 
 export interface PreparedRow {
   transaction: string;
-  gid: string;
-  role: string | null;
-  database: string | null;
+  gid: Buffer;
+  role: Buffer | null;
+  database: Buffer | null;
   started: string;
   elapsed: number;
 }
 
 export const PREPARED = `
-  SELECT transaction::text, gid, owner AS role, database,
+  SELECT transaction::text, ${bytes('gid')} AS gid, ${bytes('owner')} AS role, ${bytes('database')} AS database,
     ${instant('prepared')} AS started, ${secondsSince('prepared')} AS elapsed
   FROM pg_prepared_xacts`;
 
 export type Signal = 'pg_cancel_backend' | 'pg_terminate_backend';
 
 export interface SignalRow {
-  hidden: boolean;
+  hidden: boolean | null;
   same: boolean | null;
+  /** It is no longer what the protections were checked against. */
+  changed: boolean;
   /** Null if no signal was tried. */
   sent: boolean | null;
 }
 
-/** $2 is the process ID and $3 the uniqueness. The check and the signal are one expression of one statement. */
+/**
+ * $2 is the process ID and $3 the uniqueness. $4 and $5 are what the protections were last checked against: whether it
+ * was a utility, and its application name. The check and the signal are one expression of one statement.
+ */
 export const guarded = (signal: Signal) => `
-  SELECT backend_start IS NULL AS hidden, same,
-    CASE WHEN same AND backend_type = 'client backend' AND NOT ${OWN_BACKEND} THEN ${signal}(pid) END AS sent
-  FROM (SELECT *, ${UNIQUENESS} = $3 AS same FROM pg_stat_activity WHERE pid = $2) AS backend`;
+  SELECT hidden, same, changed, CASE WHEN same AND allowed AND NOT changed THEN ${signal}(pid) END AS sent
+  FROM (
+    SELECT pid, backend_start IS NULL OR state = 'disabled' AS hidden, ${UNIQUENESS} = $3 AS same,
+      backend_type = 'client backend' AND NOT ${OWN_BACKEND} AND NOT ${PROTECTED} AS allowed,
+      ${UTILITY} AND NOT $4 OR application_name IS DISTINCT FROM $5 AS changed
+    FROM pg_stat_activity WHERE pid = $2) AS backend`;
 
 export interface PrivilegesRow {
   role: string;
