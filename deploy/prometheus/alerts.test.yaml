@@ -183,6 +183,24 @@ tests:
               summary: Notices for email are not going out
               description: The oldest has waited over 15 minutes. Actions go on, and people are not being told.
 
+  - name: a cancel leaves a thread indoubt
+    interval: 1m
+    input_series:
+      - series: threadwarden_alarms_total{job="db2", instance="a", ssid="DB2A"}
+        values: 0x5 1x30
+      - series: threadwarden_alarms_total{job="db2", instance="a", ssid="DB2B"}
+        values: 0x36
+    alert_rule_test:
+      - { eval_time: 5m, alertname: ThreadwardenAlarm, exp_alerts: [] }
+      - eval_time: 7m
+        alertname: ThreadwardenAlarm
+        exp_alerts:
+          - exp_labels: { severity: critical, job: db2, ssid: DB2A }
+            exp_annotations:
+              summary: A thread on DB2A needs a person
+              description: It may be indoubt and keep its locks. The audit trail says which thread, and why.
+      - { eval_time: 25m, alertname: ThreadwardenAlarm, exp_alerts: [] }
+
   - name: a pause is forgotten
     interval: 1m
     input_series:

@@ -51,6 +51,13 @@ groups:
           summary: A thread on {{ $labels.ssid }} has outlived its cancel
           description: It is still there after PENDING_INTERVAL. See whether it is rolling back before you force it.
 
+      - alert: ThreadwardenAlarm
+        expr: sum by (job, namespace, ssid) (increase(threadwarden_alarms_total[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A thread on {{ $labels.ssid }} needs a person
+          description: It may be indoubt and keep its locks. The audit trail says which thread, and why.
+
       - alert: ThreadwardenCancelBudgetSpent
         expr: max by (job, namespace, ssid) (threadwarden_cancel_budget_remaining) == 0
         labels: { severity: critical }

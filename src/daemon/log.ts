@@ -32,14 +32,14 @@ const MOST_LINES = 50;
 
 export function logDecisions(log: Logger, decisions: readonly Decision[]): void {
   const isRoutine = ({ action, status }: Decision) => status === 'Reset' || (action === 'WARN' && status !== 'Failed');
+  const rank = (decision: Decision) => (decision.alarm ? 0 : isRoutine(decision) ? 2 : 1);
   const shown =
-    decisions.length > MOST_LINES
-      ? [...decisions.filter((it) => !isRoutine(it)), ...decisions.filter(isRoutine)].slice(0, MOST_LINES)
-      : decisions;
+    decisions.length > MOST_LINES ? decisions.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_LINES) : decisions;
   for (const decision of shown) {
     const { ssid, thread, cause, action, status } = decision;
     const facts = { ssid, thread: thread.token, policy: cause.policyId, action: ACTIONS[action].taken, status };
-    log[isRoutine(decision) || status === 'Successful' ? 'info' : 'warn'](facts, '%s', describeDecision(decision));
+    const level = isRoutine(decision) || status === 'Successful' ? 'info' : 'warn';
+    log[decision.alarm ? 'error' : level](facts, '%s', describeDecision(decision));
   }
   if (shown.length === decisions.length) return;
   const ssid = decisions[0]?.ssid;

@@ -1,37 +1,25 @@
 import { newlyEndangered } from '../engine/blast-radius.js';
 import type { Engine } from '../engine/engine.js';
 import type { Rules } from '../engine/rules.js';
-import type { Criteria, Ruleset } from '../policy/ruleset.js';
-import { counted } from '../text/format.js';
+import { definitionMeanings, exitOrder, monitorMeanings, policyMeanings, type Meanings } from '../policy/meanings.js';
+import { excerpt } from '../policy/report.js';
+import type { Ruleset } from '../policy/ruleset.js';
+import { counted, formatCount } from '../text/format.js';
 
-/** By policy ID, for LIMIT and EXCLUDE alike. A NO_ACTION goes by its own text. */
+/** By policy ID, for LIMIT and EXCLUDE alike. A NO_ACTION goes by its own text, and the rest like GROUP DBAS. */
 export interface RuleChanges {
   added: string[];
   changed: string[];
   removed: string[];
+  /** Of LIMIT, EXCLUDE and NO_ACTION only. */
   unchanged: string[];
   /** Something in MONITOR is different. */
   monitor: boolean;
+  /** Which of its operands. */
+  monitorOperands: string[];
 }
 
-const criteriaOf = ({ ssids, selectors, window }: Criteria) =>
-  JSON.stringify([ssids, selectors.map(({ text }) => text).sort(), window]);
-
-function meaningsOf({ limits, excludes, noActions }: Ruleset): Map<string, string> {
-  return new Map([
-    ...limits.map(({ id, fingerprint }) => [id, fingerprint] as const),
-    ...excludes.map((exclude) => [exclude.id, criteriaOf(exclude)] as const),
-    ...noActions.map((noAction) => {
-      const name = ['NO_ACTION', ...noAction.selectors.map(({ text }) => text)].join(' ');
-      return [name, criteriaOf(noAction) + [...noAction.suppressed].sort().join()] as const;
-    }),
-  ]);
-}
-
-const monitorOf = ({ monitor }: Ruleset) =>
-  JSON.stringify({ ...monitor, notifyEnabled: [...monitor.notifyEnabled].sort() });
-
-export function changesBetween(old: Ruleset, fresh: Ruleset): RuleChanges {
+function compare(old: Ruleset, fresh: Ruleset, meaningsOf: (ruleset: Ruleset) => Meanings) {
   const [before, after] = [meaningsOf(old), meaningsOf(fresh)];
   const kept = [...after.keys()].filter((id) => before.has(id));
   return {
@@ -39,13 +27,44 @@ export function changesBetween(old: Ruleset, fresh: Ruleset): RuleChanges {
     changed: kept.filter((id) => before.get(id) !== after.get(id)),
     removed: [...before.keys()].filter((id) => !after.has(id)),
     unchanged: kept.filter((id) => before.get(id) === after.get(id)),
-    monitor: monitorOf(old) !== monitorOf(fresh),
+  };
+}
+
+function isReordered(before: string[], after: string[]): boolean {
+  const among = (items: string[], others: Set<string>) => items.filter((item) => others.has(item)).join();
+  return among(before, new Set(after)) !== among(after, new Set(before));
+}
+
+export function changesBetween(old: Ruleset, fresh: Ruleset): RuleChanges {
+  const policies = compare(old, fresh, policyMeanings);
+  const definitions = compare(old, fresh, definitionMeanings);
+  const order = isReordered(exitOrder(old), exitOrder(fresh)) ? ['the order of the EXIT statements'] : [];
+  const monitorOperands = compare(old, fresh, monitorMeanings).changed;
+  return {
+    added: [...policies.added, ...definitions.added],
+    changed: [...policies.changed, ...definitions.changed, ...order],
+    removed: [...policies.removed, ...definitions.removed],
+    unchanged: policies.unchanged,
+    monitor: monitorOperands.length > 0,
+    monitorOperands,
   };
 }
 
 export function describeChanges({ added, changed, removed, unchanged, monitor }: RuleChanges): string {
   const counts = `${added.length} added, ${changed.length} changed, ${removed.length} removed, ${unchanged.length} unchanged`;
   return monitor ? `${counts}; MONITOR changed` : counts;
+}
+
+const MOST_NAMED = 10;
+
+/** For the audit row, which has room for only the first few of each kind. Its rules' text has the rest. */
+export function nameChanges({ added, changed, removed, monitorOperands }: RuleChanges): string[] {
+  const kinds = { Removed: removed, Changed: changed, Added: added, MONITOR: monitorOperands };
+  return Object.entries(kinds).flatMap(([kind, names]) => {
+    const more = names.length > MOST_NAMED ? ` and ${formatCount(names.length - MOST_NAMED)} more` : '';
+    const shown = names.slice(0, MOST_NAMED).map(excerpt);
+    return names.length ? `${kind}: ${shown.join(', ')}${more}` : [];
+  });
 }
 
 /** What new rules would do to one subsystem's latest snapshot. */
@@ -65,8 +84,10 @@ export interface Trial {
     reason: string;
     observed: number;
     limit: number;
+    /** For a thread that was only waiting for a lock: the tokens of those that it waited for. */
+    waitsFor?: number[];
   }[];
-  /** Why there was nothing to try them on. */
+  /** Why there was no complete snapshot to try them on. `count` is then only the least that it can be. */
   untried?: string;
 }
 
@@ -76,9 +97,11 @@ export function trialOf(engine: Engine, candidate: Rules): Trial {
   const endangered = newlyEndangered(engine, candidate);
   // The file on trial must not be able to vouch for itself by raising the limit, or losing it.
   const limits = [engine.rules, candidate].map(({ ruleset }) => ruleset.monitor.cancelLimit.threads);
-  const threads = endangered.slice(0, MOST_LISTED).map(({ thread, policyId, breach: { threshold, observed } }) => {
+  const threads = endangered.slice(0, MOST_LISTED).map(({ thread, policyId, breach, waitsFor }) => {
     const { token, plan, authid, jobname } = thread;
-    return { token, plan, authid, jobname, policyId, reason: threshold.reason, observed, limit: threshold.limit };
+    const { reason, limit } = breach.threshold;
+    const listed = { token, plan, authid, jobname, policyId, reason, observed: breach.observed, limit };
+    return waitsFor.length ? { ...listed, waitsFor: waitsFor.slice(0, MOST_NAMED) } : listed;
   });
   return { ssid: candidate.ssid, count: endangered.length, limit: Math.min(...limits), threads };
 }

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { isBlindProtection } from '../engine/blind-spots.js';
+import { fieldsNeededBy, foreignTypesOf, isBlindProtection } from '../engine/blind-spots.js';
 import type { Rules } from '../engine/rules.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { compileMask } from '../text/mask.js';
@@ -9,13 +9,27 @@ function patchyProtections({ ruleset, ssid, capabilities: { partly = {} } }: Rul
   return [...ruleset.excludes, ...ruleset.noActions]
     .filter(({ appliesTo }) => appliesTo(ssid))
     .flatMap(({ line, selectors }) =>
-      selectors.flatMap(({ text, fields }) =>
-        fields.flatMap((field) => {
+      selectors.flatMap((selector) =>
+        fieldsNeededBy(selector, true).flatMap((field) => {
           const cause = `the source of ${ssid} has ${field} only for ${partly[field] ?? ''}`;
-          return field in partly ? `${basename(ruleset.file)}:${line}: ${cause}, so ${text} protects no others` : [];
+          return field in partly ? `${basename(ruleset.file)}:${line}: ${cause}, so ${selector.text} protects no others` : [];
         }),
       ),
     );
+}
+
+/** The work that such a statement names cannot run there, so it is no reason for warn mode either. */
+function futileProtections({ ruleset, ssid, capabilities, blindSpots }: Rules): string[] {
+  const protections = [
+    ...ruleset.excludes.map((exclude) => [`EXCLUDE ${exclude.id}`, exclude] as const),
+    ...ruleset.noActions.map((noAction) => ['NO_ACTION', noAction] as const),
+  ];
+  return protections.flatMap(([name, protection]) => {
+    const { line, appliesTo } = protection;
+    const cause = appliesTo(ssid) ? foreignTypesOf(protection, capabilities) : undefined;
+    if (cause === undefined || blindSpots.some((spot) => spot.line === line && isBlindProtection(spot))) return [];
+    return `${basename(ruleset.file)}:${line}: ${name} protects nothing on ${ssid}: ${cause}`;
+  });
 }
 
 /** Where rules and sources do not fit each other. */
@@ -34,6 +48,6 @@ export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Rules[]):
         return `${name}:${spot.line}: ${spot.message}${isBlindProtection(spot) ? effect : ''}`;
       }),
     ]),
-    ...all.filter(({ monitored }) => monitored).flatMap(patchyProtections),
+    ...all.filter(({ monitored }) => monitored).flatMap((rules) => [...patchyProtections(rules), ...futileProtections(rules)]),
   ];
 }

@@ -6,14 +6,14 @@ import { compilePolicy } from '../policy/compile.js';
 import { formatDiagnostic, type Diagnostic } from '../policy/diagnostic.js';
 import { MANUAL, type Mode, type Ruleset } from '../policy/ruleset.js';
 import type { StoredRuleset } from '../store/store.js';
-import { counted } from '../text/format.js';
+import { counted, listed } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import type { Config } from './config.js';
 import type { Entry, Journal } from './journal.js';
 import { logLevelOf } from './log.js';
 import type { PolicyFiles } from './policy-files.js';
 import { Refusal } from './refusal.js';
-import { changesBetween, describeChanges, describeTrial, isTooWide, trialOf } from './rule-changes.js';
+import { changesBetween, describeChanges, describeTrial, isTooWide, nameChanges, trialOf } from './rule-changes.js';
 import type { RuleChanges, Trial } from './rule-changes.js';
 import { ruleWarnings } from './rule-warnings.js';
 import type { SharedSettings } from './shared-settings.js';
@@ -130,7 +130,9 @@ export class Rulebook {
     const owned = [...this.context.subsystems.values()].filter(({ owned }) => owned);
     return owned.map((subsystem) => {
       const trial = trialOf(subsystem.engine, this.rulesFor(subsystem, ruleset));
-      return subsystem.health.heardAt === undefined ? { ...trial, untried: 'it has had no snapshot yet' } : trial;
+      const { heardAt, complete } = subsystem.health;
+      if (heardAt === undefined) return { ...trial, untried: 'it has had no snapshot yet' };
+      return complete ? trial : { ...trial, untried: 'its last snapshot was partial' };
     });
   }
 
@@ -178,8 +180,14 @@ export class Rulebook {
       });
     }
     if (!dryRun) {
-      const method = `${basename(file)}: ${describeChanges(changes)}${objections && `. Forced: ${objections}`}`;
-      await this.publish(ruleset, request, method);
+      const untried = blastRadius.filter((trial) => trial.untried !== undefined).map(({ ssid }) => ssid);
+      const sentences = [
+        `${basename(file)}: ${describeChanges(changes)}`,
+        objections && `Forced: ${objections}`,
+        untried.length > 0 && `Untried on ${listed(untried)}`,
+        ...nameChanges(changes),
+      ];
+      await this.publish(ruleset, request, sentences.filter(Boolean).join('. '));
     }
     return { applied: !dryRun, ...result };
   }

@@ -11,6 +11,7 @@ import { rowOf } from '../store/row.js';
 import { FencedError } from '../store/store.js';
 import { printable } from '../text/format.js';
 import type { Snapshot } from '../thread/thread.js';
+import { UnknownStatuses } from '../thread/unknown-statuses.js';
 import { fitHeapTo } from './heap.js';
 import type { Journal } from './journal.js';
 import { logDecisions } from './log.js';
@@ -71,6 +72,7 @@ export abstract class Subsystem<Extra = unknown> {
   protected extra: Extra | undefined;
   protected heard: Omit<Health, 'up' | 'fault'> = { threads: 0, complete: true };
   protected readonly mutex = new Mutex();
+  private readonly statuses = new UnknownStatuses();
   /** The standings as the store has them, in JSON. */
   private saved = new Map<string, string>();
   /** False from the moment the engine may be ahead of the store, until a commit or a load has brought them together. */
@@ -157,6 +159,9 @@ export abstract class Subsystem<Extra = unknown> {
   protected hear(snapshot: Snapshot): void {
     const { at, threads, complete } = snapshot;
     this.heard = { heardAt: Date.now(), snapshotAt: at, threads: threads.length, complete };
+    for (const warning of this.statuses.warningsFor(threads)) {
+      this.services.log.warn({ ssid: this.ssid }, '%s: %s', this.ssid, warning);
+    }
     fitHeapTo({ threads: threads.length });
     this.tape.write(snapshot);
     const id = logNewsIn(snapshot.messages ?? []);

@@ -29,6 +29,7 @@ export class Tally {
   private readonly missed: Counter;
   private readonly failedPolls: Counter;
   private readonly oddValues: Counter;
+  private readonly alarms: Counter;
   private readonly deliveries: Counter;
 
   constructor(registry: Registry) {
@@ -45,6 +46,8 @@ export class Tally {
     this.missed = new Counter(options('wakeups_missed_total', missed, 'ssid'));
     this.failedPolls = new Counter(options('poll_failures_total', 'Polls that failed or timed out.', 'ssid'));
     this.oddValues = new Counter(options('odd_values_total', 'Values from a source that were unusable.', 'ssid'));
+    const alarms = 'Decisions after which a person must act, such as a thread that became indoubt.';
+    this.alarms = new Counter(options('alarms_total', alarms, 'ssid'));
     this.deliveries = new Counter(options('notifications_total', 'Notices by outcome.', 'channel', 'status'));
 
     const { actions } = this;
@@ -69,7 +72,7 @@ export class Tally {
     const old = this.actions.get(ssid);
     if (!old) {
       this.duration.zero({ ssid });
-      for (const counter of [this.missed, this.failedPolls, this.oddValues]) counter.inc({ ssid }, 0);
+      for (const counter of [this.missed, this.failedPolls, this.oddValues, this.alarms]) counter.inc({ ssid }, 0);
     }
     const fresh: [string, Counts][] = [
       ...policies.map((policy): [string, Counts] => [policy.limit.id, zeroes(policy.ladder, policy)]),
@@ -81,7 +84,8 @@ export class Tally {
   }
 
   countDecisions(decisions: readonly Decision[]): void {
-    for (const { ssid, cause, action, status } of decisions) {
+    for (const { ssid, cause, action, status, alarm } of decisions) {
+      if (alarm) this.alarms.inc({ ssid });
       const counts = this.actions.get(ssid)?.get(cause.policyId);
       const name = `${ACTIONS[action].taken} ${status}`;
       counts?.set(name, (counts.get(name) ?? 0) + 1);

@@ -2,7 +2,7 @@ import { isOpen } from '../policy/time-window.js';
 import { terminates } from '../thread/actions.js';
 import type { Thread } from '../thread/thread.js';
 import type { Engine } from './engine.js';
-import { barOf, misfitOf } from './obstacles.js';
+import { barOf, brakeOf, misfitOf } from './obstacles.js';
 import { readingOf, violates, type Breach } from './readings.js';
 import type { Policy, Rules, Selection } from './rules.js';
 import { exemptionOf, sceneOf, type Scene } from './scene.js';
@@ -12,6 +12,8 @@ export interface Endangered {
   thread: Thread;
   policyId: string;
   breach: Breach;
+  /** The threads whose locks it waits for. */
+  waitsFor: number[];
 }
 
 /**
@@ -39,27 +41,31 @@ function leadsToTermination({ ladder }: Policy, thread: Thread, selection: Selec
   return !!stop && !barOf(stop, thread, selection, scene);
 }
 
-function dangerTo(track: Track, scene: Scene): Endangered | undefined {
+/** `atOnce` leaves out the policies whose ROLLBACK_LIMIT holds them for now. */
+function dangerTo(track: Track, scene: Scene, atOnce: boolean): Endangered | undefined {
   const { thread } = track;
   const selection = track.selection.rules === scene.rules ? track.selection : scene.rules.select(thread);
   if (exemptionOf(thread, selection, scene)) return undefined;
   for (const policy of selection.policies) {
     if (!isOpen(policy.limit.window, scene.clock) || !leadsToTermination(policy, thread, selection, scene)) continue;
+    if (atOnce && brakeOf('CANCEL', track, scene, policy.limit)) continue;
     const breach = likelyBreach(policy, track, scene);
-    if (breach) return { thread, policyId: policy.limit.id, breach };
+    if (breach) return { thread, policyId: policy.limit.id, breach, waitsFor: scene.waiters.blockersOf(thread) };
   }
   return undefined;
 }
 
 /**
  * The threads of the last snapshot that `candidate` would put on a ladder that terminates, and that the rules in force
- * do not. SUSTAIN, snoozes and a pause only put the moment off, so they are left out of account.
+ * do not, or hold only by a ROLLBACK_LIMIT that `candidate` loses. SUSTAIN, snoozes and a pause only put the moment
+ * off, so they are left out of account.
  */
 export function newlyEndangered(engine: Engine, candidate: Rules): Endangered[] {
   const now = engine.scene();
   const then = sceneOf(now.at, candidate, {}, now.waiters);
   return [...engine.seen()].flatMap((track) => {
-    const danger = dangerTo(track, then);
-    return danger && !dangerTo(track, now) ? [danger] : [];
+    const danger = dangerTo(track, then, false);
+    if (!danger || !dangerTo(track, now, false)) return danger ?? [];
+    return dangerTo(track, now, true) ? [] : (dangerTo(track, then, true) ?? []);
   });
 }

@@ -1,4 +1,5 @@
 import type { Action, ActionStatus, SourceAction } from '../thread/actions.js';
+import type { ConnectionType } from '../thread/connection-types.js';
 import type { FieldName } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 
@@ -106,6 +107,10 @@ export interface Capabilities {
   fields: ReadonlySet<FieldName>;
   /** Those of `fields` that some kinds of thread never have, each with the threads that do. */
   partly?: Partial<Record<FieldName, string>>;
+  /** The only connection types that its threads have, or may have. Without it, any. */
+  connectionTypes?: readonly ConnectionType[];
+  /** Values that it never gives, although the work that Db2 calls so can run there. */
+  neverGiven?: Partial<Record<'connection' | 'connectionType', readonly string[]>>;
   actions: ReadonlySet<SourceAction>;
   /** The source counts `elapsed` itself from its first sight of a thread, so it starts again at a restart. */
   countsElapsed?: true;

@@ -88,8 +88,9 @@ function sortIntoLetters(matters: readonly Matter[], ruleset: Ruleset, postal: P
   const tell = (letter: Letter, matter: Matter, audience: Audience) => {
     if (letter.last === matter) return;
     letter.last = matter;
-    const entry = letter.tally.get(matter.outcome) ?? { matter, count: 0, shown: 0 };
-    letter.tally.set(matter.outcome, entry);
+    const key = `${matter.outcome} ${matter.severity}`;
+    const entry = letter.tally.get(key) ?? { matter, count: 0, shown: 0 };
+    letter.tally.set(key, entry);
     entry.count++;
     if (letter.shown.length < letter.room) {
       letter.shown.push([matter, audience]);
@@ -118,7 +119,7 @@ function sortIntoLetters(matters: readonly Matter[], ruleset: Ruleset, postal: P
     const { decision, occasion } = matter;
     const { list, administrators } = listOf(decision);
     const enabled = list?.enabled ?? monitor.notifyEnabled;
-    if (enabled.has(`${occasion.kind}_ADMIN`) && decision.notify?.admin !== false) {
+    if (decision.alarm ?? (enabled.has(`${occasion.kind}_ADMIN`) && decision.notify?.admin !== false)) {
       for (const letter of administrators) tell(letter, matter, 'ADMIN');
     }
     if (occasion.ownerHears && enabled.has(`${occasion.kind}_USER`) && decision.notify?.user !== false) {
@@ -140,6 +141,8 @@ function noticeFrom(letter: Letter, items: Item[], url: string | undefined): Not
   const others = tally.slice(3).reduce((sum, { count }) => sum + count, 0);
   const summary = listed(others ? [...phrases.slice(0, 3), `${formatCount(others)} more`] : phrases);
   const unlisted = tally.flatMap(({ matter, count, shown }) => (count > shown ? phraseFor(matter, count - shown) : []));
+  const counts: Notice['counts'] = {};
+  for (const { matter, count } of tally) counts[matter.outcome] = (counts[matter.outcome] ?? 0) + count;
   return {
     id: randomUUID(),
     type: 'decisions',
@@ -147,7 +150,7 @@ function noticeFrom(letter: Letter, items: Item[], url: string | undefined): Not
     subject: `[${[...letter.ssids].join(', ')}] ${(total === 1 ? items[0]?.headline : undefined) ?? summary}`,
     items,
     total,
-    counts: Object.fromEntries(tally.map(({ matter, count }) => [matter.outcome, count])),
+    counts,
     rest: unlisted.length ? `Not listed here: ${listed(unlisted)}.` : undefined,
     url,
     keep: letter.keep,

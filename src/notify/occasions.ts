@@ -14,7 +14,7 @@ export interface Occasion {
   /** In these, `*` stands for the action's noun. */
   title: string;
   plural: string;
-  /** Follows the thread's name. `#` stands for the cause. */
+  /** Follows the thread's name. `#` stands for the cause, and `@` for the row's own words. */
   predicate: string;
   /** The IDs of the MESSAGE statements that replace the default text. */
   messageIds?: Record<Audience, string>;
@@ -24,8 +24,33 @@ export interface Occasion {
 
 const CANCELLED = { USER: 'TTS570', ADMIN: 'TTS575' };
 
-/** The most severe first. A site's text about a cancel is never used for one that failed or was held. */
+/** The most severe first. A site's text about a cancel is never used for one that failed, was held or cannot work. */
 const OCCASIONS = {
+  alarm: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: 'call for an administrator',
+    plural: 'calls for an administrator',
+    predicate: '#. An administrator must act: @',
+  },
+  ineffective: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* without effect',
+    plural: '*s without effect',
+    predicate: '#. A * was requested, but the thread keeps running.',
+    violation: true,
+  },
+  stillIneffective: {
+    kind: 'PENDING',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* overdue',
+    plural: '*s overdue',
+    predicate: '#. It has not ended after the *.',
+  },
   terminationFailed: {
     kind: 'CANCEL',
     // The owner heard that it was requested, and must not be left believing so.
@@ -78,6 +103,14 @@ const OCCASIONS = {
     plural: '*s completed',
     predicate: '#. Its work has now ended.',
     messageIds: CANCELLED,
+  },
+  endedByItself: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'thread ended by itself',
+    plural: 'threads ended by themselves',
+    predicate: '#. Its work has ended, but not by the *, which never took effect.',
   },
   quiesced: {
     kind: 'CANCEL',
@@ -168,8 +201,12 @@ const MILD: Partial<Record<Action, ByStatus>> = {
 
 /** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
 export function occasionOf(decision: Decision, endingInExit: ReadonlySet<string>): Occasion | undefined {
-  const { action, status, notify, cause } = decision;
+  const { action, status, notify, cause, alarm, ineffective, method } = decision;
   const occasion = (terminates(action) ? TERMINATING : MILD[action])?.[status];
+  if (alarm) return OCCASIONS.alarm;
+  if (occasion === OCCASIONS.requested && ineffective) return OCCASIONS.ineffective;
+  if (occasion === OCCASIONS.overdue && ineffective) return OCCASIONS.stillIneffective;
+  if (occasion === OCCASIONS.ended && method.includes('before this reached it')) return OCCASIONS.endedByItself;
   if (occasion !== OCCASIONS.handled || notify) return occasion;
   // Where a step follows the hand-back, that has a notice of its own.
   return endingInExit.has(cause.policyId) ? OCCASIONS.handedBack : undefined;

@@ -27,6 +27,8 @@ const NAMES: [field: TextField, label: string, column: string][] = [
 
 export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
+const sentence = (words: string) => `${inert(words, 300).replace(/\.$/, '')}.`;
+
 export const formatInstant = (at: DateTime): string => at.toFormat('yyyy-MM-dd HH:mm:ss ZZZZ');
 
 /** "policy HRCPU", or who asked. */
@@ -77,13 +79,14 @@ export class Wording {
 
   itemFor(decision: Decision, occasion: Occasion, audience: Audience, rowId: number | undefined): Item {
     const { thread, cause, ssid } = decision;
-    const words = { '*': NOUNS[decision.action], '#': causeOf(decision) };
-    const fill = (template: string) => template.replace(/[*#]/g, (mark) => words[mark as '*' | '#']);
+    const words = { '*': NOUNS[decision.action], '#': causeOf(decision), '@': sentence(decision.method) };
+    const fill = (template: string) => template.replace(/[*#@]/g, (mark) => words[mark as keyof typeof words]);
     const ruled = cause.policyId !== MANUAL;
     const text =
       this.siteText(ruled ? occasion.messageIds?.[audience] : undefined, decision) ??
       `${ssid} ${nameOf(thread)} ${fill(occasion.predicate)}`;
     const note = occasion.violation ? this.siteText(cause.messageId, decision) : undefined;
+    const advice = decision.ineffective && !decision.alarm && capitalised(sentence(decision.ineffective));
     const plan = thread.plan?.trim() ? ` (${inert(thread.plan, 24)})` : '';
     const facts: [string, string | undefined][] = [
       ['When', this.timeOf(decision.at).instant],
@@ -95,7 +98,7 @@ export class Wording {
     return {
       tone: occasion.tone,
       headline: `${capitalised(fill(occasion.title))}: thread ${thread.token}${plan}, ${authorityOf(cause)}`,
-      text: note ? `${text} ${note}` : text,
+      text: [text, advice, note].filter(Boolean).join(' '),
       facts: facts.filter((fact): fact is [string, string] => Boolean(fact[1])),
       url: rowId === undefined ? undefined : this.linkTo(rowId),
       record: recordOf(decision, rowId),
@@ -155,7 +158,8 @@ export class Wording {
   }
 }
 
-function recordOf({ at, ssid, thread, action, status, method, cause, next }: Decision, rowId: number | undefined) {
+function recordOf(decision: Decision, rowId: number | undefined) {
+  const { at, ssid, thread, action, status, method, cause, next, ineffective, alarm } = decision;
   const bounded = (text: string | undefined) => (text === undefined ? undefined : clipped(text, 300));
   return {
     id: rowId,
@@ -174,5 +178,7 @@ function recordOf({ at, ssid, thread, action, status, method, cause, next }: Dec
     limit_value: cause.limit,
     next_action: next && ACTIONS[next.action].taken,
     next_timestamp: next && new Date(next.at).toISOString(),
+    ...(ineffective && { ineffective: bounded(ineffective) }),
+    ...(alarm && { alarm }),
   };
 }

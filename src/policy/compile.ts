@@ -4,7 +4,7 @@ import { sha256 } from './fingerprint.js';
 import { link } from './link.js';
 import { Report, Source } from './report.js';
 import type { Ruleset } from './ruleset.js';
-import { MAX_POLICY_BYTES, sourceText, TOO_LARGE } from './source-text.js';
+import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './source-text.js';
 import type { Reading } from './statement.js';
 import { isYaml, readYamlFile } from './yaml-reader.js';
 
@@ -28,8 +28,14 @@ export function sourceOf(input: Uint8Array | string, file: string, report: Repor
   const binary = source.text.indexOf('\0');
   if (tooLarge) report.error(source.at(0), TOO_LARGE);
   else if (binary >= 0) report.error(source.at(binary), 'this is not a text file: it holds a zero byte');
-  else return source;
-  return undefined;
+  if (tooLarge || binary >= 0) return undefined;
+  const stray = strayLineOf(input);
+  if (stray !== undefined) {
+    const start = source.text.split('\n', stray - 1).reduce((offset, line) => offset + line.length + 1, 0);
+    const cause = 'the file is UTF-8, but a byte of this line is not, and was read as Windows-1252; save it as UTF-8';
+    report.warning(source.at(Math.min(start, source.text.length)), cause);
+  }
+  return source;
 }
 
 export function readPolicy(source: Source, report: Report): Reading {

@@ -165,6 +165,7 @@ function describeMonitor(monitor: Monitor, mode: Mode): string[] {
     mode === 'WARN' ? 'Runs in warn mode: nothing is done to any thread.' : `Runs in cancel mode, and ends ${budget}.`,
     `A termination is overdue after ${formatSeconds(monitor.pendingInterval)}.`,
     monitor.idleThreads && 'Inactive distributed threads are judged too.',
+    monitor.monitorPlan && `Never selects a thread of plan ${monitor.monitorPlan}.`,
     monitor.sumParallelElapsed && 'The elapsed times of parallel tasks are added up.',
     monitor.autoForce && 'CANCEL becomes FORCE for a local thread that is running in its program.',
     monitor.mcsConsole && mode !== 'WARN' && 'Batch jobs are quiesced while the active log is full.',

@@ -1,5 +1,5 @@
 import { Clause } from './clause.js';
-import { criteriaOf, type CompiledCriteria, type CriteriaContext } from './criteria.js';
+import { checkEncoding, criteriaOf, type CompiledCriteria, type CriteriaContext } from './criteria.js';
 import { Groups } from './groups.js';
 import { checkHiddenLimits } from './hidden-limits.js';
 import { limitOf, type CompiledLimit } from './limit.js';
@@ -40,6 +40,7 @@ export function link(
   const messages = new Names('MESSAGE', report);
   const exits = new Names('EXIT', report);
   for (const clause of all('NOTIFY_LIST')) lists.define(clause, 'NAME');
+  for (const clause of all('GROUP')) checkEncoding(clause, 'AUTHID', report);
   for (const clause of all('MESSAGE')) messages.define(clause, 'ID');
   // One exit may serve several sets of threads, with a statement for each.
   for (const clause of all('EXIT')) exits.clauses.set(clause.get('NAME') ?? '', clause);
@@ -83,6 +84,7 @@ export function link(
     excludes,
     noActions: all('NO_ACTION').map((clause) => noActionOf(clause, context)),
     exits: all('EXIT').map((clause) => exitOf(clause, context)),
+    groups: new Map(all('GROUP').map(groupOf)),
     notifyLists: new Map(Array.from(lists.clauses, ([name, clause]) => [name, notifyListOf(name, clause, monitor)])),
     messages: new Map(Array.from(messages.clauses, ([id, clause]) => [id, messageOf(id, clause, report)])),
   };
@@ -105,6 +107,11 @@ function checkExclude(
     const cause = `is narrowed by ${inherited.join(', ')} of the DEFAULT on line ${lineOf(defaults.place)}`;
     report.warning(clause.place, `EXCLUDE ${id} ${cause}; move it above the DEFAULT, or give it its own`);
   }
+}
+
+function groupOf(clause: Clause): [name: string, members: string[]] {
+  const members = new Set(clause.get('AUTHID')?.masks.map((mask) => mask.toUpperCase()));
+  return [clause.get('NAME') ?? '', [...members].sort()];
 }
 
 function noActionOf(clause: Clause, context: CriteriaContext): NoAction {

@@ -17,6 +17,8 @@ export interface Ruleset {
   excludes: Exclude[];
   noActions: NoAction[];
   exits: Exit[];
+  /** Each GROUP's members. */
+  groups: Map<string, readonly string[]>;
   notifyLists: Map<string, NotifyList>;
   /** MESSAGE texts by ID, with their Z variables unexpanded. */
   messages: Map<string, string>;

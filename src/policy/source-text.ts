@@ -1,4 +1,4 @@
-import { decodeText, sniffUtf16 } from '../text/encoding.js';
+import { decodeText, sniffUtf16, strayByteLine } from '../text/encoding.js';
 import { decodeEbcdic } from './ebcdic.js';
 
 export const MAX_POLICY_BYTES = 16 * 1024 * 1024;
@@ -31,6 +31,13 @@ function withoutEndMarks(text: string): string {
   let end = text.length;
   for (let at = end - 1; at >= 0 && ' \r\n\x1a'.includes(text.charAt(at)); at--) if (text[at] === '\x1a') end = at;
   return text.slice(0, end);
+}
+
+/** The first line that is not UTF-8, in a file that otherwise is. */
+export function strayLineOf(input: Uint8Array | string): number | undefined {
+  if (typeof input === 'string') return undefined;
+  const line = strayByteLine(input);
+  return line !== undefined && decodeEbcdic(input) === undefined ? line : undefined;
 }
 
 /**

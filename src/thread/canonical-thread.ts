@@ -7,6 +7,9 @@ import type { Thread } from './thread.js';
 type Check = (value: unknown) => boolean;
 
 const isText: Check = (value) => typeof value === 'string' && (value.charCodeAt(1) !== 0x2f || !isNoValue(value));
+/** Quicker than `isUndecodable`, and also true of an emoji, which the full reader then passes. */
+const SUSPECT = /[\uD800-\uDFFF\uFFFD]/;
+const isName: Check = (value) => isText(value) && !SUSPECT.test(value as string);
 const isSeconds: Check = (value) => typeof value === 'number' && value >= 0 && value <= Number.MAX_SAFE_INTEGER;
 const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
 
@@ -33,7 +36,7 @@ const CHECKS: Record<Kind, Check> = {
   level: isCount,
   time: isSeconds,
   duration: isSeconds,
-  text: isText,
+  text: isName,
   flag: (value) => typeof value === 'boolean',
   where: oneOf(WHERE),
   connectionType: oneOf(Object.keys(CONNECTION_TYPES)),
@@ -90,7 +93,7 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
     place++;
     // The common checks are called by name so that the compiler can inline them.
     if (check === isSeconds) times++;
-    else if (!(check === isCount ? isCount(raw[name]) : check === isText ? isText(raw[name]) : check(raw[name]))) {
+    else if (!(check === isCount ? isCount(raw[name]) : check === isName ? isName(raw[name]) : check(raw[name]))) {
       return false;
     }
   }

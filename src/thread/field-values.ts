@@ -12,6 +12,7 @@ export interface ValueOptions {
   timezone?: string;
   dateOrder?: DateOrder;
   onUnknownField?: (name: string, message: string) => void;
+  onUndecodable?: (field: FieldName, message: string) => void;
 }
 
 export const LOCK_PARTS = ['database', 'space', 'table', 'mode', 'duration'] as const satisfies (keyof Lock)[];

@@ -7,11 +7,12 @@ import { describe, isRecord, readFlag, readValue, type ValueOptions } from './fi
 import { FIELD_NAMES, type FieldName } from './fields.js';
 import { parseInstant } from './instant.js';
 import { MAX_SNAPSHOT_THREADS, type Snapshot, type Thread } from './thread.js';
+import { markUndecodable, markUnknown } from './unknown-fields.js';
 
 export interface ReadOptions extends ValueOptions {
   /**
    * For a live source, where one odd thread must not blind the daemon: what would be refused is reported here, and
-   * becomes unknown or is left out.
+   * is listed in the thread's `unknown` or left out.
    */
   onOddValue?: (message: string) => void;
 }
@@ -42,6 +43,9 @@ export function readMessages(value: unknown): string[] {
   throw new InputError('must be a list of lines of text');
 }
 
+/** With one of these unreadable, nothing says which protections the thread has. */
+const protects = (field: FieldName) => field === 'protected' || field === 'unknown';
+
 class ThreadReader {
   private readonly unknown = new Set<string>();
   private readonly options: ReadOptions;
@@ -62,10 +66,14 @@ class ThreadReader {
       return undefined;
     }
     for (const [field, fault] of faults) {
-      this.odd(`thread ${values.token}: ${fault}`, field === 'protected' ? 'taken as protected' : 'taken as unknown');
+      this.odd(`thread ${values.token}: ${fault}`, protects(field) ? 'taken as protected' : 'taken as unknown');
       Reflect.deleteProperty(values, field);
     }
-    if (faults.has('protected')) values.protected = true;
+    const dropped = [...faults.keys()];
+    if (dropped.some(protects)) values.protected = true;
+    markUnknown(values, dropped.filter((field) => !protects(field) && field !== 'possibleTypes'));
+    const { onOddValue, onUndecodable } = this.options;
+    markUndecodable(values, onOddValue ? (_, message) => onOddValue(`thread ${values.token}: ${message}`) : onUndecodable);
     return values as Thread;
   }
 

@@ -1,6 +1,7 @@
 import { renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { deliver } from '../support/collector.js';
 import { startDaemon } from '../support/daemon.js';
 import { eventually, folderWith, runProgram } from '../support/program.js';
 
@@ -125,4 +126,19 @@ t.test("a watched file is followed through a ConfigMap's symlink swap, and throu
     { action_acee_id: 'file watch', action_status: 'Failed', action_method: /3 threads/ },
   ]);
   t.match(await textOf(daemon), /200/);
+});
+
+t.test('a refresh after a partial snapshot is untried, and its audit row names what changed', async (t) => {
+  const group = (members) => rules(100, `GROUP NAME(DBAS) AUTHID(${members}) EXCLUDE PID(SAFE) GROUPID(DBAS)`);
+  const daemon = await startDaemon(t, { policy: group('A,B') });
+  const refresh = async (body) => (await daemon.post('/api/v1/rule-refresh', body)).body;
+  await deliver(daemon, [{ token: 1, status: 'DYING' }]);
+  t.notOk((await refresh({ dryRun: true })).blastRadius[0].untried);
+
+  await deliver(daemon, [{ token: 1, status: 'DYING' }], { complete: false });
+  daemon.write('policy.rules', group('B'));
+  t.match(await refresh({}), { changed: ['SAFE', 'GROUP DBAS'], blastRadius: [{ untried: /partial/ }] });
+  t.match((await refreshes(daemon)).at(-1).action_method, /Untried on DB2A. Changed: SAFE, GROUP DBAS$/);
+  t.equal(daemon.output.stdout.match(/unknown status/g).length, 1);
+  t.equal(await daemon.metric('alarms_total'), 0);
 });

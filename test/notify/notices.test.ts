@@ -9,6 +9,7 @@ import { NOTIFY_SETTINGS, notifySettingsFaults } from '../../src/notify/settings
 import { Z_VARIABLES } from '../../src/policy/z-variables.js';
 import { readCheckedYaml } from '../../src/text/checked-yaml.js';
 import { ACTION_NAMES, ACTION_STATUSES } from '../../src/thread/actions.js';
+import { timeline } from '../support/timeline.js';
 import { cancel, decision, FROM, NINE, notifierWith, rules } from './bench.js';
 
 // These notifiers are never started, so nothing connects to the addresses below.
@@ -313,4 +314,43 @@ t.test('faults in the settings name their key and quote no secret', async (t) =>
   );
   t.notMatch(faults.join(), /hunter2/);
   t.same(faultsOf('directory: [{ id: A, email: a@example.com }]'), ['directory needs smtp, to send the mail']);
+});
+
+const WORKED = "MESSAGE ID(TTS570) TEXT('it worked') MESSAGE ID(TTS575) TEXT('it worked')";
+const textsOf = (notices) => notices.map(({ payload }) => payload.items[0].text);
+
+t.test('an alarm reaches administrators whatever NOTIFY_ENABLED or an exit says', async (t) => {
+  const { compose, told } = await composer(t);
+  for (const status of ['Failed', 'Successful', 'Pending']) {
+    const alarm = cancel({ status, alarm: true, method: 'now indoubt, and keeps its locks' });
+    t.equal(told(plain('NOTIFY_ENABLED(NONE)'), { ...alarm, notify: { user: false, admin: false } }), 'dba');
+    const [{ payload }] = compose(plain('', WORKED), cancel({ status }), alarm);
+    t.match(payload.items[0], { text: /must act: now indoubt, and keeps its locks\.$/, record: { alarm: true } });
+    t.strictSame(payload.counts, { [`Cancel ${status}`]: 2 });
+    t.match(payload.subject, /1 call for an administrator and 1 cancel/);
+  }
+});
+
+t.test('a cancel that cannot work says so, and names the step that would', async (t) => {
+  const { compose } = await composer(t);
+  const ineffective = 'a cancel does nothing to an idle session; FORCE would end it';
+  for (const status of ['Pending', 'Overdue', 'Suppressed']) {
+    const [text] = textsOf(compose(plain('', WORKED), cancel({ status, ineffective })));
+    t.match(text, /A cancel does nothing to an idle session; FORCE would end it\.$/);
+    t.notMatch(text, /it worked|roll/);
+  }
+});
+
+t.test("a thread that ends by itself after a refused cancel never draws the site's text", async (t) => {
+  const { compose } = await composer(t);
+  function closingTexts(result) {
+    const run = timeline('LIMIT PID(HRCPU) MAX_CPU(10) ACTION(CANCEL)', { rehearsal: false });
+    run.wake(0, { 1: { cpu: 99 } });
+    const reported = run.engine.report(new Map([[run.step.orders[0].id, { result, detail: 'not authorized' }]]));
+    run.wake(60, {});
+    const notices = compose(plain('', WORKED), ...reported.decisions, ...run.step.decisions);
+    return notices[0].payload.items.map(({ text }) => text).join();
+  }
+  t.equal(closingTexts('done'), 'it worked');
+  for (const result of ['failed', 'gone']) t.notMatch(closingTexts(result), 'it worked');
 });

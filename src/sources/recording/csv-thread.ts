@@ -5,6 +5,7 @@ import { readValue, type ValueOptions } from '../../thread/field-values.js';
 import { FIELDS, type FieldName, type Kind } from '../../thread/fields.js';
 import { rounded } from '../../thread/measures.js';
 import type { Thread } from '../../thread/thread.js';
+import { markUndecodable } from '../../thread/unknown-fields.js';
 import type { FieldColumn } from './csv-columns.js';
 import type { NumberStyle } from './csv-numbers.js';
 
@@ -82,5 +83,7 @@ export function fieldsOfRow(
       throw error instanceof InputError ? new InputError(`${column.label}: ${error.message}`) : error;
     }
   });
-  return withFields(fields, values);
+  const thread = withFields(fields, values);
+  markUndecodable(thread, options.onUndecodable);
+  return thread;
 }

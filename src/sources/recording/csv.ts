@@ -106,6 +106,7 @@ class Table {
       timezone: options.timezone,
       dateOrder: options.dateOrder ?? shown,
       onUnknownField: (name, message) => warn(`field ${name}`, `${file}: warning: ${message}`),
+      onUndecodable: (field, message) => warn(`undecodable ${field}`, `${file}: warning: ${message}`),
     };
     const dated = [...this.groups].map(([key, group]) => this.dated(key, group, values));
     this.groups.clear();

@@ -46,6 +46,7 @@ export async function* readJson(chunks: Chunks, reading: Reading, oneALine: bool
         timezone: options.timezone,
         dateOrder: options.dateOrder,
         onUnknownField: (name, message) => warn(`field ${name}`, `${place}: warning: ${message}`),
+        onUndecodable: (field, message) => warn(`undecodable ${field}`, `${place}: warning: ${message}`),
       }),
     );
     yield { snapshot, place };

@@ -3,6 +3,7 @@ import { fileError, InputError } from '../../text/input-error.js';
 import { isTimezone, parseInstant } from '../../thread/instant.js';
 import { readingAt, readSsid } from '../../thread/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
+import { UnknownStatuses } from '../../thread/unknown-statuses.js';
 import { CR, LF, peek, textOf, withLineFeeds, type Chunks } from './bytes.js';
 import { columnMapOf, type ColumnMap } from './csv-columns.js';
 import { findRecordings, type RecordingFile } from './files.js';
@@ -40,6 +41,7 @@ class Series {
   private readonly reports = new SavedReports();
   private readonly topics = new Set<string>();
   private readonly latest = new Map<string, { at: number; place: string }>();
+  private readonly statuses = new UnknownStatuses();
   private bytesRead = 0;
 
   constructor(options: RecordingOptions) {
@@ -53,8 +55,10 @@ class Series {
     for (const file of files) {
       const stream = file.open();
       try {
-        for await (const placed of this.readFile(this.counting(stream, file, total), file.name))
+        for await (const placed of this.readFile(this.counting(stream, file, total), file.name)) {
+          for (const warning of this.statuses.warningsFor(placed.snapshot.threads)) this.warn(warning, `${placed.place}: warning: ${warning}`);
           yield this.inOrder(placed);
+        }
       } finally {
         stream.destroy();
       }

@@ -25,9 +25,11 @@ function Fault({ diagnostic }: { diagnostic: Diagnostic }) {
 }
 
 function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Trial }) {
-  if (untried !== undefined) return <Note tone="warn">{`${ssid} was not tried, as ${untried}.`}</Note>;
+  const caveat = untried !== undefined && <Note tone="warn">{`${ssid} was not tried, as ${untried}.`}</Note>;
+  if (caveat && !count) return caveat;
   return (
     <>
+      {caveat}
       <p>
         <strong>{ssid}</strong>: {count ? counted(count, 'thread') : 'no thread'} would newly be on a ladder that
         terminates. {count > limit && <Badge tone="bad">CANCEL_LIMIT allows {formatCount(limit)}</Badge>}
@@ -45,9 +47,9 @@ function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Tri
               </tr>
             </thead>
             <tbody>
-              {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit }, i) => (
+              {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit, waitsFor }, i) => (
                 <tr key={i}>
-                  <td class="strong">{token}</td>
+                  <td class="strong">{token}{waitsFor && <>{' '}<Badge tone="warn">only waiting for {waitsFor.join(', ')}</Badge></>}</td>
                   {[plan, authid, jobname, policyId, reason].map((name, i) => (
                     <td key={i}>{named(name)}</td>
                   ))}
@@ -66,10 +68,10 @@ function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Tri
 
 /** A refresh's answer, or as much of it as a refusal carries. */
 export function Report({ report }: { report: Partial<Refreshed> }) {
-  const { diagnostics = [], warnings = [], blastRadius = [], added, changed, removed, unchanged, monitor } = report;
+  const { diagnostics = [], warnings = [], blastRadius = [], added, changed, removed, unchanged } = report;
   const changes = Object.entries({
     Added: added,
-    Changed: [...(changed ?? []), ...(monitor ? ['MONITOR'] : [])],
+    Changed: [...(changed ?? []), ...(report.monitorOperands ?? []).map((operand) => `MONITOR ${operand}`)],
     Removed: removed,
   })
     .map(([kind, ids = []]) => [kind, ids.join(', ')] as const)
