@@ -1,4 +1,3 @@
-import { isUndecodable } from '../text/encoding.js';
 import type { Clause } from './clause.js';
 import type { Groups } from './groups.js';
 import { EVERY_DAY } from './list-kinds.js';
@@ -58,14 +57,6 @@ function selectorsOf(clause: Clause, { report, groups, uppercase }: CriteriaCont
   return selectors;
 }
 
-/** Warns of a mask that an editor has garbled: on an EXCLUDE it protects nothing. */
-export function checkEncoding(clause: Clause, name: SelectorName, report: Report): void {
-  const garbled = clause.get(name)?.masks.find(isUndecodable);
-  if (garbled === undefined) return;
-  const cause = `${excerpt(garbled)} lost a character to a wrong encoding, so it never matches; type it again`;
-  report.warning(clause.valuePlaceOf(name), `${name}: ${cause}`);
-}
-
 function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercase: boolean, report: Report) {
   const slice = SLICES.find((n) => name === `ACCOUNT_SUBSTRING${n}`);
   const start = slice && clause.get(`ACCOUNT_START${slice}`);
@@ -76,7 +67,6 @@ function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercas
     const cause = `${excerpt(long)} is longer than the ${width} characters that it is compared with, so it never matches`;
     report.warning(clause.valuePlaceOf(name), `${name}: ${cause}`);
   }
-  checkEncoding(clause, name, report);
   return buildSelector(name, list, { uppercase, start, length });
 }
 

@@ -1,5 +1,5 @@
 import { Clause } from './clause.js';
-import { checkEncoding, criteriaOf, type CompiledCriteria, type CriteriaContext } from './criteria.js';
+import { criteriaOf, type CompiledCriteria, type CriteriaContext } from './criteria.js';
 import { Groups } from './groups.js';
 import { checkHiddenLimits } from './hidden-limits.js';
 import { limitOf, type CompiledLimit } from './limit.js';
@@ -40,7 +40,6 @@ export function link(
   const messages = new Names('MESSAGE', report);
   const exits = new Names('EXIT', report);
   for (const clause of all('NOTIFY_LIST')) lists.define(clause, 'NAME');
-  for (const clause of all('GROUP')) checkEncoding(clause, 'AUTHID', report);
   for (const clause of all('MESSAGE')) messages.define(clause, 'ID');
   // One exit may serve several sets of threads, with a statement for each.
   for (const clause of all('EXIT')) exits.clauses.set(clause.get('NAME') ?? '', clause);

@@ -165,6 +165,17 @@ const SETTINGS = {
     { YES: [WARNED], NO: [] },
   ],
   LOGIC: [`${P} MAX_SQL(5) LOGIC(?)`, [[0, { 1: { cpu: 20, sql: 5 } }]], { OR: [WARNED], AND: [] }],
+  WAITING: [
+    `${P} WAITING(?)`,
+    [[0, { 1: { cpu: 20 }, 2: { cpu: 20, blockedBy: [1] }, 3: { cpu: 20, unknown: ['blockedBy'] } }]],
+    { NO: [WARNED], YES: ['2 P Warn Successful'] },
+  ],
+  UOW_IDLE: [
+    'LIMIT PID(P) UOW_IDLE(?)',
+    [[0, { 1: { where: 'PGM', pageLocks: 1, idle: 61 }, 2: { where: 'PGM', pageLocks: 0, idle: 61 } }]],
+    { '1m': [WARNED], 61: [] },
+  ],
+  MONITOR_PLAN: [`MONITOR MONITOR_PLAN(?) ${P}`, [[0, { 1: { cpu: 20, plan: 'MON' } }]], { mon: [], OTHER: [WARNED] }],
   ADD_ZIIP_DATA: [`${P} ADD_ZIIP_DATA(?)`, [[0, { 1: { cpu: 6, ziipCpu: 6 } }]], { YES: [WARNED], NO: [] }],
   MAX_BUFFER_POOL_ID: [
     'LIMIT PID(P) MAX_GETPAGES(100) MAX_BUFFER_POOL_ID(?)',
@@ -344,7 +355,7 @@ for (const [name, [policy, read, given, absent]] of Object.entries(CARRIED)) {
   });
 }
 
-const ZOS_ONLY = `ESTAE ROUTECD ROUTECDE DESCRCDE OUTDD OUTPUT SNAPDD MONITOR_PLAN WTOR WTO_HRDCPY EXIT_MODULE
+const ZOS_ONLY = `ESTAE ROUTECD ROUTECDE DESCRCDE OUTDD OUTPUT SNAPDD WTOR WTO_HRDCPY EXIT_MODULE
   MESSAGE_MODULE NONSTD_MODULE`.split(/\s+/);
 
 for (const name of ZOS_ONLY) {
@@ -361,5 +372,5 @@ for (const name of ZOS_ONLY) {
 
 t.test('every operand of the language has a row above', async (t) => {
   t.strictSame([...shown].sort(), [...OPERANDS.keys()].sort());
-  t.equal(THRESHOLDS.size, 3 * MAXIMA.length + MINIMA.length + 2);
+  t.equal(THRESHOLDS.size, 3 * MAXIMA.length + MINIMA.length + 3);
 });

@@ -27,9 +27,3 @@ t.test('Windows-1252 text is not taken for UTF-8 by chance', async (t) => {
   t.ok(spares(compiled, '„Gruß“'));
   t.strictSame(compiled.diagnostics, []);
 });
-
-t.test('a name that an editor has already garbled draws a warning', async (t) => {
-  for (const text of ['EXCLUDE PID(X) WORKSTATION(B\uFFFDro)', 'GROUP NAME(G) AUTHID(PR\uFFFDFER)']) {
-    t.match(compilePolicy(text, 'a.rules').diagnostics, [{ severity: 'warning', message: /wrong encoding/ }]);
-  }
-});

@@ -147,7 +147,7 @@ t.test('from a live source, an impossible value is unknown and the snapshot stan
     complete: true,
     odd: ['thread 1: cpu: -1 is negative; taken as unknown'],
   });
-  t.strictSame(live([{ token: 1, cpu: -1, plan: 'A', QWHCPLAN: 'B', sql: 2 }]).threads, [{ token: 1, sql: 2 }]);
+  t.strictSame(live([{ token: 1, cpu: -1, plan: 'A', QWHCPLAN: 'B', sql: 2 }]).threads, [{ token: 1, sql: 2, unknown: ['cpu', 'plan'] }]);
 });
 
 t.test('a protected flag that cannot be read protects', async (t) => {
@@ -164,9 +164,9 @@ t.test('a protected flag that cannot be read protects', async (t) => {
 t.test('a hole in a list that a program made is an odd value like any other', async (t) => {
   const afterHole = (item) => Object.assign([], { 1: item });
   const { threads, complete, odd } = live(afterHole({ token: 1, blockedBy: afterHole(2), locks: afterHole({}) }));
-  t.strictSame([threads, complete, odd.length], [[{ token: 1 }], false, 3]);
+  t.strictSame([threads, complete, odd.length], [[{ token: 1, unknown: ['blockedBy', 'locks'] }], false, 3]);
   const alone = live([{ token: 1, blockedBy: afterHole(2) }]);
-  t.strictSame(alone.threads, [{ token: 1 }]);
+  t.strictSame(alone.threads, [{ token: 1, unknown: ['blockedBy'] }]);
 });
 
 t.test('live rows with no usable token, or the same one, are left out and make the snapshot incomplete', async (t) => {
