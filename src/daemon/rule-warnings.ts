@@ -12,7 +12,9 @@ function patchyProtections({ ruleset, ssid, capabilities: { partly = {} } }: Rul
       selectors.flatMap((selector) =>
         fieldsNeededBy(selector, true).flatMap((field) => {
           const cause = `the source of ${ssid} has ${field} only for ${partly[field] ?? ''}`;
-          return field in partly ? `${basename(ruleset.file)}:${line}: ${cause}, so ${selector.text} protects no others` : [];
+          return field in partly
+            ? `${basename(ruleset.file)}:${line}: ${cause}, so ${selector.text} protects no others`
+            : [];
         }),
       ),
     );
@@ -48,6 +50,8 @@ export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Rules[]):
         return `${name}:${spot.line}: ${spot.message}${isBlindProtection(spot) ? effect : ''}`;
       }),
     ]),
-    ...all.filter(({ monitored }) => monitored).flatMap((rules) => [...patchyProtections(rules), ...futileProtections(rules)]),
+    ...all
+      .filter(({ monitored }) => monitored)
+      .flatMap((rules) => [...patchyProtections(rules), ...futileProtections(rules)]),
   ];
 }

@@ -71,9 +71,15 @@ class ThreadReader {
     }
     const dropped = [...faults.keys()];
     if (dropped.some(protects)) values.protected = true;
-    markUnknown(values, dropped.filter((field) => !protects(field) && field !== 'possibleTypes'));
+    markUnknown(
+      values,
+      dropped.filter((field) => !protects(field) && field !== 'possibleTypes'),
+    );
     const { onOddValue, onUndecodable } = this.options;
-    markUndecodable(values, onOddValue ? (_, message) => onOddValue(`thread ${values.token}: ${message}`) : onUndecodable);
+    markUndecodable(
+      values,
+      onOddValue ? (_, message) => onOddValue(`thread ${values.token}: ${message}`) : onUndecodable,
+    );
     return values as Thread;
   }
 

@@ -64,7 +64,10 @@ t.test('the preview marks the threads that were only waiting, and for whom', asy
   const limit = (selector) => `LIMIT PID(OLD) ${selector} MAX_ELAPSED(10) ACTION(CANCEL)`;
   const threads = { 1: { elapsed: 99 }, 2: { elapsed: 99, blockedBy: [1] } };
   const found = trial(limit('PLAN(NONE)'), limit(''), threads);
-  t.strictSame(found.threads.map(({ waitsFor }) => waitsFor), [undefined, [1]]);
+  t.strictSame(
+    found.threads.map(({ waitsFor }) => waitsFor),
+    [undefined, [1]],
+  );
   t.match(refreshReport({ blastRadius: [found] }).join('\n'), /ONLY WAITING FOR\n +1 .* 10\n +2 .* 10 +1$/);
   t.match(trial(limit('WAITING(NO)'), limit(''), threads), { count: 1, threads: [{ token: 2 }] });
   const partial = refreshReport({ blastRadius: [{ ...found, untried: 'it was partial' }] });

@@ -100,7 +100,11 @@ t.test('one odd thread does not blind the daemon, and no text gets a snapshot re
     config: { sources: [{ type: 'push', ssid: 'DB2A', record: 'tapes' }] },
   });
   const correlation = '\0 %s "\n<b>';
-  const { status } = await daemon.push([hot(1, { cpu: -5 }), hot(2, { correlation, workstation: '\ud800', cpux: 1 }), { token: 'x' }]);
+  const { status } = await daemon.push([
+    hot(1, { cpu: -5 }),
+    hot(2, { correlation, workstation: '\ud800', cpux: 1 }),
+    { token: 'x' },
+  ]);
   t.equal(status, 200);
   t.strictSame(await daemon.story(), ['2 P Warn Successful']);
   t.equal(await daemon.metric('odd_values_total'), 4);

@@ -19,9 +19,12 @@ t.test('WAITING, UOW_IDLE and MONITOR_PLAN are described, and go to YAML and bac
   t.strictSame(meaning(rulesetOf(convertPolicy([{ file: 'a.yaml', bytes: yaml }]).text)), described);
 });
 
-t.test('WAITING changes a fingerprint, and a file without it keeps the one that its ladders are stored under', async (t) => {
-  const fingerprintOf = (text) => rulesetOf(text).limits[0].fingerprint;
-  const variants = ['WAITING(NO)', 'WAITING(YES)', ''].map((it) => fingerprintOf(POLICY.replace('WAITING(NO)', it)));
-  t.equal(new Set(variants).size, 3);
-  t.equal(fingerprintOf(`${SAMPLE}MONITOR TIMEZONE(UTC) MONITOR_PLAN(MON)`), '7bdfe68c4d27288f');
-});
+t.test(
+  'WAITING changes a fingerprint, and a file without it keeps the one that its ladders are stored under',
+  async (t) => {
+    const fingerprintOf = (text) => rulesetOf(text).limits[0].fingerprint;
+    const variants = ['WAITING(NO)', 'WAITING(YES)', ''].map((it) => fingerprintOf(POLICY.replace('WAITING(NO)', it)));
+    t.equal(new Set(variants).size, 3);
+    t.equal(fingerprintOf(`${SAMPLE}MONITOR TIMEZONE(UTC) MONITOR_PLAN(MON)`), '7bdfe68c4d27288f');
+  },
+);

@@ -147,7 +147,9 @@ t.test('from a live source, an impossible value is unknown and the snapshot stan
     complete: true,
     odd: ['thread 1: cpu: -1 is negative; taken as unknown'],
   });
-  t.strictSame(live([{ token: 1, cpu: -1, plan: 'A', QWHCPLAN: 'B', sql: 2 }]).threads, [{ token: 1, sql: 2, unknown: ['cpu', 'plan'] }]);
+  t.strictSame(live([{ token: 1, cpu: -1, plan: 'A', QWHCPLAN: 'B', sql: 2 }]).threads, [
+    { token: 1, sql: 2, unknown: ['cpu', 'plan'] },
+  ]);
 });
 
 t.test('a protected flag that cannot be read protects', async (t) => {

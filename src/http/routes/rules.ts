@@ -57,7 +57,10 @@ export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
         summary: 'RULE_REFRESH: compile the rule file, try it on the last snapshots, and put it in force',
         body: RefreshBody,
         response: {
-          200: Type.Unknown({ description: 'What changed: added, changed, removed, unchanged, monitorOperands, warnings, and blastRadius with untried and waitsFor' }),
+          200: Type.Unknown({
+            description:
+              'What changed: added, changed, removed, unchanged, monitorOperands, warnings, and blastRadius with untried and waitsFor',
+          }),
           ...problems({
             409: 'It would newly put more threads than CANCEL_LIMIT on a ladder that terminates (see blastRadius), or hash differs',
             422: 'The file has errors; see diagnostics',

@@ -28,6 +28,8 @@ const HIDDEN = 'some sessions cannot be seen; the role needs pg_read_all_stats, 
 export class PostgresServer implements Source {
   readonly capabilities: Capabilities = {
     fields: new Set(POSTGRES_FIELDS),
+    connectionTypes: ['DRDA', 'UTILITY'],
+    neverGiven: { connection: ['UTILITY'] },
     actions: new Set(['CANCEL', 'VTAM', 'FORCE'] as const),
     refusal: (_action, thread, mechanism) => this.refusal(thread, mechanism),
     method: (mechanism, thread) => `${signalFor(mechanism, thread) ?? mechanism}(${thread.token})`,

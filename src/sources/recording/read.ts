@@ -56,7 +56,8 @@ class Series {
       const stream = file.open();
       try {
         for await (const placed of this.readFile(this.counting(stream, file, total), file.name)) {
-          for (const warning of this.statuses.warningsFor(placed.snapshot.threads)) this.warn(warning, `${placed.place}: warning: ${warning}`);
+          for (const warning of this.statuses.warningsFor(placed.snapshot.threads))
+            this.warn(warning, `${placed.place}: warning: ${warning}`);
           yield this.inOrder(placed);
         }
       } finally {

@@ -49,7 +49,15 @@ function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Tri
             <tbody>
               {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit, waitsFor }, i) => (
                 <tr key={i}>
-                  <td class="strong">{token}{waitsFor && <>{' '}<Badge tone="warn">only waiting for {waitsFor.join(', ')}</Badge></>}</td>
+                  <td class="strong">
+                    {token}
+                    {waitsFor && (
+                      <>
+                        {' '}
+                        <Badge tone="warn">only waiting for {waitsFor.join(', ')}</Badge>
+                      </>
+                    )}
+                  </td>
                   {[plan, authid, jobname, policyId, reason].map((name, i) => (
                     <td key={i}>{named(name)}</td>
                   ))}
