@@ -7,6 +7,8 @@ const FAILURE = /^( *)not ok .*\n(?:\1 {2}.*\n)*/gm;
 const SKIP = /^ *ok .* # (SKIP|TODO)\b.*$/gm;
 const MOST_LINES = 60;
 
+const shortened = (line) => line.slice(0, 2000);
+
 function countsOf(tap) {
   const summary = /^# \{ total: .*\}$/m.exec(tap)?.[0];
   const count = (name) => Number(new RegExp(`${name}: (\\d+)`).exec(summary ?? '')?.[1] ?? 0);
@@ -30,7 +32,7 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('.tap'))) 
     `\nThe ${basename(file, '.tap')} run: pass ${counts.passed}, fail ${counts.failed}, skip ${counts.skipped}`,
   );
   const faults = [FAILURE, SKIP].flatMap((pattern) => tap.match(pattern) ?? []);
-  for (const fault of faults) console.log(fault.split('\n').slice(0, MOST_LINES).join('\n'));
+  for (const fault of faults) console.log(fault.split('\n').slice(0, MOST_LINES).map(shortened).join('\n'));
   if (!counts.passed) console.log(tap.split('\n').slice(-MOST_LINES).join('\n'));
 }
 

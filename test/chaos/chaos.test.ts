@@ -5,6 +5,7 @@ import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { Random } from '../../dist/sources/simulator/random.js';
 import { folderWith, ROOT } from '../support/program.js';
+import { needing } from '../support/tools.mjs';
 import { BREAKS, brokenProgram } from './breaks.mjs';
 import { FAULTS, scheduleOf } from './faults.mjs';
 import { CHECKS, judge } from './judge.mjs';
@@ -23,7 +24,9 @@ async function chaos(t, ...args) {
 
 const foundIn = ({ violations }) => Object.fromEntries(Object.entries(violations).filter(([, it]) => it.length));
 
-t.test('a run with every kind of fault on each store finds nothing', { timeout: TIMEOUT_MS }, async (t) => {
+const withPostgres = { timeout: TIMEOUT_MS, ...needing('postgres') };
+
+t.test('a run with every kind of fault on each store finds nothing', withPostgres, async (t) => {
   const faults = Object.keys(FAULTS.postgres).length;
   const { code, results, stderr } = await chaos(t, '--faults', String(faults * 2));
   t.strictSame(results.map(foundIn), [{}, {}], { stderr });

@@ -35,10 +35,9 @@ export async function opened(t, location, options) {
 
 /** Runs the same tests on SQLite and on PostgreSQL. `fresh(t)` opens a new store, and `place(t)` names one. */
 export async function onBothDatabases(t, define) {
+  const defineFor = (t, place) => define(t, { place, fresh: async (t) => opened(t, await place(t)) });
+  await t.test('SQLite', async (t) => defineFor(t, (t) => join(folderWith(t), 'data', 'store.db')));
   const postgres = await startPostgres(t);
-  const places = { SQLite: (t) => join(folderWith(t), 'data', 'store.db'), PostgreSQL: () => postgres.newDatabase() };
-  for (const [name, place] of Object.entries(places)) {
-    await t.test(name, async (t) => define(t, { place, fresh: async (t) => opened(t, await place(t)) }));
-  }
+  await t.test('PostgreSQL', async (t) => defineFor(t, () => postgres.newDatabase()));
   return postgres;
 }

@@ -1,8 +1,6 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { toolOrSkip } from './tools.mjs';
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 const QUIET = [
   '--disable-gpu',
   '--disable-quic',
@@ -18,22 +16,9 @@ export const PLAIN_HOST = 'warden.example.com';
 /** It only keeps a broken test from hanging. */
 const DEADLINE_MS = 60_000;
 
-function findChromium() {
-  const { CHROMIUM_PATH, PATH = '' } = process.env;
-  const onPath = NAMES.flatMap((name) => PATH.split(delimiter).map((folder) => join(folder, name)));
-  return (CHROMIUM_PATH ? [CHROMIUM_PATH] : onPath).find((path) => existsSync(path));
-}
-
-/** A headless Chromium until the test ends. Without one the file skips and exits, or fails if REQUIRE_BROWSER is 1. */
+/** A headless Chromium until the test ends. On a machine that has none, the rest of the test is skipped. */
 export async function startBrowser(t) {
-  const executablePath = findChromium();
-  if (!executablePath) {
-    const lack = 'no Chromium was found on PATH or at CHROMIUM_PATH';
-    if (process.env.REQUIRE_BROWSER === '1') throw new Error(`REQUIRE_BROWSER is set, but ${lack}`);
-    console.error(`skipping the browser tests: ${lack}`);
-    t.plan(0, lack);
-    await new Promise(() => process.stdout.write('', () => process.exit(0)));
-  }
+  const executablePath = await toolOrSkip(t, 'chromium');
   const browser = await chromium.launch({
     executablePath,
     args: [...QUIET, `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1`],

@@ -2,16 +2,10 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { eventually, folderWith } from './program.js';
+import { needing } from './tools.mjs';
 
-const LACK = 'prometheus and promtool were not found on PATH';
-
-/** Options for a test that needs Prometheus: without it the test skips and says so, unless REQUIRE_PROMETHEUS is 1. */
-export function needingPrometheus() {
-  if (['prometheus', 'promtool'].every((name) => spawnSync(name, ['--version']).status === 0)) return {};
-  if (process.env.REQUIRE_PROMETHEUS === '1') throw new Error(`REQUIRE_PROMETHEUS is set, but ${LACK}`);
-  console.error(`skipping the Prometheus tests: ${LACK}`);
-  return { skip: LACK };
-}
+/** Options for a test that is skipped without Prometheus. */
+export const needingPrometheus = () => needing('prometheus');
 
 export function promtool(args, input = '') {
   const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
