@@ -173,7 +173,10 @@ await t.test('what the role may not see or signal is said, with the grant that m
   t.same(await source.diagnose(never), []);
   t.equal(refusalOf(source, 'force', thread), undefined);
   t.match(refusalOf(source, 'force', await seen(admin)), /only a superuser/);
-  t.match(await actOn(source, 'force', await seen(admin)), { result: 'failed', detail: /permission denied/ });
+  t.match(await actOn(source, 'force', await seen(admin)), {
+    result: 'failed',
+    detail: /permission denied|must be a superuser/,
+  });
 
   const reader = await open(t, as('reader'));
   t.equal((await pollOf(reader)).complete, true);
