@@ -10,6 +10,7 @@ import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
 import { counted } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
+import { UnknownStatuses } from '../thread/unknown-statuses.js';
 import type { Config } from './config.js';
 import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './feeds.js';
 import { PolicyFiles } from './policy-files.js';
@@ -75,7 +76,8 @@ async function examineSource(
     const faults = await withTimeout(timeout, NEVER, async (signal) => (await feed.diagnose?.(signal)) ?? []);
     const seen = `${settings.type} shows ${counted(threads.length, 'thread')}`;
     const poll = complete ? ok(subject, seen) : warning(subject, `${seen}, and some may be missing`);
-    return [poll, ...faults.map((fault) => failed(subject, fault))];
+    const statuses = new UnknownStatuses().warningsFor(threads).map((words) => warning(subject, words));
+    return [poll, ...statuses, ...faults.map((fault) => failed(subject, fault))];
   } catch (error) {
     return [failed(subject, `the poll failed: ${messageOf(error)}`)];
   }

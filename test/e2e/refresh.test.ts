@@ -139,6 +139,6 @@ t.test('a refresh after a partial snapshot is untried, and its audit row names w
   daemon.write('policy.rules', group('B'));
   t.match(await refresh({}), { changed: ['SAFE', 'GROUP DBAS'], blastRadius: [{ untried: /partial/ }] });
   t.match((await refreshes(daemon)).at(-1).action_method, /Untried on DB2A. Changed: SAFE, GROUP DBAS$/);
-  t.equal(daemon.output.stdout.match(/unknown status/g).length, 1);
+  t.equal(daemon.logs().filter(({ msg }) => /unknown status "DYING"/.test(msg)).length, 1);
   t.equal(await daemon.metric('alarms_total'), 0);
 });
