@@ -1,12 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import type { Order, Outcome, Restraints, Step } from '../engine/decision.js';
-import { reprieveOf } from '../engine/reprieve.js';
+import type { Order, Outcome, Recheck, Restraints, Step } from '../engine/decision.js';
 import type { Rules } from '../engine/rules.js';
 import { DEFAULT_TIMEOUT, type SourceSettings } from '../sources/registry.js';
-import type { Source } from '../sources/source.js';
+import { notSent, type Source } from '../sources/source.js';
 import { printable } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
-import { terminates } from '../thread/actions.js';
 import type { Snapshot } from '../thread/thread.js';
 import { Refusal } from './refusal.js';
 import { Subsystem, type Health, type Services, type Tenure } from './subsystem.js';
@@ -191,27 +189,20 @@ export class Listener extends Subsystem {
     this.failedAt = performance.now();
   }
 
-  private objectionTo(order: Order): string | undefined {
-    const { engine } = this;
-    return (
-      this.lateObjection(terminates(order.action)) ??
-      reprieveOf(order, engine.track(order.thread.token), engine.scene(this.restraints()))
-    );
-  }
-
   private async send(order: Order): Promise<Outcome> {
     const { deadline } = this.services;
-    const objection = deadline.aborted ? 'the daemon is stopping' : this.objectionTo(order);
-    if (objection !== undefined) return { result: 'failed', detail: `not sent: ${objection}` };
+    const recheck: Recheck = (fresh, others) =>
+      this.recheck({ id: order.id, token: order.thread.token, fresh, others });
+    const objection = deadline.aborted ? 'the daemon is stopping' : recheck();
+    if (objection !== undefined) return notSent(objection);
     // A source may take long to get its turn and confirm the thread, and must not go on once a successor can act.
     const lapse = new AbortController();
     const watch = setInterval(() => {
-      const lapsed = this.lateObjection(false);
-      if (lapsed !== undefined) lapse.abort(new Error(lapsed));
+      if (this.leaseLapsed()) lapse.abort(new Error('the lease lapsed'));
     }, LEASE_WATCH_MS);
     try {
       return await withTimeout(this.timeout, deadline, (signal) =>
-        this.source.act(order, AbortSignal.any([signal, lapse.signal])),
+        this.source.act(order, AbortSignal.any([signal, lapse.signal]), recheck),
       );
     } catch (error) {
       return { result: 'unknown', detail: messageOf(error) };

@@ -2,6 +2,7 @@ import type { Outcome, Step } from '../engine/decision.js';
 import type { Rules } from '../engine/rules.js';
 import { pushActionOf, type Push, type PushReply } from '../sources/push/exchange.js';
 import type { SourceSettings } from '../sources/registry.js';
+import { notSent } from '../sources/source.js';
 import { formatSeconds } from '../text/format.js';
 import type { Snapshot } from '../thread/thread.js';
 import { Refusal } from './refusal.js';
@@ -87,7 +88,8 @@ export class Receiver extends Subsystem<Exchange> {
         if (fresh) this.hear(snapshot);
         throw error;
       }
-      if (this.extra?.hash === hash) return this.extra.reply;
+      // The collector may have acted on the first copy of this reply, so what is left out of it gets no outcome here.
+      if (this.extra?.hash === hash) return { actions: this.extra.reply.actions.filter((it) => !this.recheck(it)) };
       this.checkInstant(snapshot, timely);
 
       const missed = this.missedBefore(snapshot);
@@ -146,6 +148,23 @@ export class Receiver extends Subsystem<Exchange> {
       return { ...step, decisions: answered.decisions.concat(step.decisions) };
     });
     this.unreported = new Map();
-    return this.extra.reply;
+    return this.recheckedReply();
+  }
+
+  /** A pause, a snooze or a refresh can come while a slow exit or a commit holds up the reply. */
+  private async recheckedReply(): Promise<PushReply> {
+    for (;;) {
+      const { extra } = this;
+      if (!extra?.reply.actions.length) return { actions: [] };
+      await this.services.settings.sync();
+      const withheld = new Map<string, Outcome>();
+      for (const { id, token } of extra.reply.actions) {
+        const objection = this.recheck({ id, token });
+        if (objection !== undefined) withheld.set(id, notSent(objection));
+      }
+      if (!withheld.size) return extra.reply;
+      this.extra = { ...extra, reply: { actions: extra.reply.actions.filter(({ id }) => !withheld.has(id)) } };
+      await this.carryOut(() => this.engine.report(withheld, this.restraints()));
+    }
   }
 }

@@ -1,12 +1,14 @@
 import type { Logger } from 'pino';
 import type { Capabilities, Decision, ExitCall, ExitOutcome, Step } from '../engine/decision.js';
 import { Engine } from '../engine/engine.js';
-import { logNewsIn } from '../engine/log-full.js';
+import { isLogMessage } from '../engine/log-full.js';
 import type { Intervention } from '../engine/manual.js';
+import type { Outgoing } from '../engine/recheck.js';
 import type { Rules } from '../engine/rules.js';
 import { freshState, type Standing, type SubsystemState } from '../engine/standing.js';
 import type { Exits } from '../notify/exits.js';
 import type { Notifier } from '../notify/notifier.js';
+import { notSent } from '../sources/source.js';
 import { rowOf } from '../store/row.js';
 import { FencedError } from '../store/store.js';
 import { printable } from '../text/format.js';
@@ -21,6 +23,10 @@ import type { Snoozes } from './snoozes.js';
 import type { Tally } from './tally.js';
 import type { Tape } from './tape.js';
 import { Mutex } from './waiting.js';
+
+/** A smaller difference between the wall clock and the monotonic one is drift, not a step. */
+const CLOCK_STEP_MS = 2000;
+const MAX_LOG_MESSAGES = 1000;
 
 export interface Services {
   journal: Journal;
@@ -78,8 +84,10 @@ export abstract class Subsystem<Extra = unknown> {
   /** False from the moment the engine may be ahead of the store, until a commit or a load has brought them together. */
   private agreed = false;
   private loadedUnder: number | undefined;
-  /** The last message about the active log, until the store has a wakeup that is as late. */
-  private logNews: { at: number; id: string } | undefined;
+  /** The messages about the active log, each until the store has a wakeup that is as late. */
+  private logMessages: { at: number; line: string }[] = [];
+  /** The wall clock less the monotonic one, at the last snapshot. */
+  private clockOffset = Date.now() - performance.now();
 
   constructor(
     rules: Rules,
@@ -164,16 +172,19 @@ export abstract class Subsystem<Extra = unknown> {
     }
     fitHeapTo({ threads: threads.length });
     this.tape.write(snapshot);
-    const id = logNewsIn(snapshot.messages ?? []);
-    if (id !== undefined) this.logNews = { at, id };
+    const lines = snapshot.messages?.filter(isLogMessage) ?? [];
+    this.logMessages = this.logMessages.concat(lines.map((line) => ({ at, line }))).slice(-MAX_LOG_MESSAGES);
+    const offset = Date.now() - performance.now();
+    if (offset - this.clockOffset > CLOCK_STEP_MS) this.engine.noteClockStep(offset - this.clockOffset);
+    this.clockOffset = offset;
   }
 
   /** A console message comes once. One that came while nothing could be committed is heeded now, or jobs stay quiesced. */
   protected decide(snapshot: Snapshot, restraints = this.restraints()): Step {
     const { engine } = this;
-    if (this.logNews && this.logNews.at <= (engine.ledger.state.at ?? -Infinity)) this.logNews = undefined;
-    const missed = this.logNews && this.logNews.at < snapshot.at && [this.logNews.id, ...(snapshot.messages ?? [])];
-    return engine.decide(missed ? { ...snapshot, messages: missed } : snapshot, restraints);
+    this.logMessages = this.logMessages.filter(({ at }) => at > (engine.ledger.state.at ?? -Infinity));
+    const missed = this.logMessages.flatMap(({ at, line }) => (at < snapshot.at ? line : []));
+    return engine.decide({ ...snapshot, messages: [...missed, ...(snapshot.messages ?? [])] }, restraints);
   }
 
   /** Brings the engine in line with the store, or throws a Refusal. */
@@ -226,11 +237,14 @@ export abstract class Subsystem<Extra = unknown> {
     }
   }
 
-  /** Why an order that is on record must not go out after all. */
-  protected lateObjection(terminating: boolean): string | undefined {
+  protected leaseLapsed(): boolean {
     const { tenure } = this;
-    if (!tenure || tenure.fence !== this.loadedUnder || performance.now() > tenure.until) return 'the lease lapsed';
-    return terminating ? this.restraints().paused : undefined;
+    return !tenure || tenure.fence !== this.loadedUnder || performance.now() > tenure.until;
+  }
+
+  /** Why an order or an exit call that is on record must not leave after all. */
+  protected recheck(outgoing: Outgoing): string | undefined {
+    return this.leaseLapsed() ? 'the lease lapsed' : this.engine.recheck(outgoing, this.restraints());
   }
 
   protected async commit({ decisions }: Step): Promise<void> {
@@ -285,6 +299,10 @@ export abstract class Subsystem<Extra = unknown> {
 
   private async callExits(calls: readonly ExitCall[]): Promise<Map<string, ExitOutcome>> {
     const { exits, deadline } = this.services;
-    return new Map(await Promise.all(calls.map(async (call) => [call.id, await exits.call(call, deadline)] as const)));
+    const answers = calls.map(async (call): Promise<[string, ExitOutcome]> => {
+      const objection = this.recheck({ id: call.id, token: call.thread.token });
+      return [call.id, objection === undefined ? await exits.call(call, deadline) : notSent(objection)];
+    });
+    return new Map(await Promise.all(answers));
   }
 }

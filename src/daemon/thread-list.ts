@@ -75,7 +75,7 @@ function listed({ subsystem, scene, track }: Found): ListedThread {
     key,
     ...thread,
     waiters: scene.waiters.on(thread.token),
-    exempt: exemptionOf(thread, selection, scene),
+    exempt: exemptionOf(track, scene),
     nearest: nearestLimit(track, policiesOver(track, scene), scene),
     ...progressOf(track, scene),
     ladders: climbing.map((it) => {

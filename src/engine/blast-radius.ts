@@ -4,9 +4,9 @@ import type { Thread } from '../thread/thread.js';
 import type { Engine } from './engine.js';
 import { barOf, brakeOf, misfitOf } from './obstacles.js';
 import { readingOf, violates, type Breach } from './readings.js';
-import type { Policy, Rules, Selection } from './rules.js';
+import type { Policy, Rules } from './rules.js';
 import { exemptionOf, sceneOf, type Scene } from './scene.js';
-import type { Track } from './track.js';
+import type { Subject, Track } from './track.js';
 
 export interface Endangered {
   thread: Thread;
@@ -35,19 +35,20 @@ function likelyBreach({ limit }: Policy, track: Track, { waiters }: Scene): Brea
   return limit.logic === 'AND' && breaches.includes(undefined) ? undefined : breaches.find(Boolean);
 }
 
-function leadsToTermination({ ladder }: Policy, thread: Thread, selection: Selection, scene: Scene): boolean {
-  const fitting = ladder.filter((action) => !misfitOf(action, thread));
-  const stop = fitting.find((action) => terminates(action) || barOf(action, thread, selection, scene));
-  return !!stop && !barOf(stop, thread, selection, scene);
+function leadsToTermination({ ladder }: Policy, subject: Subject, scene: Scene): boolean {
+  const fitting = ladder.filter((action) => !misfitOf(action, subject.thread));
+  const stop = fitting.find((action) => terminates(action) || barOf(action, subject, scene));
+  return !!stop && !barOf(stop, subject, scene);
 }
 
 /** `atOnce` leaves out the policies whose ROLLBACK_LIMIT holds them for now. */
 function dangerTo(track: Track, scene: Scene, atOnce: boolean): Endangered | undefined {
-  const { thread } = track;
-  const selection = track.selection.rules === scene.rules ? track.selection : scene.rules.select(thread);
-  if (exemptionOf(thread, selection, scene)) return undefined;
+  const { key, thread, guarded, planIsEmpty, standing } = track;
+  const selection = track.selection.rules === scene.rules ? track.selection : scene.rules.select(thread, guarded);
+  const subject = { key, thread, guarded, planIsEmpty, standing, selection };
+  if (exemptionOf(subject, scene)) return undefined;
   for (const policy of selection.policies) {
-    if (!isOpen(policy.limit.window, scene.clock) || !leadsToTermination(policy, thread, selection, scene)) continue;
+    if (!isOpen(policy.limit.window, scene.clock) || !leadsToTermination(policy, subject, scene)) continue;
     if (atOnce && brakeOf('CANCEL', track, scene, policy.limit)) continue;
     const breach = likelyBreach(policy, track, scene);
     if (breach) return { thread, policyId: policy.limit.id, breach, waitsFor: scene.waiters.blockersOf(thread) };

@@ -1,15 +1,19 @@
 import type { Snapshot, Thread } from '../thread/thread.js';
 import type { ExitOutcome, Restraints, Step } from './decision.js';
-import { answer, release } from './errands.js';
+import { answer } from './errands.js';
 import { countStreaks, escalate } from './escalation.js';
-import { heedLogMessages } from './log-full.js';
+import { KnownTasks } from './known-tasks.js';
+import { quiesceBatchJobs, readLogMessages } from './log-full.js';
 import { intervene, type Intervention } from './manual.js';
+import { indoubtTokensIn } from './messages.js';
 import { foldTasks } from './parallel-tasks.js';
+import { noteStops, release, releaseEnded } from './quiesce.js';
+import { recheck, type Outgoing } from './recheck.js';
 import { Roster, type RollCall } from './roster.js';
 import type { Rules } from './rules.js';
 import { sceneOf, type Scene } from './scene.js';
 import { climbOf, freshState, isUnderWay, isWorthKeeping, namesOf, type Climb, type Standing } from './standing.js';
-import { conclude, noteOutcome, review } from './termination.js';
+import { conclude, noteIndoubt, noteOutcome, review } from './termination.js';
 import type { Track } from './track.js';
 import { Turn, type Ledger } from './turn.js';
 import { Waiters } from './waiters.js';
@@ -27,7 +31,12 @@ export class Engine {
   private stored: Ledger = { state: freshState(), standings: new Map() };
   private readonly roster = new Roster();
   private waiters = new Waiters(foldTasks([], false));
+  private readonly tasks = new KnownTasks();
   private seenAt: number | undefined;
+  /** The roster knows all that the ledger remembers: it has decided a wakeup, or been restored. */
+  private isRecalled = false;
+  /** How far the clock has stepped forward since the last wakeup. */
+  private clockStep = 0;
 
   constructor(
     private current: Rules,
@@ -54,7 +63,9 @@ export class Engine {
 
   /** The scene of the last snapshot, for looking at its threads. */
   scene(restraints: Restraints = {}, at = this.seenAt ?? 0): Scene {
-    return sceneOf(at, this.current, restraints, this.waiters);
+    return sceneOf(at, this.current, restraints, this.waiters, (thread) =>
+      this.roster.threadsWith(thread, this.current),
+    );
   }
 
   /** Policies whose meaning is unchanged keep their counts and windows; terminations stay tracked. */
@@ -67,28 +78,50 @@ export class Engine {
   /** Takes up a ledger from the store, in place of its own. */
   restore(ledger: Ledger): void {
     this.stored = ledger;
+    if (!this.isRecalled) {
+      this.roster.recall(ledger.state, this.current);
+      this.tasks.restore(ledger.state.tasks ?? []);
+    }
+    this.isRecalled = true;
     this.roster.restore(ledger.standings, this.current);
     this.dropStaleClimbs();
+  }
+
+  /** The clock has jumped forward by this many milliseconds, which must count as no time. */
+  noteClockStep(ms: number): void {
+    this.clockStep += ms;
+    this.roster.forgetTimes();
   }
 
   /** One wakeup. */
   decide(snapshot: Snapshot, restraints: Restraints = {}): Step {
     const { state, standings } = this.stored;
     if (state.at !== undefined && snapshot.at < state.at) this.turnClockBack(snapshot.at);
+    else if (this.clockStep) this.skipTime(Math.min(this.clockStep, snapshot.at - (state.at ?? snapshot.at)));
+    this.clockStep = 0;
+    this.isRecalled = true;
     state.at = snapshot.at;
     state.wakeups++;
 
-    const { turn, concerned, ended } = this.look(snapshot, restraints);
+    const { turn, concerned, ended, remembered } = this.look(snapshot, restraints);
+    state.remembered = remembered;
+    state.tasks = this.tasks.all;
     for (const standing of standings.values()) {
       for (const errand of standing.errands ?? []) answer(turn, standing, this.threadOf(standing), errand);
+    }
+    readLogMessages(turn, snapshot.messages ?? []);
+    const indoubt = indoubtTokensIn(snapshot.messages ?? [], this.current);
+    for (const standing of indoubt.length ? standings.values() : []) {
+      if (indoubt.includes(standing.thread.token)) noteIndoubt(turn, standing, this.threadOf(standing), 'DSNL450I');
     }
     for (const track of ended) this.end(turn, track);
     for (const track of concerned) this.adopt(track);
     const climbing = concerned.filter((track) => review(turn, track));
     for (const track of climbing) countStreaks(turn, track);
     escalate(turn, climbing);
-    if (snapshot.messages) heedLogMessages(turn, snapshot.messages, () => this.seen());
+    quiesceBatchJobs(turn, () => this.seen());
     for (const standing of standings.values()) release(turn, standing, this.threadOf(standing));
+    noteStops(turn, (standing) => this.trackOf(standing));
     return this.finish(turn);
   }
 
@@ -105,7 +138,9 @@ export class Engine {
     for (const standing of outcomes.size ? this.stored.standings.values() : []) {
       const { termination } = standing;
       const result = termination && !termination.queued && !termination.outcome && outcomes.get(termination.id);
-      if (result) noteOutcome(standing, termination, { result: result.result, detail: result.detail });
+      if (result) noteOutcome(standing, termination, result);
+      if (result && result.detail?.includes('DSNL450I'))
+        noteIndoubt(turn, standing, this.threadOf(standing), 'DSNL450I');
       for (const errand of standing.errands ?? []) {
         const outcome = outcomes.get(errand.id);
         if (!outcome) continue;
@@ -119,6 +154,11 @@ export class Engine {
     }
     if (tracks.size) escalate(turn, tracks, cleared);
     return this.finish(turn);
+  }
+
+  /** Why an order or an exit call that is on record must not leave after all. */
+  recheck(outgoing: Outgoing, restraints: Restraints = {}, at?: number): string | undefined {
+    return recheck(outgoing, this.roster, this.scene(restraints, at));
   }
 
   /** An operator's action. Nothing is decided when the token is no longer that thread's. */
@@ -135,12 +175,14 @@ export class Engine {
   /** Resumes every address space that we quiesced. */
   releaseAll(reason: string, at: number): Step {
     const turn = this.turn({}, at);
+    // The message that the log has room again may come while nobody is watching.
+    this.stored.state.logFull = undefined;
     for (const standing of this.stored.standings.values()) {
       // No answer is still to come, and a resume that was lost in a crash would keep this one from being sent.
       for (const errand of standing.errands ?? []) answer(turn, standing, this.threadOf(standing), errand);
       if (standing.quiesced) standing.quiesced.release = reason;
-      release(turn, standing, this.threadOf(standing), false);
     }
+    for (const standing of this.stored.standings.values()) release(turn, standing, this.threadOf(standing), false);
     return this.finish(turn);
   }
 
@@ -149,7 +191,7 @@ export class Engine {
   }
 
   private look({ at, complete, threads }: Snapshot, restraints: Restraints): RollCall & { turn: Turn } {
-    const families = foldTasks(threads, this.current.ruleset.monitor.sumParallelElapsed);
+    const families = foldTasks(this.tasks.fill(threads, complete), this.current.ruleset.monitor.sumParallelElapsed);
     this.seenAt = at;
     this.waiters = new Waiters(families);
     const turn = this.turn(restraints);
@@ -161,9 +203,8 @@ export class Engine {
     standing.thread = namesOf(thread);
     standing.ended = true;
     conclude(turn, standing, standing.thread, 'the thread ended');
-    // The job may outlive its thread, and nothing else would ever let it run again.
-    if (standing.quiesced && !turn.rehearsal) standing.quiesced.release ??= 'Thread ended';
-    else standing.quiesced = undefined;
+    standing.stops = undefined;
+    releaseEnded(turn, standing);
   }
 
   /** A thread known only by its names can come back under the key of one that ended and is still owed a resume. */
@@ -188,6 +229,17 @@ export class Engine {
     }
   }
 
+  /** Moves the instants that ladders and the cancel budget count from, so that this much time has not passed. */
+  private skipTime(ms: number): void {
+    const { state, standings } = this.stored;
+    state.charges = state.charges.map((charge) => charge + ms);
+    for (const { termination } of standings.values()) {
+      if (!termination) continue;
+      termination.at += ms;
+      termination.overdue.since += ms;
+    }
+  }
+
   /** After a clock correction, what seems to lie in the future is taken to have happened just now. */
   private turnClockBack(at: number): void {
     const { state, standings } = this.stored;
@@ -202,7 +254,8 @@ export class Engine {
   private finish(turn: Turn): Step {
     for (const [key, standing] of this.stored.standings) {
       if (!standing.climbs.every(isUnderWay)) standing.climbs = standing.climbs.filter(isUnderWay);
-      if (isWorthKeeping(standing)) continue;
+      // While the log is full, a job whose quiesce keeps failing must not be tried at every wakeup.
+      if (isWorthKeeping(standing) || (standing.retries && turn.isLogFull())) continue;
       const track = this.trackOf(standing);
       if (track) track.standing = undefined;
       this.stored.standings.delete(key);

@@ -38,7 +38,8 @@ export function reset(
   const { mechanism, command, method } = methodOf(action, thread, capabilities);
   const id = turn.newId();
   // Noted before it is sent: a quiesce whose outcome is lost in a crash must still be undone.
-  if (action === 'QUIESCE') standing.quiesced = { cause: request.cause, confirmed: standing.quiesced?.confirmed };
+  if (action === 'QUIESCE')
+    turn.noteQuiesced(standing, thread, { cause: request.cause, confirmed: standing.quiesced?.confirmed });
   if (!turn.rehearsal) turn.step.orders.push({ id, ssid, thread, action, mechanism, command });
   return begin(turn, standing, thread, { ...request, id, action, method, wakeup: turn.ledger.state.wakeups });
 }
@@ -93,6 +94,7 @@ export function answer(
   errand: Errand,
   outcome?: ExitOutcome,
 ): Decision {
+  errand.method = outcome?.sent ?? errand.method;
   const { action, method, cause, intended } = errand;
   const left = standing.errands?.filter(({ id }) => id !== errand.id);
   standing.errands = left?.length ? left : undefined;
@@ -104,7 +106,10 @@ export function answer(
   if (climb && intended) climb.cleared = intended;
   else if (climb) climb.reached = action;
   if (action === 'QUIESCE') standing.quiesced = { cause, ...standing.quiesced, confirmed: true };
-  if (action === 'RESUME') standing.quiesced = undefined;
+  if (action === 'RESUME') {
+    const released = turn.quiescedWith(thread).filter(({ quiesced }) => quiesced?.release !== undefined);
+    for (const resumed of [standing, ...released]) resumed.quiesced = undefined;
+  }
   if (action !== 'PGM' || turn.rehearsal) {
     return turn.record(thread, action, 'Successful', moot ? `${method}: the job has ended` : method, cause);
   }
@@ -115,13 +120,4 @@ export function answer(
   const words = `${method}: ${outcome.method ?? 'handled'}`;
   const decision = turn.record(thread, action, 'Successful', words, { ...cause, reason });
   return Object.assign(decision, { audited: audit, notify: { user, admin } });
-}
-
-/** Sends the resume that a standing is owed, if it is owed one. */
-export function release(turn: Turn, standing: Standing, thread: Thread, paced = true): void {
-  if (standing.quiesced?.release === undefined || standing.errands?.some(({ action }) => action === 'RESUME')) return;
-  const { policyId, rulesetHash, notifyList } = standing.quiesced.cause;
-  const cause = { policyId, rulesetHash, notifyList, reason: standing.quiesced.release };
-  if (paced && turn.isResting(standing, 'RESUME', cause, turn.scene.rules.ruleset.monitor.pace)) return;
-  reset(turn, standing, thread, 'RESUME', { cause });
 }

@@ -1,9 +1,12 @@
 import { counted, formatSeconds, listed } from '../text/format.js';
 import { isHarsher, terminates, type Action, type SourceAction } from '../thread/actions.js';
 import { MEASURES } from '../thread/measures.js';
+import { storedHistory } from './changed-rows.js';
 import type { Cause, Decision } from './decision.js';
 import { callExit, implicitExitOf, reset } from './errands.js';
+import { isSnoozed } from './identity.js';
 import { forecast, nextRung, withAutoForce, type Rung } from './ladder.js';
+import { quiesce, whyNotResume } from './quiesce.js';
 import { ratioOf, type Breach } from './readings.js';
 import type { Policy } from './rules.js';
 import { policiesOver, type Scene } from './scene.js';
@@ -53,6 +56,8 @@ export function countStreaks(turn: Turn, track: Track): void {
     breached.delete(climb.key);
   }
   for (const key of breached.keys()) standing.climbs.push({ key, streak: 1, requests: 0, warnings: 0 });
+  const limitsRollback = track.selection.policies.some(({ limit }) => limit.rollbackLimit !== undefined);
+  standing.rows = limitsRollback ? storedHistory(track) : undefined;
 }
 
 function dueOf(policy: Policy, climb: Climb, track: Track, scene: Scene): Due | undefined {
@@ -77,8 +82,8 @@ function dueOf(policy: Policy, climb: Climb, track: Track, scene: Scene): Due | 
 }
 
 function dueSteps(track: Track, scene: Scene, only?: ReadonlySet<Climb>): Due[] {
-  const { snoozedThreads, snoozedPolicies } = scene.restraints;
-  if (snoozedThreads?.has(track.key)) return [];
+  const { snoozedPolicies } = scene.restraints;
+  if (isSnoozed(track, scene.restraints)) return [];
   return policiesOver(track, scene).flatMap((policy) => {
     const climb = climbOf(track.standing, policy.key);
     if (!climb || (only && !only.has(climb)) || snoozedPolicies?.has(policy.limit.id)) return [];
@@ -142,7 +147,8 @@ function takeMildStep(turn: Turn, track: Track, due: Due, outOfBudget?: string):
     return;
   }
   const { action } = rung;
-  const held = rung.held ?? (terminates(action) ? outOfBudget : undefined);
+  const held =
+    rung.held ?? (terminates(action) ? outOfBudget : action === 'RESUME' ? whyNotResume(turn, track) : undefined);
   if (held !== undefined) {
     if (climb.held?.includes(action)) return;
     climb.held = [...(climb.held ?? []), action];
@@ -156,11 +162,11 @@ function takeMildStep(turn: Turn, track: Track, due: Due, outOfBudget?: string):
     return;
   }
   const request = { cause, policy: policy.key };
-  const decision =
-    action === 'QUIESCE' || action === 'RESUME'
-      ? reset(turn, standing, track.thread, action, request)
-      : callExit(turn, track, limit.exit ?? '', request);
-  withNext(decision, policy, track, turn.scene, action);
+  let decision: Decision | undefined;
+  if (action === 'QUIESCE') decision = quiesce(turn, track, request);
+  else if (action === 'RESUME') decision = reset(turn, standing, track.thread, action, request);
+  else decision = callExit(turn, track, limit.exit ?? '', request);
+  if (decision) withNext(decision, policy, track, turn.scene, action);
 }
 
 function send(turn: Turn, { track, due: { policy, cause }, action }: Choice): void {

@@ -6,8 +6,9 @@ import { MEASURES } from '../thread/measures.js';
 import { isInactive, type Thread } from '../thread/thread.js';
 import { lackOf } from './blind-spots.js';
 import { budgetLeft } from './escalation.js';
+import { isSnoozed } from './identity.js';
 import { forecast } from './ladder.js';
-import { ratioOf, readingOf, violates } from './readings.js';
+import { isBetweenStatements, mayBeWaiting, ratioOf, readingOf, violates } from './readings.js';
 import type { Policy } from './rules.js';
 import { exemptionOf, type Scene } from './scene.js';
 import { climbOf, type SubsystemState } from './standing.js';
@@ -61,6 +62,13 @@ function whyUnknown(threshold: Threshold, { thread }: Track, { rules }: Scene): 
   const fromSource = lackOf(threshold, (field) => rules.capabilities.fields.has(field));
   if (fromSource) return `the source does not supply ${fromSource}`;
   if (threshold.scope === 'IDLE' && !isInactive(thread)) return 'the thread is not inactive';
+  if (threshold.measure === 'WAITERS' && mayBeWaiting(thread)) return 'the thread is waiting itself';
+  if (threshold.measure === 'IDLE') {
+    if (mayBeWaiting(thread)) return 'the thread is waiting for a lock';
+    return isBetweenStatements(thread)
+      ? 'the thread has no idle, sql or getpages'
+      : 'the thread is in Db2, or has no unit of work open';
+  }
   const fromThread = lackOf(threshold, (field) => thread[field] !== undefined);
   if (fromThread) return `the thread has no ${fromThread}`;
   return threshold.pool === undefined ? 'no interval has closed yet' : `the thread has not used pool ${threshold.pool}`;
@@ -93,16 +101,16 @@ function whyMissed({ limit }: Policy, thread: Thread): string {
     const values = fields.map((name) => (name in thread ? `${name} ${JSON.stringify(thread[name])}` : `no ${name}`));
     return `${text} does not match ${listed(values)}`;
   });
-  return words.join('; ');
+  return words.join('; ') || 'the source cannot tell a field that its selectors read';
 }
 
 function nextOf(policy: Policy, track: Track, scene: Scene, state: SubsystemState): Verdict['next'] {
   const next = forecast(policy, track, scene);
   if (!next) return undefined;
-  const { snoozedPolicies, snoozedThreads } = scene.restraints;
+  const { snoozedPolicies } = scene.restraints;
   const { standing } = track;
   let { held } = next;
-  if (snoozedThreads?.has(track.key)) held = 'the thread is snoozed';
+  if (isSnoozed(track, scene.restraints)) held = 'the thread is snoozed';
   else if (snoozedPolicies?.has(policy.limit.id)) held = 'the policy is snoozed';
   else if (terminates(next.action) && !standing?.charged && !standing?.termination) {
     if (budgetLeft(state, { at: next.at, rules: scene.rules }) === 0) held ??= 'CANCEL_LIMIT is used up';
@@ -119,7 +127,7 @@ export function verdictOf(policy: Policy, track: Track, scene: Scene, state: Sub
   if (!selection.policies.includes(policy)) return { ...base, verdict: 'missed', why: whyMissed(policy, thread) };
 
   const readings = readingsOf(policy, track, scene);
-  const exemption = exemptionOf(thread, selection, scene);
+  const exemption = exemptionOf(track, scene);
   if (exemption) return { ...base, readings, verdict: 'spared', why: exemption };
   if (!isOpen(limit.window, scene.clock)) {
     return { ...base, readings, verdict: 'closed', why: 'this is outside its DAYS, START and END' };
@@ -141,8 +149,8 @@ export function verdictOf(policy: Policy, track: Track, scene: Scene, state: Sub
   };
 }
 
-export function progressOf({ standing, key }: Track, { restraints }: Scene): Progress {
-  const { termination, quiesced } = standing ?? {};
+export function progressOf(track: Track, { restraints }: Scene): Progress {
+  const { termination, quiesced } = track.standing ?? {};
   return {
     termination: termination && {
       action: termination.action,
@@ -151,14 +159,14 @@ export function progressOf({ standing, key }: Track, { restraints }: Scene): Pro
       at: iso(termination.at),
     },
     quiescedBy: quiesced?.cause.policyId,
-    snoozed: restraints.snoozedThreads?.has(key) ? true : undefined,
+    snoozed: isSnoozed(track, restraints) ? true : undefined,
   };
 }
 
 /** Every policy's verdict on a thread at its last sighting, and why. It changes nothing. */
 export function explain(track: Track, scene: Scene, state: SubsystemState): Explanation {
   const { rules } = scene;
-  const { thread, key, selection } = track;
+  const { thread, key } = track;
   const policies = new Map(rules.policies.map((policy) => [policy.limit, policy]));
   const elsewhere = rules.monitored ? 'its SSID leaves this subsystem out' : 'MONITOR SSID leaves this subsystem out';
   return {
@@ -166,7 +174,7 @@ export function explain(track: Track, scene: Scene, state: SubsystemState): Expl
     at: iso(track.at),
     key,
     thread,
-    exempt: exemptionOf(thread, selection, scene),
+    exempt: exemptionOf(track, scene),
     ...progressOf(track, scene),
     policies: rules.ruleset.limits.map((limit): Verdict => {
       const policy = policies.get(limit);

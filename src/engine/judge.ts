@@ -1,7 +1,10 @@
 import { isOpen } from '../policy/time-window.js';
+import { hasNoPlan } from '../thread/thread.js';
 import type { Headroom } from './headroom.js';
 import { breachOf } from './readings.js';
+import { remember } from './remembered.js';
 import { exemptionOf, ownExemptionOf, type Scene } from './scene.js';
+import { isStopped } from './stops.js';
 import type { Track, Window } from './track.js';
 
 /** `neighbour` is the window that the thread's previous policy has at this wakeup, which may be the very one wanted. */
@@ -9,20 +12,26 @@ function advance(window: Window | undefined, intervalMs: number, { thread, at }:
   const lastSpan = window ? at - window.openedAt : 0;
   if (window && lastSpan < intervalMs) return window;
   const lastBase = window?.base;
+  const understated = window?.understated === 'open' ? 'last' : undefined;
   const isAlike = neighbour?.base === thread && neighbour.openedAt === at && neighbour.lastBase === lastBase;
-  return isAlike && neighbour.lastSpan === lastSpan ? neighbour : { base: thread, openedAt: at, lastBase, lastSpan };
+  if (isAlike && neighbour.lastSpan === lastSpan && neighbour.understated === understated) return neighbour;
+  return { base: thread, openedAt: at, lastBase, lastSpan, understated };
 }
 
 /** Moves the thread's windows on, and finds its breaches or else its headroom. */
 export function judge(track: Track, scene: Scene, headroom: Headroom): void {
-  const { thread, selection } = track;
+  const { guarded, selection } = track;
   const { policies } = selection;
   track.breaches = undefined;
   headroom.open(track);
-  if (!policies.length || exemptionOf(thread, selection, scene)) {
+  const exemption = exemptionOf(track, scene);
+  const isProtected = exemption !== undefined || selection.isProtected || track.planIsEmpty || hasNoPlan(guarded);
+  track.remembered = isProtected ? remember(track, scene.rules) : undefined;
+  if (isStopped(track.standing?.stops)) track.dropWindows();
+  if (!policies.length || exemption) {
     track.dropWindows();
     // An EXCLUDE holds until a name or the hour changes; an exemption of its own can end at any wakeup.
-    track.hasHeadroom = !ownExemptionOf(thread, scene);
+    track.hasHeadroom = !ownExemptionOf(guarded, scene);
     return;
   }
   let index = -1;

@@ -17,7 +17,7 @@ const warningsLeft = (policy: Policy, track: Track) =>
 
 /** The policy's first step after its warnings and after `reached`, and harsher than the outstanding termination. */
 function rungAfter(reached: Action | undefined, policy: Policy, track: Track, scene: Scene): Rung | undefined {
-  const { thread, selection } = track;
+  const { thread } = track;
   const outstanding = track.standing?.termination?.action;
   const isPast = (action: Action) => outstanding !== undefined && !isHarsher(action, outstanding);
   if (policy.ladder.every(isPast)) return undefined;
@@ -29,7 +29,7 @@ function rungAfter(reached: Action | undefined, policy: Policy, track: Track, sc
     if (action === 'WARN' || (reached && !isHarsher(action, reached))) continue;
     const misfit = misfitOf(action, thread);
     // A barred step stops the ladder even when another policy's action has overtaken it.
-    const bar = misfit ? undefined : barOf(action, thread, selection, scene);
+    const bar = misfit ? undefined : barOf(action, track, scene);
     // The row of a policy that is already past it names the step that is withheld, not one that may have gone out.
     if (bar && !(hasSent && isPast(action))) return { action, held: bar };
     barBehind ??= bar;
@@ -47,7 +47,7 @@ export function nextRung(policy: Policy, track: Track, scene: Scene): Rung | und
   if (climb?.handled) return undefined;
   if (warningsLeft(policy, track) <= 0) return rungAfter(climb?.reached, policy, track, scene);
   if (track.standing?.termination) return undefined;
-  return { action: 'WARN', held: barOf('WARN', track.thread, track.selection, scene) };
+  return { action: 'WARN', held: barOf('WARN', track, scene) };
 }
 
 /** A thread that is looping in its own program never sees a CANCEL, which is what AUTO_FORCE is for. */
@@ -79,7 +79,7 @@ export function forecast(policy: Policy, track: Track, scene: Scene, taking?: Ac
   else if (terminates(rung.action)) {
     wakeups = Math.max(Math.ceil((termination.at + limit.escalateAfter * 1000 - scene.at) / interval), 1);
   }
-  const held = rung.held ?? (left > 0 ? barOf('WARN', track.thread, track.selection, scene) : undefined);
+  const held = rung.held ?? (left > 0 ? barOf('WARN', track, scene) : undefined);
   const action = held ? rung.action : withAutoForce(rung.action, policy, track, scene);
   return { action, held, at: scene.at + wakeups * interval };
 }

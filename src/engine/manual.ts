@@ -1,8 +1,7 @@
 import { MANUAL } from '../policy/ruleset.js';
 import { isHarsher, type SourceAction } from '../thread/actions.js';
-import { isEnding } from '../thread/thread.js';
 import { callExit, implicitExitOf } from './errands.js';
-import { obstacleOf } from './obstacles.js';
+import { brakeOf, inabilityOf, misfitOf, operatorProtectionOf } from './obstacles.js';
 import type { Scene } from './scene.js';
 import { terminate } from './termination.js';
 import type { Track } from './track.js';
@@ -24,19 +23,23 @@ export interface Intervention {
   queued?: boolean;
 }
 
-/** Why an operator may not do this. EXCLUDE, warn mode and CANCEL_LIMIT bind policies, not people. */
+/** Why an operator may not do this. */
 export function refusalOf(action: ManualAction, track: Track, scene: Scene): string | undefined {
   const { thread, standing } = track;
   const blind = scene.rules.blindSpots.find(({ statement }) => statement === 'NO_ACTION');
   const termination = standing?.termination;
-  if (thread.protected) return 'the thread is protected';
-  if (isEnding(thread) && action !== 'FORCE') return 'Db2 is already ending the thread';
+  const protection = operatorProtectionOf(action, track, scene);
+  if (protection) return protection;
   if (blind) return `${blind.message} (line ${blind.line}), so it may be meant to protect this thread`;
   if (termination && termination.outcome?.result !== 'done') {
     return `the outcome of an earlier ${termination.action} is not known until the next wakeup`;
   }
-  if (termination && !isHarsher(action, termination.action)) return `a ${termination.action} is already outstanding`;
-  return obstacleOf(action, track, scene);
+  if (termination && !isHarsher(action, termination.action)) {
+    const isOverdue =
+      Math.max(scene.at, track.at) - termination.at >= scene.rules.ruleset.monitor.pendingInterval * 1000;
+    if (action !== termination.action || !isOverdue) return `a ${termination.action} is already outstanding`;
+  }
+  return misfitOf(action, thread) ?? inabilityOf(action, thread, scene) ?? brakeOf(action, track, scene);
 }
 
 export function intervene(turn: Turn, track: Track, intervention: Intervention): void {

@@ -1,4 +1,4 @@
-import type { SourceAction } from '../thread/actions.js';
+import type { Action, SourceAction } from '../thread/actions.js';
 import { isDatabaseAccess, isInactive, isUtility, type Thread } from '../thread/thread.js';
 import type { Capabilities, Mechanism } from './decision.js';
 
@@ -9,6 +9,12 @@ export function mechanismOf(action: SourceAction, thread: Thread): Mechanism {
   if (isUtility(thread)) return 'term-utility';
   if (isInactive(thread)) return 'drop-connection';
   return isDatabaseAccess(thread) ? 'cancel-ddf' : 'cancel';
+}
+
+/** A cancel is noticed only inside the database: not by a program that loops, nor by a session idle in its transaction. */
+export function whyIneffective(action: Action, thread: Thread): string | undefined {
+  if ((action !== 'CANCEL' && action !== 'DUMP') || thread.where !== 'PGM' || isUtility(thread)) return undefined;
+  return 'a cancel has no effect while the thread is in its own program, and FORCE would end it';
 }
 
 // A name goes into a command only if it can be nothing but a name: TERM UTILITY(A*) would end many.

@@ -2,12 +2,13 @@ import type { Limit } from '../policy/ruleset.js';
 import { isOpen } from '../policy/time-window.js';
 import { counted, formatCount } from '../text/format.js';
 import { terminates, type Action } from '../thread/actions.js';
-import { hasNoPlan, hasOwnAddressSpace, isDistributed, type Thread } from '../thread/thread.js';
+import { hasNoPlan, hasOwnAddressSpace, isDistributed, isEnding, isIndoubt, type Thread } from '../thread/thread.js';
+import { rollbackBound } from './changed-rows.js';
+import { doubtOf } from './doubt.js';
+import { isSnoozed } from './identity.js';
 import { mechanismOf } from './mechanism.js';
-import { rollbackBound } from './readings.js';
-import type { Selection } from './rules.js';
-import type { Scene } from './scene.js';
-import type { Track } from './track.js';
+import { exemptionOf, type Scene } from './scene.js';
+import type { Subject, Track } from './track.js';
 
 // Each of these gives the reason why a step cannot be taken, or nothing when it can.
 
@@ -29,12 +30,32 @@ export function inabilityOf(action: Action, thread: Thread, { rules }: Scene): s
   return refusal?.(action, thread, mechanismOf(action, thread));
 }
 
-/** The step is forbidden, and so is going round it to a harsher one. */
-export function barOf(action: Action, thread: Thread, selection: Selection, { clock }: Scene): string | undefined {
-  const bar = selection.noActions.find(({ suppressed, window }) => suppressed.has(action) && isOpen(window, clock));
+function ownBarOf(action: Action, subject: Subject, scene: Scene, byOperator = false): string | undefined {
+  const { guarded, planIsEmpty, selection } = subject;
+  const bar = selection.noActions.find(
+    ({ suppressed, window }) => suppressed.has(action) && isOpen(window, scene.clock),
+  );
   if (bar) return `NO_ACTION (line ${bar.line}) suppresses ${action}`;
-  return (action === 'CANCEL' || action === 'DUMP') && hasNoPlan(thread) ? 'the thread has no plan' : undefined;
+  if ((action === 'CANCEL' || action === 'DUMP') && (planIsEmpty || hasNoPlan(guarded)))
+    return 'the thread has no plan';
+  return doubtOf(action, subject, scene, byOperator);
 }
+
+/** A quiesce stops every thread in the address space, so a protection of any of them holds it. */
+function protectedNeighbourOf({ thread }: Subject, scene: Scene): string | undefined {
+  for (const other of scene.threadsWith(thread)) {
+    if (other.token === thread.token) continue;
+    const snooze = isSnoozed(other, scene.restraints) ? 'it is snoozed' : undefined;
+    const why = exemptionOf(other, scene) ?? snooze ?? ownBarOf('QUIESCE', other, scene);
+    if (why) return `a quiesce would also stop thread ${other.token}, and ${why}`;
+  }
+  return undefined;
+}
+
+/** The step is forbidden, and so is going round it to a harsher one. */
+export const barOf = (action: Action, subject: Subject, scene: Scene, byOperator = false): string | undefined =>
+  ownBarOf(action, subject, scene, byOperator) ??
+  (action === 'QUIESCE' ? protectedNeighbourOf(subject, scene) : undefined);
 
 /** This is not the moment to terminate. */
 export function brakeOf(action: Action, track: Track, scene: Scene, limit?: Limit): string | undefined {
@@ -49,6 +70,16 @@ export function brakeOf(action: Action, track: Track, scene: Scene, limit?: Limi
 
 export const obstacleOf = (action: Action, track: Track, scene: Scene, limit?: Limit): string | undefined =>
   misfitOf(action, track.thread) ??
-  barOf(action, track.thread, track.selection, scene) ??
+  barOf(action, track, scene) ??
   inabilityOf(action, track.thread, scene) ??
   brakeOf(action, track, scene, limit);
+
+/** The protections that bind an operator. EXCLUDE, snoozes, warn mode and CANCEL_LIMIT bind policies, not people. */
+export function operatorProtectionOf(action: Action, subject: Subject, scene: Scene): string | undefined {
+  const { guarded, standing } = subject;
+  if (guarded.protected) return 'the thread is protected';
+  if (isIndoubt(guarded) || standing?.indoubt) return 'the thread is indoubt';
+  if (scene.rules.isOwnJob(guarded)) return "the thread belongs to one of Db2's own address spaces";
+  if (isEnding(guarded) && action !== 'FORCE') return 'Db2 is already ending the thread';
+  return barOf(action, subject, scene, true);
+}

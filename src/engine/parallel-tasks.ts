@@ -1,15 +1,23 @@
 import { fieldsOfKind } from '../thread/fields.js';
 import { rounded } from '../thread/measures.js';
+import { statusMeaning } from '../thread/status.js';
 import { threadKey, type Thread } from '../thread/thread.js';
 
 const COUNTERS = fieldsOfKind('time', 'count', 'level').filter((name) => name !== 'commits' && name !== 'rollbacks');
 const WITHOUT_ELAPSED = COUNTERS.filter((name) => name !== 'elapsed' && name !== 'db2Elapsed');
 
+/** A thread's parallel tasks at one wakeup. */
+export interface TaskSet {
+  /** Changes when the set does. */
+  key: string;
+  rows: readonly Thread[];
+}
+
 export interface Families {
   /** The threads that are judged, each with its tasks added in. */
   threads: readonly Thread[];
-  /** By a parent's token: text that changes when its set of tasks does. */
-  taskSets: ReadonlyMap<number, string>;
+  /** By a parent's token. */
+  taskSets: ReadonlyMap<number, TaskSet>;
   /** By a task's token. */
   parents: ReadonlyMap<number, number>;
 }
@@ -17,7 +25,7 @@ export interface Families {
 const hasParent = ({ token, parentToken }: Thread) => !!parentToken && parentToken !== token;
 
 /** A task whose parent is not named is still not a thread of its own: cancelling it would end the whole query. */
-const isTask = (thread: Thread) => hasParent(thread) || thread.status === 'PT';
+export const isTask = (thread: Thread): boolean => hasParent(thread) || statusMeaning(thread.status) === 'task';
 
 function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread {
   const sum = { ...parent };
@@ -34,6 +42,8 @@ function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread
     }
     for (const token of task.blockedBy ?? []) blockers.add(token);
     if (task.protected) sum.protected = true;
+    const doubts = task.unknown?.filter((field) => field === 'protected' || field === 'blockedBy');
+    if (doubts?.length) sum.unknown = [...new Set([...(sum.unknown ?? []), ...doubts])];
   }
   if (blockers.size) sum.blockedBy = [...blockers];
   if (tasks.some(({ locks }) => locks)) sum.locks = [parent, ...tasks].flatMap(({ locks }) => locks ?? []);
@@ -57,9 +67,37 @@ function parentsOf(tasks: Thread[]): Map<number, number> {
   return parents;
 }
 
+interface Family {
+  thread: Thread;
+  tasks: TaskSet | undefined;
+}
+
+/**
+ * Returns a function that moves a baseline over a change in a thread's tasks, so that only certain growth counts: the
+ * new total, less the tasks first seen now, less the previous total, and never below zero.
+ */
+export function rebaserFor(before: Family, now: Family, sumElapsed: boolean): (base: Thread) => Thread {
+  const known = new Set(before.tasks?.rows.map(threadKey));
+  const arrivals = now.tasks?.rows.filter((task) => !known.has(threadKey(task))) ?? [];
+  const moved = (base: Thread, get: (thread: Thread) => number | undefined) => {
+    const [was, is] = [get(before.thread), get(now.thread)];
+    if (was === undefined || is === undefined) return is;
+    const growth = Math.max(is - arrivals.reduce((sum, task) => sum + (get(task) ?? 0), 0) - was, 0);
+    return rounded((get(base) ?? was) + is - was - growth);
+  };
+  return (base) => {
+    const result = { ...base };
+    for (const name of sumElapsed ? COUNTERS : WITHOUT_ELAPSED) result[name] = moved(base, (it) => it[name]);
+    const pools = now.thread.getpagesByPool;
+    const movedPool = (pool: string) => [pool, moved(base, (it) => it.getpagesByPool?.[pool]) ?? 0] as const;
+    result.getpagesByPool = pools && Object.fromEntries(Object.keys(pools).map(movedPool));
+    return result;
+  };
+}
+
 export function foldTasks(rows: readonly Thread[], sumElapsed: boolean): Families {
   const tasks = rows.filter(isTask);
-  const taskSets = new Map<number, string>();
+  const taskSets = new Map<number, TaskSet>();
   const parents = parentsOf(tasks);
   if (!tasks.length) return { threads: rows, taskSets, parents };
 
@@ -74,7 +112,7 @@ export function foldTasks(rows: readonly Thread[], sumElapsed: boolean): Familie
     .map((thread) => {
       const family = families.get(thread.token);
       if (!family) return thread;
-      taskSets.set(thread.token, family.map(threadKey).sort().join());
+      taskSets.set(thread.token, { key: family.map(threadKey).sort().join(), rows: family });
       return withTasks(thread, family, sumElapsed);
     });
   return { threads, taskSets, parents };

@@ -1,6 +1,7 @@
 import type { Limit, Threshold } from '../policy/ruleset.js';
 import { amountOf, MEASURES, rounded, type Measure, type Scope } from '../thread/measures.js';
-import { isInactive, type Thread } from '../thread/thread.js';
+import { cannotTell, isInactive, isWaiting, type Thread } from '../thread/thread.js';
+import { secondsStopped } from './stops.js';
 import { unitsOf, type Track, type Window } from './track.js';
 import type { Waiters } from './waiters.js';
 
@@ -32,8 +33,24 @@ function growthOf({ measure, addZiip }: Gauge, from: Thread, to: Thread): number
   return start === undefined || end === undefined ? undefined : rounded(end - start);
 }
 
-function levelOf({ measure, scope }: Gauge, thread: Thread, waiters: Waiters): number | undefined {
-  if (measure === MEASURES.WAITERS) return waiters.on(thread.token);
+/** A thread that waits for a lock is a victim, whoever waits for it in turn. */
+export const mayBeWaiting = (thread: Thread): boolean => isWaiting(thread) || cannotTell(thread, 'blockedBy');
+
+/** It is outside Db2, with a unit of work open. */
+export const isBetweenStatements = ({ where, pageLocks, locks, uowElapsed }: Thread): boolean =>
+  (where === 'PGM' || where === 'COM') && (!!pageLocks || !!locks?.length || uowElapsed !== undefined);
+
+function idleInUnit({ thread, at, stillSince }: Track): number | undefined {
+  if (!isBetweenStatements(thread) || isWaiting(thread)) return undefined;
+  if (thread.idle !== undefined) return thread.idle;
+  const isCounted = (thread.getpages ?? amountOf(MEASURES.SQL, thread)) !== undefined;
+  return isCounted && stillSince !== undefined ? (at - stillSince) / 1000 : undefined;
+}
+
+function levelOf({ measure, scope }: Gauge, track: Track, waiters: Waiters): number | undefined {
+  const { thread } = track;
+  if (measure === MEASURES.WAITERS) return mayBeWaiting(thread) ? undefined : waiters.on(thread.token);
+  if (measure === MEASURES.IDLE) return idleInUnit(track);
   if (measure === MEASURES.LASTMSG) return isInactive(thread) ? thread.idle : undefined;
   const { pageLocks, peakPageLocks } = thread;
   return scope === 'MAX' && peakPageLocks !== undefined ? Math.max(peakPageLocks, pageLocks ?? 0) : pageLocks;
@@ -45,17 +62,30 @@ function intervalReading(gauge: Gauge, track: Track, window: Window): number | u
   if (gauge.scope === 'IMAX' && (!lastBase || openedAt !== track.at)) return growth;
   const closed = lastBase && growthOf(gauge, lastBase, base);
   if (closed === undefined || growth === undefined) return undefined;
+  if (gauge.scope === 'IMIN' && window.understated && gauge.measure !== MEASURES.COMMIT) return undefined;
   // A window that an outage stretched is scaled down, so that it cannot fake a burst.
   if (gauge.scope === 'IMAX') return rounded((closed * gauge.intervalMs) / lastSpan);
   // A closed window's failure stands until the open one has made up for it.
   return closed < gauge.limit && growth >= gauge.limit ? growth : closed;
 }
 
+/** Ages run up to the present, without a break. The others are times that may also grow while a job stands still. */
+const AGES = new Set<Measure>([MEASURES.ELAPSED, MEASURES.IDLE, MEASURES.LASTMSG]);
+const WAITS = new Set<Measure>([MEASURES.DB2_ELAPSED, MEASURES.IO_WAIT, MEASURES.LOCK_WAIT]);
+
 /** The value that a gauge is held against; undefined when it is unknown. */
 export function read(gauge: Gauge, track: Track, window: Window | undefined, waiters: Waiters): number | undefined {
+  const value = readAsItStands(gauge, track, window, waiters);
+  const stops = track.standing?.stops;
+  if (!stops || value === undefined || gauge.scope === 'IMAX' || gauge.scope === 'IMIN') return value;
+  const span = AGES.has(gauge.measure) ? value : WAITS.has(gauge.measure) ? Infinity : 0;
+  return Math.max(rounded(value - secondsStopped(stops, track.at, span)), 0);
+}
+
+function readAsItStands(gauge: Gauge, track: Track, window: Window | undefined, waiters: Waiters): number | undefined {
   const { thread } = track;
   const { measure, scope, addZiip, pool } = gauge;
-  if (measure.level) return levelOf(gauge, thread, waiters);
+  if (measure.level) return levelOf(gauge, track, waiters);
   if (scope === 'MAX') return pool === undefined ? amountOf(measure, thread, addZiip) : thread.getpagesByPool?.[pool];
   if (scope !== 'UOW') return window && intervalReading(gauge, track, window);
   if (measure === MEASURES.ELAPSED && thread.uowElapsed !== undefined) return thread.uowElapsed;
@@ -100,10 +130,4 @@ export function breachOf(
     }
   }
   return first;
-}
-
-/** The most rows that a rollback may have to undo. */
-export function rollbackBound({ thread, changedBefore }: Track): number | undefined {
-  const changed = amountOf(MEASURES.CHANGED, thread);
-  return changed === undefined ? undefined : changed - changedBefore;
 }

@@ -1,15 +1,17 @@
-import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset } from '../policy/ruleset.js';
+import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector } from '../policy/ruleset.js';
 import type { TimeWindow } from '../policy/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../thread/actions.js';
 import { GETTERS, type Getter } from '../thread/field-getters.js';
-import { FIELD_NAMES } from '../thread/fields.js';
-import type { Thread } from '../thread/thread.js';
+import { FIELD_NAMES, type FieldName } from '../thread/fields.js';
+import { unpadded } from '../thread/names.js';
+import { isWaiting, type Thread } from '../thread/thread.js';
 import { blindSpotsOf, isBlindProtection, type BlindSpot } from './blind-spots.js';
 import type { Capabilities } from './decision.js';
 import { Dials, type DialledGauge } from './dials.js';
+import { doubtsAbout, type Doubt } from './doubt.js';
+import { isInDoubt, LASTING_NAMES, withoutGaps } from './gaps.js';
 import { gaugeOf } from './readings.js';
 import { SelectorIndex } from './selector-index.js';
-import { LASTING_NAMES } from './track.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
 
@@ -38,6 +40,11 @@ export interface Selection {
   excludes: readonly Exclude[];
   noActions: readonly NoAction[];
   exits: readonly Exit[];
+  doubts: readonly Doubt[];
+  /** Why its names alone keep every policy off it: it is Db2's own job, or the monitor's plan. */
+  exempt: string | undefined;
+  /** A protection or an exit matches its names, so they must outlast a restart. */
+  isProtected: boolean;
 }
 
 export interface RulesOptions {
@@ -64,6 +71,27 @@ function policyOf(limit: Limit, warnMode: boolean, dials: Dials): Policy {
   };
 }
 
+const NO_DOUBTS: readonly Doubt[] = [];
+
+/** A statement's selectors as a protection uses them. */
+const protecting = ({ selectors }: Criteria): Selector[] =>
+  selectors.map((it) => (it.matchesInProtection ? { ...it, matches: it.matchesInProtection, anchor: undefined } : it));
+
+const isLasting = (field: FieldName) => (LASTING_NAMES as FieldName[]).includes(field);
+
+const fieldsOf = (statements: readonly Criteria[]) => [
+  ...new Set(statements.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields))),
+];
+
+/** A new list of the same blockers changes no selection. */
+const getterOf = (field: FieldName): Getter => (field === 'blockedBy' ? isWaiting : GETTERS[field]);
+
+/** What identifies a thread, and what the built-in protections read. */
+const ALWAYS_REMEMBERED: readonly FieldName[] = [
+  ...(['uniqueness', 'started', 'authid', 'plan', 'correlation', 'connection', 'jobname', 'asid', 'system'] as const),
+  ...(['status', 'where', 'protected', 'unknown'] as const),
+];
+
 /** A rule set as it applies to one subsystem and its source. */
 export class Rules {
   readonly capabilities: Capabilities;
@@ -75,12 +103,19 @@ export class Rules {
   readonly selectedBy: readonly Getter[];
   /** Those of them that are not LASTING_NAMES. */
   readonly alsoSelectedBy: readonly Getter[];
+  /** The fields that an EXCLUDE, a NO_ACTION or an implicit exit reads. */
+  readonly protectingFields: readonly FieldName[];
+  readonly rememberedFields: readonly FieldName[];
   readonly timeWindows: readonly TimeWindow[];
   readonly dials = new Dials();
   private readonly limits: SelectorIndex<Policy>;
   private readonly excludes: SelectorIndex<Exclude>;
   private readonly noActions: SelectorIndex<NoAction>;
   private readonly exits: SelectorIndex<Exit>;
+  /** The protections that also read a transient field, by their lasting names alone. */
+  private readonly partlyLasting: SelectorIndex<Selector[]>;
+  private readonly protections: readonly (Exclude | NoAction)[];
+  private readonly limitFields: readonly FieldName[];
 
   constructor(
     readonly ruleset: Ruleset,
@@ -92,32 +127,68 @@ export class Rules {
     this.blindSpots = blindSpotsOf(ruleset, ssid, capabilities);
     this.mode = this.blindSpots.some(isBlindProtection) ? 'WARN' : mode;
 
+    // WAITING matches nothing on a source that cannot see lock waits.
+    const canMatch = ({ fields }: Selector) => !fields.includes('blockedBy') || capabilities.fields.has('blockedBy');
     const applying = <Item extends Criteria>(items: Item[]) => items.filter((item) => item.appliesTo(ssid));
+    const matchable = <Item extends Criteria>(items: Item[]) => items.filter((it) => it.selectors.every(canMatch));
     const limits = this.monitored ? applying(ruleset.limits) : [];
-    const excludes = applying(ruleset.excludes);
-    const noActions = applying(ruleset.noActions);
-    const exits = applying(ruleset.exits).filter(({ implicit }) => implicit);
+    const excludes = matchable(applying(ruleset.excludes));
+    const noActions = matchable(applying(ruleset.noActions));
+    const exits = matchable(applying(ruleset.exits)).filter(({ implicit }) => implicit);
     this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN', this.dials));
-    this.limits = new SelectorIndex(this.policies, ({ limit }) => limit);
-    this.excludes = new SelectorIndex(excludes, (exclude) => exclude);
-    this.noActions = new SelectorIndex(noActions, (noAction) => noAction);
-    this.exits = new SelectorIndex(exits, (exit) => exit);
+    const selecting = this.policies.filter(({ limit }) => limit.selectors.every(canMatch));
+    this.limits = new SelectorIndex(selecting, ({ limit }) => limit.selectors);
+    this.excludes = new SelectorIndex(excludes, protecting);
+    this.noActions = new SelectorIndex(noActions, protecting);
+    this.exits = new SelectorIndex(exits, protecting);
+    this.protections = [...excludes, ...noActions];
 
-    const all = [...limits, ...excludes, ...noActions, ...exits];
-    const selectorFields = new Set(all.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields)));
-    this.selectedBy = Array.from(selectorFields, (field) => GETTERS[field]);
-    for (const name of LASTING_NAMES) selectorFields.delete(name);
-    this.alsoSelectedBy = Array.from(selectorFields, (field) => GETTERS[field]);
-    this.timeWindows = all.flatMap(({ window }) => window ?? []);
+    const guards = [...this.protections, ...exits];
+    const partlyLasting = guards.flatMap((statement) => {
+      const lasting = protecting(statement).filter(({ fields }) => fields.every(isLasting));
+      return lasting.length && lasting.length < statement.selectors.length ? [lasting] : [];
+    });
+    this.partlyLasting = new SelectorIndex(partlyLasting, (selectors) => selectors);
+    this.limitFields = fieldsOf(limits);
+    this.protectingFields = fieldsOf(guards);
+    const remembered = [...ALWAYS_REMEMBERED, ...this.protectingFields.filter((field) => field !== 'blockedBy')];
+    this.rememberedFields = [...new Set(remembered)];
+    const fields = [...new Set<FieldName>([...this.limitFields, ...this.protectingFields, 'plan', 'jobname'])];
+    this.selectedBy = fields.map(getterOf);
+    this.alsoSelectedBy = fields.filter((field) => !isLasting(field)).map(getterOf);
+    this.timeWindows = [...limits, ...guards].flatMap(({ window }) => window ?? []);
   }
 
-  select(thread: Thread): Selection {
+  /** `guarded` is the thread as protections see it. */
+  select(thread: Thread, guarded = thread): Selection {
+    const excludes = this.excludes.matching(guarded);
+    const noActions = this.noActions.matching(guarded);
+    const exits = this.exits.matching(guarded);
+    const inDoubt = this.protectingFields.some((field) => isInDoubt(guarded, field));
+    const matches = excludes.length + noActions.length + exits.length + this.partlyLasting.matching(guarded).length;
     return {
       rules: this,
-      policies: this.limits.matching(thread),
-      excludes: this.excludes.matching(thread),
-      noActions: this.noActions.matching(thread),
-      exits: this.exits.matching(thread),
+      policies: this.limits.matching(withoutGaps(thread, this.limitFields)),
+      excludes,
+      noActions,
+      exits,
+      doubts: inDoubt ? doubtsAbout(guarded, this.protections) : NO_DOUBTS,
+      exempt: this.exemptionByName(guarded),
+      isProtected: matches > 0 || inDoubt,
     };
+  }
+
+  /** The thread belongs to the subsystem's own MSTR or DBM1 address space. */
+  isOwnJob({ jobname = '' }: Thread): boolean {
+    const job = unpadded(jobname).toUpperCase();
+    return job.startsWith(this.ssid) && ['MSTR', 'DBM1'].includes(job.slice(this.ssid.length));
+  }
+
+  private exemptionByName(thread: Thread): string | undefined {
+    const { monitorPlan } = this.ruleset.monitor;
+    if (this.isOwnJob(thread)) return "it belongs to one of Db2's own address spaces";
+    return monitorPlan && unpadded(thread.plan ?? '').toUpperCase() === monitorPlan
+      ? 'it runs the MONITOR_PLAN'
+      : undefined;
   }
 }

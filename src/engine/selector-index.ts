@@ -1,5 +1,6 @@
-import type { Criteria, Selector } from '../policy/ruleset.js';
+import type { Selector } from '../policy/ruleset.js';
 import { GETTERS, type Getter } from '../thread/field-getters.js';
+import { unpadded } from '../thread/names.js';
 import type { Thread } from '../thread/thread.js';
 
 type Anchor = NonNullable<Selector['anchor']>;
@@ -47,9 +48,10 @@ class Shelf {
   }
 
   private search(name: string, thread: Thread): Candidates {
-    const folded = name.toUpperCase();
+    const forms = [name, unpadded(name)].map((form) => form.toUpperCase());
+    const prefixes = [...this.lengths].flatMap((length) => forms.map((form) => form.slice(0, length)));
     // PLAN(H%,HR%) is met under both prefixes.
-    const filed = new Set([...this.lengths].flatMap((length) => this.byPrefix.get(folded.slice(0, length)) ?? []));
+    const filed = new Set(prefixes.flatMap((prefix) => this.byPrefix.get(prefix) ?? []));
     const isSettled = ({ fields }: Selector) => fields.every((field) => field === this.field);
     const candidates = [...filed]
       .filter(({ selectors }) => selectors.every((selector) => !isSettled(selector) || selector.matches(thread)))
@@ -96,11 +98,11 @@ export class SelectorIndex<Item> {
 
   constructor(
     private readonly items: readonly Item[],
-    criteriaOf: (item: Item) => Criteria,
+    selectorsOf: (item: Item) => readonly Selector[],
   ) {
     this.found = new Int32Array(items.length);
     items.forEach((item, position) => {
-      const entry = { position, selectors: criteriaOf(item).selectors };
+      const entry = { position, selectors: selectorsOf(item) };
       const anchor = sharpestAnchor(entry.selectors);
       if (anchor) this.shelfOf(anchor.field).file(entry, anchor.prefixes);
       else this.unanchored.push(entry);

@@ -2,7 +2,11 @@ import type { Pace } from '../policy/ruleset.js';
 import type { Action, SourceAction } from '../thread/actions.js';
 import { fieldsOfKind } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
+import type { RowHistory } from './changed-rows.js';
 import type { Cause, Outcome } from './decision.js';
+import type { KnownTask } from './known-tasks.js';
+import type { RememberedThread } from './remembered.js';
+import type { Stop } from './stops.js';
 
 // Everything here is stored as JSON and read back by later releases: a change of shape needs a migration.
 
@@ -72,8 +76,15 @@ export interface Standing {
   errands?: Errand[];
   /** Failures in a row, and the wakeup of the last try, by `retryKey`. */
   retries?: Record<string, { failures: number; wakeup: number }>;
-  /** Its address space is, or may be, quiesced by us. With `release`, a resume is owed. */
-  quiesced?: { cause: Cause; confirmed?: true; release?: string };
+  /** Its address space is, or may be, quiesced by us. With `release`, a resume is owed. `vacated`: no thread was left in it. */
+  quiesced?: { cause: Cause; confirmed?: true; release?: string; vacated?: true };
+  stops?: Stop[];
+  /** For a policy with a ROLLBACK_LIMIT. */
+  rows?: RowHistory;
+  /** An age that it has reached, by which a successor with the same names is told from it after a restart. */
+  elapsed?: number;
+  /** A cancel has left it indoubt, so nothing more is sent. */
+  indoubt?: true;
   /** The thread is gone, and only its address space or an errand is left to see to. */
   ended?: true;
 }
@@ -86,6 +97,13 @@ export interface SubsystemState {
   requests: number;
   /** When each thread that counts against CANCEL_LIMIT got its first terminating action. */
   charges: number[];
+  /** The ID of the message that said the active log is full. */
+  logFull?: string;
+  /** An off-load has failed since the last one ended. */
+  offloadFailed?: true;
+  /** Absent in a state of store format 1 that was written without it. */
+  remembered?: RememberedThread[];
+  tasks?: KnownTask[];
 }
 
 export const freshState = (): SubsystemState => ({ wakeups: 0, requests: 0, charges: [] });
@@ -95,6 +113,7 @@ const NAMES = fieldsOfKind('text', 'instant', 'connectionType').filter((name) =>
 export function namesOf(thread: Thread): Thread {
   const names: Record<string, unknown> = { token: thread.token };
   for (const name of NAMES) if (thread[name] !== undefined) names[name] = thread[name];
+  if (thread.unknown) names.unknown = thread.unknown;
   return names as Thread;
 }
 
@@ -109,7 +128,8 @@ export const isUnderWay = (climb: Climb): boolean =>
 export const isWorthKeeping = (standing: Standing): boolean =>
   standing.climbs.length > 0 ||
   !!standing.errands?.length ||
-  (standing.termination ?? standing.quiesced ?? standing.charged) !== undefined;
+  (standing.termination ?? standing.quiesced ?? standing.charged ?? standing.indoubt) !== undefined ||
+  (!!standing.stops && !standing.ended);
 
 /** Requests 1, 1+F, 1+2F... are the ones that give a row. */
 export const isPaced = (request: number, { frequency }: Pace): boolean => (request - 1) % frequency === 0;

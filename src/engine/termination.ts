@@ -1,10 +1,10 @@
 import type { Pace } from '../policy/ruleset.js';
 import { formatSeconds } from '../text/format.js';
 import type { SourceAction } from '../thread/actions.js';
-import { hasNoPlan, type Thread } from '../thread/thread.js';
+import { hasNoPlan, isIndoubt, type Thread } from '../thread/thread.js';
 import type { Cause, Decision, Outcome } from './decision.js';
-import { methodOf } from './mechanism.js';
-import { obstacleOf } from './obstacles.js';
+import { methodOf, whyIneffective } from './mechanism.js';
+import { brakeOf, inabilityOf, misfitOf, operatorProtectionOf } from './obstacles.js';
 import { climbOf, isPaced, namesOf, type Standing, type Termination } from './standing.js';
 import type { Track } from './track.js';
 import { countFailure, forgetFailures, type Turn } from './turn.js';
@@ -38,22 +38,43 @@ export function terminate(turn: Turn, track: Track, sentence: Sentence): Decisio
     method: methodOf(sentence.action, thread, rules.capabilities).method,
     at,
     wakeup: turn.ledger.state.wakeups,
-    planless: hasNoPlan(thread),
+    planless: hasNoPlan(track.guarded),
     commits: thread.commits,
     rollbacks: thread.rollbacks,
     overdue: { since: at, requests: 0, rows: 0 },
     supersedes: standing.termination,
   };
   standing.thread = namesOf(thread);
+  standing.elapsed = turn.ageOf(track);
   standing.termination = termination;
   if (turn.rehearsal) noteOutcome(standing, termination, { result: 'done' });
   else if (!sentence.queued) order(turn, termination, thread);
-  return turn.record(thread, sentence.action, 'Pending', termination.method, sentence.cause);
+  return withEffect(turn.record(thread, sentence.action, 'Pending', termination.method, sentence.cause));
+}
+
+/** Says so when the action cannot take effect in the thread's present state. */
+function withEffect(decision: Decision): Decision {
+  const ineffective = whyIneffective(decision.action, decision.thread);
+  return ineffective
+    ? Object.assign(decision, { ineffective, method: `${decision.method}; ${ineffective}` })
+    : decision;
+}
+
+/** The cancel met the thread between the phases of its commit. It has not ended, and only a person can resolve it. */
+export function noteIndoubt(turn: Turn, standing: Standing, thread: Thread, evidence: string): void {
+  if (!standing.termination || standing.termination.queued) return;
+  const { action, method, cause } = standing.termination;
+  const words = `${method}: the thread is now indoubt, and keeps its locks (${evidence})`;
+  turn.record(thread, action, 'Failed', words, cause).alarm = true;
+  standing.climbs = [];
+  standing.termination = undefined;
+  standing.indoubt = true;
 }
 
 /** A failure gets its row at the next sight of the thread, which may have ended meanwhile. */
 export function noteOutcome(standing: Standing, termination: Termination, outcome: Outcome): void {
-  termination.outcome = outcome;
+  termination.outcome = { result: outcome.result, detail: outcome.detail };
+  termination.method = outcome.sent ?? termination.method;
   if (outcome.result !== 'done') return;
   termination.supersedes = undefined;
   forgetFailures(standing, termination);
@@ -66,12 +87,20 @@ export function conclude(turn: Turn, standing: Standing, thread: Thread, evidenc
   const { termination } = standing;
   if (termination) {
     const { action, method, cause, queued, outcome } = termination;
-    const unsent = queued ?? (outcome?.result === 'gone' || outcome?.result === 'failed');
-    const words = `${method}: ${evidence}${unsent ? ' before this reached it' : ''}`;
-    turn.record(thread, action, 'Successful', words, cause);
+    if (outcome?.result === 'failed') {
+      // The refusal stays on record. The end is the work of an earlier action that did arrive, or of none.
+      const earlier = termination.supersedes;
+      const words = `${method}: ${failureOf(outcome)}${earlier ? '' : `; ${evidence} by itself`}`;
+      turn.record(thread, action, 'Failed', words, cause);
+      if (earlier) turn.record(thread, earlier.action, 'Successful', `${earlier.method}: ${evidence}`, earlier.cause);
+    } else {
+      const unsent = (queued ?? outcome?.result === 'gone') ? ' before this reached it' : '';
+      const doubt = outcome?.result === 'unknown' ? ` (${failureOf(outcome)})` : '';
+      turn.record(thread, action, 'Successful', `${method}: ${evidence}${unsent}${doubt}`, cause);
+    }
   }
   standing.climbs = [];
-  standing.termination = standing.charged = standing.retries = undefined;
+  standing.termination = standing.charged = standing.retries = standing.indoubt = undefined;
 }
 
 function evidenceOfEnd(termination: Termination, thread: Thread): string | undefined {
@@ -85,7 +114,14 @@ function evidenceOfEnd(termination: Termination, thread: Thread): string | undef
 function objectionTo(termination: Termination, track: Track, { scene }: Turn): string | undefined {
   const patience = Math.max(QUEUE_MS, scene.rules.ruleset.monitor.wakeupInterval * 2000);
   if (scene.at - termination.at > patience) return `not collected within ${formatSeconds(patience / 1000)}`;
-  return track.thread.protected ? 'the thread is now protected' : obstacleOf(termination.action, track, scene);
+  const { action } = termination;
+  if (track.guarded.protected) return 'the thread is now protected';
+  return (
+    operatorProtectionOf(action, track, scene) ??
+    misfitOf(action, track.thread) ??
+    inabilityOf(action, track.thread, scene) ??
+    brakeOf(action, track, scene)
+  );
 }
 
 /** Looks at what became of a thread's outstanding termination. Returns whether policies may go on with the thread. */
@@ -94,7 +130,11 @@ export function review(turn: Turn, track: Track): boolean {
   const termination = standing?.termination;
   if (!termination) return true;
 
-  const evidence = evidenceOfEnd(termination, thread);
+  if (isIndoubt(thread) && !termination.queued) {
+    noteIndoubt(turn, standing, thread, `status ${thread.status ?? ''}`);
+    return false;
+  }
+  const evidence = evidenceOfEnd(termination, track.guarded);
   if (evidence) {
     conclude(turn, standing, thread, evidence);
     track.dropWindows();
@@ -135,5 +175,6 @@ export function noteOverdue(turn: Turn, { thread, standing }: Track): void {
   overdue.since = scene.at;
   if (!isPaced(++overdue.requests, pace)) return;
   overdue.rows++;
-  turn.record(thread, action, 'Overdue', `${method}: not ended after ${formatSeconds((scene.at - at) / 1000)}`, cause);
+  const words = `${method}: not ended after ${formatSeconds((scene.at - at) / 1000)}`;
+  withEffect(turn.record(thread, action, 'Overdue', words, cause));
 }

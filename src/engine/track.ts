@@ -1,7 +1,12 @@
 import type { Getter } from '../thread/field-getters.js';
 import { amountOf, MEASURES } from '../thread/measures.js';
+import { isBlank } from '../thread/names.js';
 import { threadKey, type Thread } from '../thread/thread.js';
+import { withRow, type RowHistory } from './changed-rows.js';
+import { lastingNamesAgree, transientFieldsChanged, withGracePeriod, withLastKnownNames, type Missed } from './gaps.js';
+import { rebaserFor, type TaskSet } from './parallel-tasks.js';
 import type { Breach } from './readings.js';
+import type { RememberedThread } from './remembered.js';
 import type { Policy, Rules, Selection } from './rules.js';
 import { namesOf, type Standing } from './standing.js';
 
@@ -12,24 +17,12 @@ export interface Window {
   /** Of the window before it, which closed when this one opened. */
   readonly lastBase: Thread | undefined;
   readonly lastSpan: number;
+  /** The thread's parallel tasks changed in it, or in the one before, so its growth may be understated. */
+  readonly understated?: 'open' | 'last';
 }
 
-/** A gap in one of these must not defeat an EXCLUDE, so each keeps its last known value. */
-export const LASTING_NAMES = ['plan', 'authid', 'jobname', 'correlation', 'connection', 'connectionType'] as const;
-
-/** Spelt out for speed, like `countersRanOn`. */
-export const lastingNamesAgree = (a: Thread, b: Thread): boolean =>
-  Object.is(a.plan, b.plan) &&
-  Object.is(a.authid, b.authid) &&
-  Object.is(a.jobname, b.jobname) &&
-  Object.is(a.correlation, b.correlation) &&
-  Object.is(a.connection, b.connection) &&
-  Object.is(a.connectionType, b.connectionType);
-
-export function withLastKnownNames(thread: Thread, last: Thread): Thread {
-  const gaps = LASTING_NAMES.filter((name) => thread[name] === undefined && last[name] !== undefined);
-  return gaps.length ? { ...thread, ...Object.fromEntries(gaps.map((name) => [name, last[name]])) } : thread;
-}
+/** What the protections read of a thread. */
+export type Subject = Pick<Track, 'key' | 'thread' | 'guarded' | 'planIsEmpty' | 'selection' | 'standing'>;
 
 /** The counter has not fallen, appeared or vanished. */
 const ran = (was: number | undefined, is: number | undefined) =>
@@ -81,7 +74,15 @@ export const countersRanOn = (a: Thread, b: Thread): boolean =>
 export const unitsOf = ({ commits, rollbacks = 0 }: Thread): number | undefined =>
   commits === undefined ? undefined : commits + rollbacks;
 
-/** What has been seen of one thread. None of it is stored: after a restart it is observed afresh. */
+const isOutsideDb2 = ({ where }: Thread) => where === 'PGM' || where === 'COM';
+
+const stoodStill = (a: Thread, b: Thread) =>
+  a.getpages === b.getpages && unitsOf(a) === unitsOf(b) && amountOf(MEASURES.SQL, a) === amountOf(MEASURES.SQL, b);
+
+const sameList = (a: readonly string[] | undefined, b: readonly string[] | undefined) =>
+  a === b || a?.join() === b?.join();
+
+/** What has been seen of one thread. Its windows and baselines are not stored: after a restart they start again. */
 export class Track {
   readonly token: number;
   /** The wakeup that last saw it; 0 for one that is known only from the store. */
@@ -98,31 +99,48 @@ export class Track {
   unitBase: Thread;
   /** Rows changed that are certainly outside the present unit of work. */
   changedBefore = 0;
+  /** Set once a counter has fallen, appeared or vanished. */
+  rowHistory: RowHistory | undefined = undefined;
+  /** Since when it has been outside Db2 with its SQL count and getpages standing still. */
+  stillSince: number | undefined = undefined;
+  /** The thread as protections see it. Without a gap, it is `thread` itself. */
+  guarded: Thread;
+  missed: Missed | undefined = undefined;
+  /** The source last said that it has no plan, though `thread` keeps the name of the last one. */
+  planIsEmpty: boolean;
+  /** For this many more wakeups, every field that it lacks counts as one that the source cannot tell. */
+  unsureFor = 0;
+  /** What is stored for it, if it is protected. */
+  remembered: RememberedThread | undefined = undefined;
   selection: Selection;
   /** In step with `selection.policies`. */
   windows: (Window | undefined)[] | undefined = undefined;
   /** The policies whose thresholds it violated at its last wakeup. */
   breaches: Map<Policy, Breach> | undefined = undefined;
   standing: Standing | undefined = undefined;
-  private taskSet: string | undefined = undefined;
+  tasks: TaskSet | undefined = undefined;
 
   constructor(
+    /** Its last row, with the last known value of each lasting name. */
     public thread: Thread,
     rules: Rules,
     /** Fixed at first sight, though later sightings may fill in the names that it is made of. */
     readonly key = threadKey(thread),
   ) {
     this.token = thread.token;
-    this.unitBase = thread;
+    this.unitBase = this.guarded = thread;
+    this.planIsEmpty = thread.plan !== undefined && isBlank(thread.plan);
     this.selection = rules.select(thread);
   }
 
-  see(sighting: Thread, at: number, wakeup: number, taskSet: string | undefined, rules: Rules): void {
+  see(row: Thread, at: number, wakeup: number, tasks: TaskSet | undefined, rules: Rules): void {
     const last = this.thread;
-    const namesAgree = lastingNamesAgree(sighting, last);
-    const thread = namesAgree ? sighting : withLastKnownNames(sighting, last);
-    if (this.wakeup > 0 && at >= this.at && taskSet === this.taskSet && countersRanOn(last, thread)) {
-      this.previous = last;
+    this.takeNames(row, rules);
+    const { thread } = this;
+    const goesOn = this.wakeup > 0 && at >= this.at;
+    const ranOn = goesOn && tasks?.key === this.tasks?.key && countersRanOn(last, thread);
+    if (ranOn || (goesOn && this.rebase(last, tasks, rules))) {
+      this.previous = ranOn ? last : undefined;
       this.previousAt = this.at;
       if (unitsOf(thread) !== unitsOf(last)) {
         this.unitBase = thread;
@@ -134,12 +152,72 @@ export class Track {
       this.unitBase = thread;
       this.changedBefore = 0;
     }
+    if (this.rowHistory ?? (!ranOn && this.wakeup > 0)) this.rowHistory = withRow(this.rowHistory, last, thread);
+    if (!isOutsideDb2(thread)) this.stillSince = undefined;
+    else if (this.stillSince === undefined || !ranOn || !stoodStill(last, thread)) this.stillSince = at;
     if (wakeup !== this.wakeup + 1) this.hasHeadroom = false;
-    this.thread = thread;
     this.at = at;
     this.wakeup = wakeup;
-    this.taskSet = taskSet;
-    if (differ(namesAgree ? rules.alsoSelectedBy : rules.selectedBy, thread, last)) this.select(rules);
+    this.tasks = tasks;
+  }
+
+  /** A copy that has also seen this row, which a source read outside a wakeup and which may lack any field. */
+  preview(row: Thread): Track {
+    const { rules } = this.selection;
+    const copy = Object.assign(new Track(this.thread, rules, this.key), this, { standing: undefined });
+    const given = Object.entries(row).filter(([, value]) => (value as unknown) !== undefined);
+    // It is no wakeup, so it uses up none of the grace period.
+    copy.missed = undefined;
+    copy.unsureFor += Number(this.unsureFor > 0);
+    copy.takeNames({ ...this.thread, ...Object.fromEntries(given) }, rules);
+    copy.select(rules);
+    return Object.assign(copy, { standing: this.standing });
+  }
+
+  /** Fills the row's gaps, and selects the thread again if a field that the rules read has changed. */
+  private takeNames(row: Thread, rules: Rules): void {
+    const { thread: last, guarded: lastGuarded } = this;
+    const namesAgree = lastingNamesAgree(row, last);
+    const thread = namesAgree ? row : withLastKnownNames(row, last);
+    this.thread = this.guarded = thread;
+    if (!namesAgree || this.planIsEmpty) {
+      const { plan } = row;
+      if (plan === '' || (plan !== undefined && !isBlank(plan))) this.planIsEmpty = plan === '';
+      else this.planIsEmpty ||= plan !== undefined && isBlank(thread.plan ?? '');
+      this.hasHeadroom = false;
+    }
+    if (lastGuarded !== last || thread.unknown || transientFieldsChanged(thread, last)) {
+      ({ guarded: this.guarded, missed: this.missed } = withGracePeriod(thread, lastGuarded, this.missed));
+      if (this.remembered) this.hasHeadroom = false;
+    }
+    if (this.unsureFor > 0) {
+      this.unsureFor--;
+      const lacking = rules.protectingFields.filter((field) => this.guarded[field] === undefined);
+      this.guarded = { ...this.guarded, unknown: [...(thread.unknown ?? []), ...lacking] };
+    }
+    const changed =
+      this.guarded !== thread ||
+      lastGuarded !== last ||
+      differ(namesAgree ? rules.alsoSelectedBy : rules.selectedBy, thread, last) ||
+      !sameList(thread.unknown, last.unknown) ||
+      !sameList(thread.possibleTypes, last.possibleTypes);
+    if (changed) this.select(rules);
+    else if (!namesAgree && this.standing) this.standing.thread = namesOf(thread);
+  }
+
+  /** Carries the baselines over a change in its parallel tasks. False when something else has broken the counters. */
+  private rebase(last: Thread, tasks: TaskSet | undefined, rules: Rules): boolean {
+    if (tasks?.key === this.tasks?.key) return false;
+    const { sumParallelElapsed } = rules.ruleset.monitor;
+    const rebased = rebaserFor({ thread: last, tasks: this.tasks }, { thread: this.thread, tasks }, sumParallelElapsed);
+    if (!countersRanOn(rebased(last), this.thread)) return false;
+    this.unitBase = rebased(this.unitBase);
+    this.windows = this.windows?.map(
+      (it) =>
+        it && { ...it, base: rebased(it.base), lastBase: it.lastBase && rebased(it.lastBase), understated: 'open' },
+    );
+    this.hasHeadroom = false;
+    return true;
   }
 
   dropWindows(): void {
@@ -149,7 +227,7 @@ export class Track {
 
   select(rules: Rules): void {
     const { windows, selection: old } = this;
-    this.selection = rules.select(this.thread);
+    this.selection = rules.select(this.thread, this.guarded);
     const kept = windows && new Map(old.policies.map(({ key }, index) => [key, windows[index]]));
     this.windows = kept && this.selection.policies.map(({ key }) => kept.get(key));
     this.hasHeadroom = false;

@@ -1,6 +1,7 @@
 import type { Pace } from '../policy/ruleset.js';
 import { terminates, type Action, type ActionStatus } from '../thread/actions.js';
 import type { Thread } from '../thread/thread.js';
+import { AddressSpaces } from './address-spaces.js';
 import type { Cause, Decision, Step } from './decision.js';
 import type { Scene } from './scene.js';
 import { namesOf, type Standing, type SubsystemState } from './standing.js';
@@ -19,6 +20,7 @@ const retryKey = (action: Action, { policyId }: Cause) => (terminates(action) ? 
 /** One call to the engine: the scene that it decides in, the ledger that it changes, and the step that it builds. */
 export class Turn {
   readonly step: Step = { decisions: [], orders: [], exitCalls: [] };
+  private quiesced?: AddressSpaces<{ thread: Thread; standing: Standing }>;
 
   constructor(
     readonly scene: Scene,
@@ -40,10 +42,35 @@ export class Turn {
 
   standingOf(track: Track): Standing {
     if (!track.standing) {
-      track.standing = { thread: namesOf(track.thread), climbs: [] };
+      track.standing = { thread: namesOf(track.thread), climbs: [], elapsed: this.ageOf(track) };
       this.ledger.standings.set(track.key, track.standing);
     }
     return track.standing;
+  }
+
+  /** The thread's `elapsed`, where that identifies it and cannot fall in its lifetime or at a restart. */
+  ageOf({ thread }: Track): number | undefined {
+    const { capabilities, ruleset } = this.scene.rules;
+    return capabilities.countsElapsed || ruleset.monitor.sumParallelElapsed ? undefined : thread.elapsed;
+  }
+
+  /** The active log is full, and the rules say to stop batch jobs for that. */
+  isLogFull(): boolean {
+    const { ruleset, mode, monitored } = this.scene.rules;
+    return !!this.ledger.state.logFull && ruleset.monitor.mcsConsole && mode !== 'WARN' && monitored;
+  }
+
+  /** The standings for which this thread's address space is quiesced. */
+  quiescedWith(thread: Thread): Standing[] {
+    this.quiesced ??= new AddressSpaces(
+      [...this.ledger.standings.values()].flatMap((it) => (it.quiesced ? { thread: it.thread, standing: it } : [])),
+    );
+    return this.quiesced.sharedWith(thread).flatMap(({ standing }) => (standing.quiesced ? standing : []));
+  }
+
+  noteQuiesced(standing: Standing, thread: Thread, quiesced: Standing['quiesced']): void {
+    standing.quiesced = quiesced;
+    this.quiesced?.add({ thread, standing });
   }
 
   /** After M failures in a row, an action is tried only at every F-th wakeup. */

@@ -1,27 +1,32 @@
 import type { Thread } from '../thread/thread.js';
 import type { Families } from './parallel-tasks.js';
 
-/** Bounds the work on a tangled graph. Past it counts are understated, which spares threads. */
-const MAX_STEPS = 20_000_000;
+/** Bounds the work of showing the counts of threads that wait themselves. No rule reads those counts. */
+const MAX_DISPLAY_STEPS = 20_000_000;
 
 interface Node {
-  blockers: Set<Node>;
-  waiters: Set<Node>;
-  /** The threads that wait on it alone, or on such a thread alone, and have been peeled off the graph. */
-  peeled: number;
-  count?: number;
+  id: number;
+  blockers: Node[];
+  waiters: Node[];
+  /** Itself and all who wait on it. */
+  reach?: number;
+  /** The last search that came to it. */
+  search: number;
 }
 
 /** Counts the other threads that wait on a thread, directly or down a chain. */
 export class Waiters {
   private nodes?: Map<number, Node>;
-  private steps = 0;
+  /** Holders of a shared lock have the same direct waiters, and so the same count. */
+  private readonly byWaiters = new Map<string, number>();
+  private searches = 0;
+  private displaySteps = 0;
 
   constructor(private readonly families: Families) {}
 
   on(token: number): number {
     const node = (this.nodes ??= this.build()).get(token);
-    return node ? (node.count ??= this.count(node)) : 0;
+    return node ? (node.reach ?? this.reachOf(node)) - 1 : 0;
   }
 
   /** The other threads that it waits on. A parallel task's lock is its parent's. */
@@ -31,45 +36,60 @@ export class Waiters {
 
   private build(): Map<number, Node> {
     const nodes = new Map<number, Node>();
-    const newNode = (): Node => ({ blockers: new Set(), waiters: new Set(), peeled: 0 });
+    const all: Node[] = [];
     const nodeOf = (token: number) => {
-      const node = nodes.get(token) ?? newNode();
+      let node = nodes.get(token);
+      if (node) return node;
+      all.push((node = { id: all.length, blockers: [], waiters: [], search: 0 }));
       if (token !== 0) nodes.set(token, node);
       return node;
     };
-    const all = new Set<Node>();
     for (const thread of this.families.threads) {
       if (!thread.blockedBy?.length) continue;
       const waiter = nodeOf(thread.token);
-      all.add(waiter);
       for (const blocker of this.blockersOf(thread).map(nodeOf)) {
-        waiter.blockers.add(blocker);
-        blocker.waiters.add(waiter);
+        if (blocker.waiters.at(-1) === waiter) continue;
+        waiter.blockers.push(blocker);
+        blocker.waiters.push(waiter);
       }
     }
 
-    // Chains and trees, which most waits are, dissolve leaf by leaf in linear time.
-    const isLeaf = (node: Node) => node.waiters.size === 0 && node.blockers.size === 1;
-    const leaves = [...all].filter(isLeaf);
-    for (const leaf of leaves) {
-      for (const blocker of leaf.blockers) {
-        blocker.waiters.delete(leaf);
-        blocker.peeled += leaf.peeled + 1;
-        if (isLeaf(blocker)) leaves.push(blocker);
-      }
+    const blockersLeft = all.map(({ blockers }) => blockers.length);
+    const sorted = all.filter(({ blockers }) => !blockers.length);
+    for (const node of sorted) {
+      for (const waiter of node.waiters) if (--(blockersLeft[waiter.id] as number) === 0) sorted.push(waiter);
+    }
+    // In chains and trees, which most waits are, no waiter can be counted twice, so one pass from the far end does.
+    const trees = new Set<Node>();
+    for (const node of sorted.reverse()) {
+      const { waiters } = node;
+      if (waiters.every((waiter) => trees.has(waiter) && waiter.blockers.length === 1)) trees.add(node);
+      else if (waiters.length > 1 || waiters[0]?.reach === undefined) continue;
+      node.reach = waiters.reduce((sum, { reach = 0 }) => sum + reach, 1);
     }
     return nodes;
   }
 
-  private count(start: Node): number {
-    const reached = new Set([start]);
-    let count = -1;
+  private reachOf(start: Node): number {
+    if (start.blockers.length) return this.search(start, true);
+    const key = start.waiters.map(({ id }) => id).join();
+    start.reach = this.byWaiters.get(key) ?? this.search(start, false);
+    this.byWaiters.set(key, start.reach);
+    return start.reach;
+  }
+
+  private search(start: Node, forDisplay: boolean): number {
+    const search = (start.search = ++this.searches);
+    const reached = [start];
     for (const node of reached) {
-      count += node.peeled + 1;
-      if (this.steps > MAX_STEPS) break;
-      this.steps += node.waiters.size;
-      for (const waiter of node.waiters) reached.add(waiter);
+      if (forDisplay && (this.displaySteps += node.waiters.length) > MAX_DISPLAY_STEPS) {
+        return Math.max(reached.length, start.waiters.length + 1);
+      }
+      for (const waiter of node.waiters) {
+        if (waiter.search !== search) reached.push(waiter);
+        waiter.search = search;
+      }
     }
-    return count;
+    return (start.reach = reached.length);
   }
 }

@@ -1,5 +1,5 @@
 // Types only, so that a site's compiler reads none of the daemon's dependencies.
-import type { Order, Outcome } from '../engine/decision.js';
+import type { Order, Outcome, Recheck } from '../engine/decision.js';
 import type { SourceAction } from '../thread/actions.js';
 import type { Thread } from '../thread/thread.js';
 
@@ -25,9 +25,10 @@ export interface Source {
 
   /**
    * Called once the order's audit row is committed. Tokens are reused, so it must look at the thread again, and act
-   * only if `isSameThread` holds. A rejection counts as an unknown outcome.
+   * only if `isSameThread` holds. A rejection counts as an unknown outcome. Last of all it should call `recheck` with
+   * the row that it read, and if that gives a reason, send nothing and answer `failed` with the reason as its detail.
    */
-  act?(order: Order, signal: AbortSignal): Promise<Outcome>;
+  act?(order: Order, signal: AbortSignal, recheck: Recheck): Promise<Outcome>;
 
   close?(): Promise<void>;
 }

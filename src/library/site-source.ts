@@ -1,5 +1,5 @@
 import Type, { type TSchema } from 'typebox';
-import type { Outcome } from '../engine/decision.js';
+import type { Outcome, Recheck } from '../engine/decision.js';
 import { PushSettings } from '../sources/push/feed.js';
 import { SOURCE_TYPES } from '../sources/registry.js';
 import type { Source, SourceContext, SourceType } from '../sources/source.js';
@@ -13,6 +13,8 @@ import { readSnapshot } from '../thread/read-snapshot.js';
 import type * as Site from './port.js';
 
 const RESULTS: readonly unknown[] = ['done', 'gone', 'failed', 'unknown'] satisfies Outcome['result'][];
+
+const textOf = (value: unknown) => (typeof value === 'string' ? value : undefined);
 
 function known<Name extends string>(given: unknown, key: string, names: readonly Name[]): Set<Name> {
   if (!Array.isArray(given)) throw new InputError(`the source needs a list of ${key}`);
@@ -29,6 +31,9 @@ function guarded(site: Site.Source, ssid: string, { timezone, warn }: SourceCont
   if (actions.size && !site.act)
     throw new InputError(`the source offers ${listed([...actions], 'and')}, but has no act`);
   const onOddValue = (message: string) => warn(ssid, message);
+  const options = { timezone, onOddValue, onUnknownField: (_: string, message: string) => onOddValue(message) };
+  const read = (threads: readonly unknown[]) =>
+    readSnapshot({ ssid, at: new Date().toISOString(), threads: structuredClone(threads) }, options).threads;
   let at = 0;
   return {
     ssid,
@@ -37,12 +42,13 @@ function guarded(site: Site.Source, ssid: string, { timezone, warn }: SourceCont
       const list = structuredClone(await site.poll(request));
       at = Math.max(Date.now(), at + 1);
       const snapshot = { ...list, ssid, at: new Date(at).toISOString() };
-      return readSnapshot(snapshot, { timezone, onOddValue, onUnknownField: (_, message) => onOddValue(message) });
+      return readSnapshot(snapshot, options);
     },
-    async act(order, signal) {
-      const outcome = await site.act?.(structuredClone(order), signal);
+    async act(order, signal, recheck) {
+      const checked: Recheck = (fresh, others) => recheck?.(fresh && read([fresh])[0], others && read(others));
+      const outcome = await site.act?.(structuredClone(order), signal, checked);
       if (!outcome || !RESULTS.includes(outcome.result)) throw new Error('the source gave no result');
-      return { result: outcome.result, detail: typeof outcome.detail === 'string' ? outcome.detail : undefined };
+      return { result: outcome.result, detail: textOf(outcome.detail), sent: textOf(outcome.sent) };
     },
     close: async () => site.close?.(),
   };

@@ -47,6 +47,7 @@ function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined):
   if (!last) return ['gone', 'it has ended, so nothing was sent'];
   const { status, action, method } = last;
   if (status === 'Suppressed') return ['refused', method.replace(/^Refused/, 'refused')];
+  if (last.alarm) return ['failed', method];
   if (!outcome) return ['queued', `${method} goes out in the reply to the collector's next snapshot`];
   if (outcome.result === 'gone') return ['gone', `it has ended, so nothing was sent (${failureOf(outcome)})`];
   if (action === 'PGM') return outcome.result === 'done' ? ['handled', method] : ['failed', method];

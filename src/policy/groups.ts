@@ -1,10 +1,11 @@
-import { compileMask, withoutTrailingBlanks } from '../text/mask.js';
+import { compileMask } from '../text/mask.js';
+import { unpadded } from '../thread/names.js';
 import type { Clause } from './clause.js';
 import { digestOf, sha256 } from './fingerprint.js';
 import { anyMask, isLiteral, maskListText, type MaskList } from './mask-list.js';
 import { Names } from './names.js';
 import { excerpt, type Place, type Report } from './report.js';
-import { anchorOn, type CompiledSelector } from './selectors.js';
+import { anchorOn, matchesAnything, type CompiledSelector } from './selectors.js';
 
 interface Group extends MaskList {
   name: string;
@@ -59,10 +60,11 @@ export class Groups {
       anchor: small ? anchorOn('authid', members) : undefined,
       matches({ authid }) {
         if (authid === undefined) return false;
-        const id = withoutTrailingBlanks(authid).toUpperCase();
+        const id = unpadded(authid).toUpperCase();
         return groups.some((group) => group.has(id)) !== negated;
       },
     };
+    if (matchesAnything(written)) selector.matchesInProtection = (thread) => !thread.authid || selector.matches(thread);
     if (found.every((some) => some.length)) this.selectors.set(text, selector);
     return selector;
   }

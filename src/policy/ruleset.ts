@@ -66,7 +66,7 @@ export interface Selector {
   /** Every field that `matches` reads. */
   fields: readonly FieldName[];
   matches: (thread: Thread) => boolean;
-  /** For a mask of % alone, which in a protection also matches a thread that lacks the field: the test to use there. */
+  /** The test to use in a protection, where that is wider: a mask of % alone also matches a thread that lacks the field. */
   matchesInProtection?: (thread: Thread) => boolean;
   /**
    * For the engine's index: no thread matches unless this field, in capitals, starts with one of these non-empty

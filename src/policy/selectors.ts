@@ -2,6 +2,7 @@ import { literalPrefix, withoutTrailingBlanks } from '../text/mask.js';
 import { didYouMean } from '../text/nearest.js';
 import { CONNECTION_TYPES, connectionTypeOf } from '../thread/connection-types.js';
 import type { FieldName, TextField } from '../thread/fields.js';
+import { isPadded, unpadded } from '../thread/names.js';
 import { cannotTell, isTsoBatch, isTsoForeground, isWaiting, type Thread } from '../thread/thread.js';
 import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type MaskList } from './mask-list.js';
 import { excerpt } from './report.js';
@@ -91,6 +92,10 @@ export function anchorOn(field: TextField | 'connectionType', { negated, masks }
   return negated || prefixes.includes('') ? undefined : { field, prefixes };
 }
 
+/** It has a mask of % alone. */
+export const matchesAnything = ({ negated, masks }: MaskList): boolean =>
+  !negated && masks.some((mask) => /^%+$/.test(mask));
+
 function typeSelector(list: MaskList): CompiledSelector {
   const { negated, masks } = list;
   const tsoTests = masks.flatMap((word) => TSO_KINDS[word] ?? []);
@@ -147,6 +152,7 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
   let fields: FieldName[] = [field];
   let anchor = anchorOn(field, { negated, masks });
   let valueOf = (thread: Thread) => thread[field];
+  const isPositional = name === 'TRANSACTION' || field === 'accounting';
 
   if (name === 'TRANSACTION') {
     [valueOf, fields] = [transactionOf, ['connectionType', field]];
@@ -162,8 +168,22 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
 
   const listed = anyMask(masks);
   const matches = (thread: Thread) => {
-    const value = valueOf(thread);
-    return value !== undefined && listed(withoutTrailingBlanks(fold ? value.toUpperCase() : value)) !== negated;
+    const written = valueOf(thread);
+    if (written === undefined) return false;
+    const value = fold ? written.toUpperCase() : written;
+    const bare = isPositional ? value : unpadded(value);
+    return (listed(withoutTrailingBlanks(value)) || (bare !== value && listed(bare))) !== negated;
   };
-  return { subject: fold ? `${subject} folded` : subject, negated, masks, text, fields, anchor, matches };
+  let matchesInProtection: Selector['matchesInProtection'];
+  if (matchesAnything(written)) {
+    matchesInProtection = ({ connectionType = 'CICS' }) => name !== 'TRANSACTION' || connectionType === 'CICS';
+  } else if (isPositional) {
+    // Blanks in front shift every position, and may or may not be padding. A protection takes both readings.
+    matchesInProtection = (thread) => {
+      const value = thread[field] ?? '';
+      return matches(thread) || (isPadded(value) && matches({ ...thread, [field]: unpadded(value) }));
+    };
+  }
+  subject = fold ? `${subject} folded` : subject;
+  return { subject, negated, masks, text, fields, anchor, matches, matchesInProtection };
 }

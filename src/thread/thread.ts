@@ -55,9 +55,10 @@ export const isWaiting = (thread: Thread): boolean => !!thread.blockedBy?.length
 export const cannotTell = (thread: Thread, field: FieldName): boolean => !!thread.unknown?.includes(field);
 
 /** Signed on, but with no plan allocated. */
-export const hasNoPlan = (thread: Thread): boolean => thread.status === 'N' || thread.status === 'ND';
+export const hasNoPlan = (thread: Thread): boolean => statusMeaning(thread.status) === 'no-plan';
 
-export const isInactive = (thread: Thread): boolean => thread.where === 'IDLE' || thread.status === 'R2';
+export const isInactive = (thread: Thread): boolean =>
+  thread.where === 'IDLE' || statusMeaning(thread.status) === 'inactive';
 
 export const isUtility = (thread: Thread): boolean => thread.connectionType === 'UTILITY';
 
@@ -80,7 +81,7 @@ const OWN_ADDRESS_SPACE = new Set<ConnectionType | undefined>([
 export const hasOwnAddressSpace = (thread: Thread): boolean => OWN_ADDRESS_SPACE.has(thread.connectionType);
 
 const isTso = (thread: Thread, connection: string) =>
-  thread.connectionType === 'TSO' && thread.connection?.trimEnd().toUpperCase() === connection;
+  thread.connectionType === 'TSO' && thread.connection?.trim().toUpperCase() === connection;
 
 export const isTsoForeground = (thread: Thread): boolean => isTso(thread, 'TSO');
 

@@ -72,7 +72,9 @@ function readResults(raw: unknown): Map<string, Outcome> {
     const words = detail?.slice(0, MAX_DETAIL_LENGTH);
     outcomes.set(
       id,
-      ok ? { result: 'done' } : { result: 'failed', detail: words ?? 'the collector reports a failure' },
+      ok
+        ? { result: 'done', ...(words && { detail: words }) }
+        : { result: 'failed', detail: words ?? 'the collector reports a failure' },
     );
   });
   return outcomes;

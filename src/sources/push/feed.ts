@@ -17,6 +17,12 @@ export const PushSettings = Type.Object({
   fields: Type.Optional(
     Type.Array(Type.Enum(FIELD_NAMES), { description: 'The fields that the collector sends. Default: all.' }),
   ),
+  prefix: Type.Optional(
+    Type.String({
+      pattern: '^\\S{1,8}$',
+      description: "The subsystem's command prefix, which marks its console messages. Default: a sign and the ssid.",
+    }),
+  ),
   actions: Type.Optional(
     Type.Array(Type.Enum([...ACTION_SPELLINGS.keys()]), {
       description: 'The actions that the collector carries out. Default: all.',
@@ -31,13 +37,14 @@ export interface PushFeed {
   readonly capabilities: Capabilities;
 }
 
-export function pushFeed({ ssid, fields = FIELD_NAMES, actions }: Static<typeof PushSettings>): PushFeed {
+export function pushFeed({ ssid, fields = FIELD_NAMES, actions, prefix }: Static<typeof PushSettings>): PushFeed {
   return {
     pushed: true,
     ssid: ssid.toUpperCase(),
     capabilities: {
       fields: new Set(['token', ...fields]),
       actions: new Set(actions?.flatMap((spelling) => ACTION_SPELLINGS.get(spelling) ?? []) ?? SOURCE_ACTIONS),
+      prefix,
     },
   };
 }
