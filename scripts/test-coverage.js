@@ -20,7 +20,7 @@ export async function reportCoverage(tempDirectory) {
   }
   const print = (name, cells) => console.log(`# ${name.padEnd(16)}${cells.map((it) => it.padStart(11)).join('')}`);
   print('Coverage', KINDS);
-  for (const [name, summaries] of [...folders, ['all', [total]]]) {
+  for (const [name, summaries] of [...[...folders].sort(([a], [b]) => a.localeCompare(b)), ['all', [total]]]) {
     const sum = (kind, key) => summaries.reduce((count, summary) => count + summary[kind][key], 0);
     const share = (kind) =>
       sum(kind, 'total') ? `${Math.floor((100 * sum(kind, 'covered')) / sum(kind, 'total'))}%` : '-';

@@ -3,6 +3,6 @@
 import { register } from 'node:module';
 
 // Seconds for one file. No test asserts on time: this only ends one that hangs.
-process.env.TAP_TIMEOUT ??= '600';
+process.env.TAP_TIMEOUT ??= '900';
 process.setSourceMapsEnabled(true);
 register('./typescript-hooks.js', import.meta.url);

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, folderWith, startProgram } from './program.js';
 
 /** Calls a daemon: `{ status, headers, body }`, with a JSON body parsed. */
@@ -29,6 +30,9 @@ export async function startDaemon(t, { policy, config = {}, files = {}, token, e
   let running;
   // Teardowns run last first, so the daemon is gone before its folder is.
   t.teardown(async () => {
+    // A killed process writes no coverage.
+    if (process.env.NODE_V8_COVERAGE && running?.child.kill('SIGTERM'))
+      await Promise.race([running.ended, sleep(10_000, undefined, { ref: false })]);
     running?.child.kill('SIGKILL');
     await running?.ended;
   });
