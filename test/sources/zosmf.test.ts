@@ -252,13 +252,14 @@ t.test('each action is one command, straight after a fresh display', async (t) =
   ]) {
     const { source, simulator, seen, actions } = await mainframe(t);
     const thread = (await pollOf(source)).threads[index];
-    t.has(await actOn(source, mechanism, thread, action), { result: 'done' });
+    t.has(await actOn(source, mechanism, thread, action), { result: 'done', sent: command.replace('DB2A ', '') });
     t.same(seen.commands.slice(-2), [DISPLAY, command]);
     const ending = simulator.threads().filter(({ status }) => status === 'D');
     t.same(tokensOf({ threads: ending }), [thread.token]);
     t.has(await actOn(source, mechanism, thread, action), {
       result: 'done',
       detail: 'Db2 is already ending the thread',
+      sent: undefined,
     });
     t.same(actions(), [command]);
   }
@@ -339,6 +340,8 @@ t.test("an action's outcome is what the reply proves, and an action is never sen
   for (const [answer, result] of [
     [says(' DSNL022I  -DB2A ALREADY CANCELED'), 'done'],
     [says(' DSNL450I  -DB2A THE THREAD IS INDOUBT'), 'done'],
+    [says(' DSNV519I  -DB2A DSNLCNCL CANCEL THREAD COMMAND HAS COMPLETED'), 'done'],
+    [says(' DSNV519I  -DB2A DSNLCNCL\r DSN9023I  -DB2A ABNORMAL COMPLETION'), 'failed'],
     [says(' DSNV427I  -DB2A THREAD NOT FOUND'), 'failed'],
     [says(' DSN9016I  -DB2A UNAUTHORIZED\r DSN9023I  -DB2A ABNORMAL COMPLETION'), 'failed'],
     [(response) => fault(response, 5, 7), 'failed'],
@@ -394,6 +397,10 @@ t.test('a message to a TSO user stays text, in commands that fit', async (t) => 
   }
   quirks.rewrite = () => ['IEE345I SEND AUTHORITY INVALID'];
   await t.rejects(source.sendToUser('DEV1', 'x', { keep: false, signal: never }), /AUTHORITY INVALID/);
+  for (const answer of ['IKJ574I NO SPACE IN BROADCAST DATA SET', 'IKJ55072I USER(S) DEV1 NOT LOGGED ON']) {
+    quirks.rewrite = () => [answer];
+    await t.rejects(source.sendToUser('DEV1', 'x', { keep: false, signal: never }), { message: `SEND: ${answer}` });
+  }
 
   const awkward = fc.string({ unit: fc.constantFrom(..."''a ;&\n\u0000é😀),"), maxLength: 600, size: 'max' });
   const fits = ({ text }) => text.length <= 126 && /^SEND '([ !-%(-:<-~]|'')+',USER=\(U\),NOW$/.test(text);

@@ -4,6 +4,7 @@ import { detailIdOf } from './details.js';
 import { consoleMessageOf, endsSection, isBreak, type Message, type Section } from './messages.js';
 import { isTask, layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';
 import { ThreadLines } from './thread-lines.js';
+import { Wraps } from './wraps.js';
 
 export type { ReportedThread } from './rows.js';
 
@@ -51,6 +52,7 @@ class Parser {
   private broken = false;
   private answered = false;
   private remarks: string[] = [];
+  private readonly wraps = new Wraps();
 
   private parent: ReportedThread | undefined;
   private details: ThreadLines | undefined;
@@ -91,11 +93,16 @@ class Parser {
       this.sectionOpen = false;
     } else if (this.section && resemblesRow(line) && !detailIdOf(line)) {
       this.doubt(this.layout ? 'a row does not fit the columns of its header' : 'a row has no column header above it');
+      // It may as well be a damaged detail of the row before.
+      this.details?.end(true);
       this.startDetails(undefined);
     } else if (this.sectionOpen && line.trim() && !this.details?.take(line, this.at)) {
       // The other sections have lines of their own, and no policy acts on their threads.
       const judged = this.section === 'active' || this.section === 'inactive';
-      if (judged && !detailIdOf(line)) this.doubt('a line is neither a row nor a detail');
+      if (judged && !detailIdOf(line)) {
+        this.doubt('a line is neither a row nor a detail');
+        this.details?.noteLostLine();
+      }
     }
     return true;
   }
@@ -127,8 +134,11 @@ class Parser {
   }
 
   private openSection(section: Section | undefined, member: string | undefined): void {
+    if (this.sectionOpen && !this.headerDue && !this.broken) {
+      this.doubt('a section has no end line');
+      this.details?.end(true);
+    }
     this.endThread();
-    if (this.sectionOpen && !this.headerDue && !this.broken) this.doubt('a section has no end line');
     this.section = section;
     this.layout = this.parent = undefined;
     this.sectionOpen = this.headerDue = this.answered = true;
@@ -159,7 +169,14 @@ class Parser {
     this.endThread();
     this.open = thread;
     if (this.layout)
-      this.details = new ThreadLines(thread, this.lines, this.at, this.layout, (cause) => this.doubt(cause));
+      this.details = new ThreadLines(
+        thread,
+        this.lines,
+        this.at,
+        this.layout,
+        (cause) => this.doubt(cause),
+        this.wraps,
+      );
   }
 
   /** A task is never judged alone, so one whose parent is not certain is protected. */
@@ -177,6 +194,7 @@ class Parser {
 
   private noteCut(): void {
     if (this.open) this.report.cutOff ??= this.open;
+    this.details?.end(true);
   }
 
   private doubt(cause: string): void {
@@ -192,6 +210,7 @@ class Parser {
 
   private conclude(): void {
     const { report } = this;
+    this.wraps.markTrimmed();
     report.threads = this.withoutDuplicates(report.threads);
     for (const [member, threads] of report.members) report.members.set(member, this.withoutDuplicates(threads));
     if (!report.finished) this.doubt('the report has no last line (DSN9022I)');

@@ -1,11 +1,14 @@
 import type { ConnectionType } from '../../thread/connection-types.js';
 import type { Where } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
+import { detailIdOf } from './details.js';
 
 /** A thread as the report shows it. */
 export interface ReportedThread extends Thread {
   /** The REQ column, which wraps. It is no field of a snapshot: Sightings turns it into one. */
   requests?: number;
+  /** The last part of a remote thread's LUWID, where Db2 prints it. It rises at each commit. */
+  sequence?: string;
 }
 
 /** Reads the rows under one column header. */
@@ -21,8 +24,8 @@ export interface Layout {
 
 const THREAD_HEADER = /^ *(NAME) +(ST) +(A) +(REQ) +(ID) +(AUTHID) +(PLAN) +(ASID) +(TOKEN) *$/d;
 const RECOVERY_HEADER = /^ *(COORDINATOR) +STATUS +(?:RESET +)?URID +AUTHID *$/d;
-const RECOVERY_ROW =
-  /^(\S+)(?: .*)? (?:INDOUBT|COMMITTED|ABORTED|ABORT|COMMIT)\S* +(?:(?:YES|NO) +)?[0-9A-F]{12,20} +(\S+)$/;
+/** The word before the URID is the RESET column, or a status: INDOUBT, P-ABORT, ABORT-P and others. */
+const RECOVERY_ROW = /^(\S+)(?: .*)? [A-Z][A-Z-]+ +[0-9A-F]{12,20}(?: +(\S+))?$/;
 
 /** By connection name. For those with `job`, Db2 makes the correlation ID from the job's or the TSO user's name. */
 const ATTACHMENTS = new Map<string, { type: ConnectionType; job: boolean }>([
@@ -56,6 +59,13 @@ function whereOf({ status, connectionType }: Thread, inDb2: boolean): Where {
   return connectionType === 'DRDA' || status === 'TN' ? 'COM' : 'PGM';
 }
 
+/** For a thread that turns out to serve a requester. The job that its correlation ID names runs on another system. */
+export function makeRemote(thread: Thread): void {
+  thread.connectionType = 'DRDA';
+  thread.where = thread.where === 'PGM' ? 'COM' : thread.where;
+  delete thread.jobname;
+}
+
 function threadReader(starts: number[], width: number): Layout['read'] {
   const [margin = 0, statusAt = 0, activeAt = 0, requestsAt = 0, idAt, authidAt, planAt, asidAt = 0] = starts;
   const gaps = [statusAt, activeAt, idAt, authidAt, planAt, asidAt].map((start = 0) => start - 1);
@@ -75,10 +85,9 @@ function threadReader(starts: number[], width: number): Layout['read'] {
       connection,
       correlation: cell(idAt, authidAt),
       authid: cell(authidAt, planAt),
-      plan: cell(planAt, asidAt),
     };
     for (const [field, name] of Object.entries(names)) if (name) thread[field as keyof typeof names] = name;
-    Object.assign(thread, { asid: tail[1], status, requests: Number(activity[2]) });
+    Object.assign(thread, { plan: cell(planAt, asidAt), asid: tail[1], status, requests: Number(activity[2]) });
     Object.assign(thread, attachmentOf(thread));
     thread.where = whereOf(thread, activity[1] === '*');
     return thread;
@@ -88,7 +97,8 @@ function threadReader(starts: number[], width: number): Layout['read'] {
 /** Indoubt and postponed units of recovery have no token. */
 function readRecoveryRow(line: string): ReportedThread | undefined {
   const row = RECOVERY_ROW.exec(line.trim().slice(0, 200));
-  return row ? { token: 0, connection: row[1], authid: row[2] } : undefined;
+  if (!row || detailIdOf(line)) return undefined;
+  return { token: 0, connection: row[1], ...(row[2] && { authid: row[2] }) };
 }
 
 /** The layout that a line announces, if it is a column header. */

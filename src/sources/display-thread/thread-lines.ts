@@ -2,13 +2,19 @@ import { isDatabaseAccess } from '../../thread/thread.js';
 import {
   CLIENT_DETAILS,
   detailIdOf,
+  fieldAtBreak,
+  fieldsGivenBy,
   fieldsOfDetail,
+  isUnreadable,
   MAX_DETAIL_LENGTH,
   MAX_DETAIL_LINES,
   tokenOfRemoteDetail,
 } from './details.js';
+import { locationsIn } from './locations.js';
 import { consoleMessageOf, endsSection } from './messages.js';
-import { isTask, layoutOf, type Layout, type ReportedThread } from './rows.js';
+import { isTask, layoutOf, makeRemote, type Layout, type ReportedThread } from './rows.js';
+import { addUnknown, markUnknowns } from './unknowns.js';
+import type { Wraps } from './wraps.js';
 
 /** A detail starts no further right of the margin than this; what does is the rest of another. */
 const MAX_DETAIL_INDENT = 3;
@@ -58,6 +64,11 @@ export class ThreadLines {
   private inClientText = false;
   /** It is also as long as a row, so the next line may be the rest of it. */
   private mayWrap = false;
+  private previous = '';
+  private lostLine = false;
+  /** The IDs of the owner's details so far. */
+  private readonly seen = new Set<string>();
+  private readonly locations: string[] = [];
 
   constructor(
     thread: ReportedThread | undefined,
@@ -65,6 +76,7 @@ export class ThreadLines {
     row: number,
     private readonly layout: Layout,
     private readonly doubt: (cause: string) => void,
+    private readonly wraps: Wraps,
   ) {
     this.owner = thread;
     const remote = thread !== undefined && thread.token !== 0 && isDatabaseAccess(thread);
@@ -88,7 +100,7 @@ export class ThreadLines {
     if (row) {
       this.doubt("a row cannot be told from a client's text");
       // If it is a row, the details that follow are not the owner's.
-      this.end();
+      this.end(true);
     }
     this.take(line, at);
     return true;
@@ -103,15 +115,37 @@ export class ThreadLines {
       const closes = at === this.closers.at(-1) && this.owner !== undefined;
       this.inClientText = !closes && (CLIENT_DETAILS.has(id) || this.mayWrap);
     } else if (this.detail && this.detail.text.length < MAX_DETAIL_LENGTH) {
-      this.detail.text += line.slice(this.ownIndent(line, this.detail.indent));
+      const rest = line.slice(this.ownIndent(line, this.detail.indent));
+      const field = !this.previous.endsWith(' ') && fieldAtBreak(this.detail.id, this.detail.text, rest);
+      if (field && this.owner)
+        this.wraps.noteWrap(this.owner, this.detail.id, field, this.previous.length, this.layout.width);
+      this.detail.text += rest;
     }
+    if (this.detail) this.wraps.noteLine(this.detail.id, line.length);
+    this.previous = line;
     this.mayWrap = this.inClientText && line.length >= this.layout.width;
     return this.detail !== undefined;
   }
 
-  end(): void {
+  /** A line that could not be read may have been one of the thread's details. */
+  noteLostLine(): void {
+    this.lostLine = true;
+  }
+
+  /** With `lostLines`, the thread's details may have gone on, and the last of them may be cut short. */
+  end(lostLines = false): void {
+    const last = this.detail?.id ?? '';
     this.endDetail();
+    const { owner, locations } = this;
     this.owner = undefined;
+    if (!owner) return;
+    if (locations.length) owner.location = locations[0];
+    // No policy judges these on their own.
+    if (owner.token === 0 || isTask(owner)) return;
+    // The field holds one location, and a protection may name any of the others.
+    if (new Set(locations).size > 1) addUnknown(owner, 'location');
+    if (lostLines) addUnknown(owner, ...fieldsGivenBy(last));
+    markUnknowns(owner, this.seen, lostLines || this.lostLine);
   }
 
   /** The blanks that are Db2's. Any further ones are the client's, and policies match accounting text by position. */
@@ -134,10 +168,24 @@ export class ThreadLines {
     const { detail, owner, closers } = this;
     this.detail = undefined;
     if (!detail || !owner) return;
+    this.seen.add(detail.id);
     if (detail.id === 'V445' && tokenOfRemoteDetail(detail.text) !== owner.token) {
       if (detail.line > (closers.at(-1) ?? Infinity)) this.distrust();
     } else if (detail.id !== 'V445' || detail.line === (closers.at(-1) ?? detail.line)) {
-      Object.assign(owner, fieldsOfDetail(detail.id, detail.text));
+      this.readDetail(owner, detail.id, detail.text);
     }
+  }
+
+  private readDetail(owner: ReportedThread, id: string, text: string): void {
+    const fields = fieldsOfDetail(id, text);
+    const given = fieldsGivenBy(id);
+    // A nested call gives a second V429 or V436, and a protection may name the first.
+    const replaced = given.filter((field) => owner[field] && fields[field] && owner[field] !== fields[field]);
+    addUnknown(owner, ...(isUnreadable(id, text) ? given : replaced));
+    Object.assign(owner, fields);
+    if (id === 'V445') {
+      makeRemote(owner);
+      this.locations.unshift(...locationsIn(id, text));
+    } else if (given.includes('location')) this.locations.push(...locationsIn(id, text));
   }
 }

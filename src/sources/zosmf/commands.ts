@@ -8,7 +8,6 @@ import { MAX_COMMAND_LENGTH, type Command, type Reply } from './console.js';
 // Every value that enters a command passes one of these first. None lets a wild card or a separator through.
 const NAME = /^[A-Z@#$][A-Z0-9@#$]{0,7}$/;
 const ASID = /^[0-9A-F]{1,4}$/;
-const UTILITY_ID = /^[A-Z0-9@#$][A-Z0-9@#$._-]{0,15}$/;
 const DB2_COMMAND = /^[A-Za-z0-9 @#$(),.*:_=/-]+$/;
 const UNFIT_FOR_SEND = /[^A-Za-z0-9 @#$(),.*:_=/%+<>?'-]/gu;
 const isToken = (token: number) => Number.isInteger(token) && token >= 1 && token <= 999_999;
@@ -42,17 +41,29 @@ const VERDICTS: Partial<Record<string, Outcome['result']>> = {
   IEE702I: 'failed',
 };
 
-const idOf = (line: string) => /^ *((?:DSN[A-Z\d]|IEE|IKJ)\d{3,5}[A-Z])\b/.exec(line)?.[1];
-const verdictOf = (lines: string[]) => lines.map((line) => VERDICTS[idOf(line) ?? '']).find(Boolean);
+export const idOf = (line: string): string | undefined => /^ *((?:DSN[A-Z\d]|IEE|IKJ)\d{3,5}[A-Z])\b/.exec(line)?.[1];
 
-/** Db2's and z/OS's messages in a reply, on one line. */
-export const messagesIn = (lines: string[]): string =>
-  printable(lines.filter(idOf).slice(0, 4).join('; ')).replace(/ +/g, ' ').trim();
+/** FORCE may be answered by DSNV519I alone. It counts as accepted: only a later report shows what it did. */
+function verdictOf(lines: string[]): Outcome['result'] | undefined {
+  const ids = lines.map((line) => idOf(line) ?? '');
+  return ids.map((id) => VERDICTS[id]).find(Boolean) ?? (ids.includes('DSNV519I') ? 'done' : undefined);
+}
+
+/** Db2's and z/OS's first messages in a reply, on one line. One that says "now indoubt" is never left out. */
+export function messagesIn(lines: string[]): string {
+  const shown = lines.filter(idOf).filter((line, index) => index < 4 || idOf(line) === 'DSNL450I');
+  return printable(shown.join('; ')).replace(/ +/g, ' ').trim();
+}
 
 const hasLastLine = (lines: string[]) =>
   lines.some((line) => ['end', 'failure'].includes(consoleMessageOf(line)?.role ?? ''));
 
-export const action = (text: string): Command => ({ text, isFinished: (lines) => verdictOf(lines) !== undefined });
+export const action = (text: string): Command => ({
+  text,
+  isFinished: (lines) => verdictOf(lines) !== undefined,
+  // DSNL450I may follow the message that accepts the command.
+  mayHaveMore: text.includes(' CANCEL DDF '),
+});
 
 export function outcomeOf(text: string, { lines }: Reply): Outcome {
   return { result: verdictOf(lines) ?? 'unknown', detail: `${text}: ${messagesIn(lines) || 'no reply came'}` };
@@ -86,9 +97,10 @@ export function reset({ jobname = '', asid = '' }: Thread, mechanism: 'quiesce' 
   return `RESET ${jobname},A=${asid},${mechanism.toUpperCase()}`;
 }
 
-export function cancel(prefix: string, { mechanism, action: step, thread }: Order): string {
+/** Without its prefix. */
+export function cancel({ mechanism, action: step, thread }: Order): string {
   const option = mechanism === 'force' ? ' FORCE' : step === 'DUMP' ? ' DUMP' : '';
-  return `${prefix} CANCEL ${mechanism === 'cancel-ddf' ? 'DDF ' : ''}THREAD(${thread.token})${option}`;
+  return `CANCEL ${mechanism === 'cancel-ddf' ? 'DDF ' : ''}THREAD(${thread.token})${option}`;
 }
 
 export const displayUtilities = (prefix: string): Command => ({
@@ -96,26 +108,6 @@ export const displayUtilities = (prefix: string): Command => ({
   isFinished: hasLastLine,
   harmless: true,
 });
-
-/** Throws unless the reply to `displayUtilities` is whole, and names exactly one active utility of this job. */
-export function terminateUtility(prefix: string, { jobname = '' }: Thread, { lines }: Reply): string {
-  if (!lines.some((line) => idOf(line) === 'DSN9022I')) {
-    throw new Error(`DISPLAY UTILITY did not finish normally: ${messagesIn(lines.slice(-2))}`);
-  }
-  const entries: string[][] = [];
-  for (const line of lines) {
-    if (idOf(line)) entries.push([line]);
-    else entries.at(-1)?.push(line);
-  }
-  const valueIn = (entry: string[], label: RegExp) => entry.map((line) => label.exec(line)?.[1]).find(Boolean);
-  const ids = entries
-    .filter((entry) => idOf(entry[0] ?? '') === 'DSNU105I' && valueIn(entry, /^ *JOBNAME *= *(\S+)/) === jobname)
-    .map((entry) => valueIn(entry, /^ *UTILID *=(.*)/)?.trim() ?? '');
-  const [id = ''] = ids;
-  if (ids.length !== 1) throw new Error(`job ${jobname} has ${ids.length} active utilities, not exactly one`);
-  if (!UTILITY_ID.test(id)) throw new Error(`utility ID "${printable(id)}" is not safe to put in a command`);
-  return `${prefix} TERM UTILITY(${id})`;
-}
 
 /** An operator's command. The blank after the prefix keeps it from spelling another subsystem's. */
 export function db2Command(prefix: string, given: string): Command {
@@ -131,6 +123,12 @@ export function db2Command(prefix: string, given: string): Command {
   if (text.length > most) throw new InputError(`a Db2 command has at most ${most} characters here`);
   const isFinished = verb.startsWith('CAN') ? action(text).isFinished : hasLastLine;
   return { text: `${prefix} ${text}`, isFinished, harmless: verb.startsWith('DIS') };
+}
+
+/** Why a SEND failed, if it did. */
+export function sendFailure({ lines }: Reply): string | undefined {
+  const failed = verdictOf(lines) === 'failed' || lines.some((line) => idOf(line)?.startsWith('IKJ'));
+  return failed ? `SEND: ${messagesIn(lines)}` : undefined;
 }
 
 /** As many SEND commands as the text needs, broken between words where possible. SEND answers only when it fails. */

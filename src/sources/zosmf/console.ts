@@ -23,6 +23,8 @@ export interface Command {
   isFinished: (lines: string[]) => boolean;
   /** It changes nothing, so it may be issued again. */
   harmless?: boolean;
+  /** A message may follow those that finish the reply, so it is asked for once more. */
+  mayHaveMore?: boolean;
 }
 
 export type Issue = (command: Command) => Promise<Reply>;
@@ -85,7 +87,7 @@ export class Console {
     }
   }
 
-  private async collect({ text, isFinished }: Command, signal: AbortSignal): Promise<Reply> {
+  private async collect({ text, isFinished, mayHaveMore }: Command, signal: AbortSignal): Promise<Reply> {
     const { system, replyTimeout } = this.settings;
     let answer = await this.endpoint.request(this.path, { cmd: text, system }, signal);
     const deadline = performance.now() + replyTimeout * 1000;
@@ -104,7 +106,12 @@ export class Console {
         pieces.push(piece);
         lines = linesOf(pieces);
       }
-      if ((grew || lines.length === 0) && isFinished(lines)) return { lines, finished: true };
+      if ((grew || lines.length === 0) && isFinished(lines)) {
+        if (!mayHaveMore || !more) return { lines, finished: true };
+        // The outcome is known by now, and a failure of this request does not change it.
+        const last = (await this.endpoint.request(more, undefined, signal).catch(() => undefined))?.['cmd-response'];
+        return { lines: typeof last === 'string' ? linesOf([...pieces, last]) : lines, finished: true };
+      }
       if (!more || performance.now() >= deadline) return { lines, finished: false };
       if (!grew) await sleep(PAUSE_MS, undefined, { signal });
       answer = await this.endpoint.request(more, undefined, signal).catch((error: unknown) => {

@@ -19,6 +19,7 @@ const schema = Type.Object({
     '^[A-Za-z][A-Za-z0-9@#$]{1,7}$',
   ),
   system: text('The system that runs the subsystem: up to 8 letters, digits and @ # $', '^[A-Za-z0-9@#$]{1,8}$'),
+  member: text('The data-sharing member name, if it is not the SSID', '^[A-Za-z0-9@#$]{1,8}$'),
   ca: text("A PEM file of the authorities that may sign z/OSMF's certificate"),
   cert: text('A PEM file with our client certificate'),
   key: text("A PEM file with that certificate's private key"),

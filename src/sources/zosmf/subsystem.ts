@@ -1,4 +1,4 @@
-import type { Capabilities, Order, Outcome } from '../../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../../engine/decision.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
 import {
@@ -6,17 +6,19 @@ import {
   isEnding,
   isInactive,
   isSameThread,
+  mayBeSameThread,
   type Snapshot,
   type Thread,
 } from '../../thread/thread.js';
 import { parseDisplayThread, type Report } from '../display-thread/parse.js';
 import { DISPLAY_THREAD_FIELDS, Sightings } from '../display-thread/sightings.js';
-import type { PollRequest, Source, SourceContext } from '../source.js';
+import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import * as commands from './commands.js';
 import { consoleFor } from './connect.js';
 import type { Console, Issue } from './console.js';
 import { ZosmfError } from './endpoint.js';
 import type { ZosmfSettings } from './source.js';
+import { utilitiesIn, utilityOf } from './utilities.js';
 
 /** After polls have failed for this long, Db2 may have restarted unseen and begun its tokens again. */
 const RESTART_MS = 120_000;
@@ -25,32 +27,44 @@ const doubtsIn = (reports: Report[]) =>
   [...new Set(reports.flatMap(({ doubts }) => doubts.map(({ cause }) => cause)))].join('; ');
 
 /** A remote thread that was cut off from its last detail would pass for a new one, and escape an EXCLUDE that needs it. */
-const isWhole = (thread: Thread) => !isDatabaseAccess(thread) || Boolean(thread.parentToken ?? thread.location);
+const isWhole = (thread: Thread) =>
+  !isDatabaseAccess(thread) || Boolean(thread.parentToken ?? (thread.uniqueness && thread.location));
 
-const firstSeen = ({ elapsed = 0 }: Thread, at: number) => at - Math.round(elapsed * 1000);
+/** Ages are counted on this clock, so that a step of the wall clock makes no thread older. */
+const monotonicMs = () => Math.floor(performance.now());
+
+const failed = (detail: string): Outcome => ({ result: 'failed', detail: `nothing was sent: ${detail}` });
+
+/** The order's thread and the subsystem's others, as a report has just shown them. */
+interface Confirmed {
+  fresh: Thread;
+  others: Thread[];
+}
+
+const CAPABILITIES: Capabilities = {
+  fields: new Set(DISPLAY_THREAD_FIELDS),
+  partly: {
+    jobname: 'local threads',
+    program: 'threads for which Db2 prints it',
+    collection: 'threads for which Db2 prints it',
+    accounting: 'remote threads',
+  },
+  actions: new Set(['RESUME', 'QUIESCE', 'CANCEL', 'DUMP', 'FORCE'] as const),
+  countsElapsed: true,
+  refusal: (_action, thread, mechanism) => commands.refusalOf(mechanism, thread),
+};
 
 export async function openSubsystem(settings: ZosmfSettings, context: SourceContext): Promise<Source> {
   const ssid = settings.ssid.toUpperCase();
-  return new Subsystem(ssid, settings.prefix.toUpperCase(), await consoleFor(settings, context), context.warn);
+  const member = settings.member?.toUpperCase() ?? ssid;
+  return new Subsystem(ssid, settings.prefix.toUpperCase(), member, await consoleFor(settings, context), context.warn);
 }
 
 /** One Db2 subsystem or data-sharing member, as an operator's console sees it. */
 class Subsystem implements Source {
-  readonly capabilities: Capabilities = {
-    fields: new Set(DISPLAY_THREAD_FIELDS),
-    partly: {
-      jobname: 'TSO, batch, call attach and utility threads',
-      program: 'threads for which Db2 prints it',
-      collection: 'threads for which Db2 prints it',
-      accounting: 'remote threads',
-    },
-    actions: new Set(['RESUME', 'QUIESCE', 'CANCEL', 'DUMP', 'FORCE'] as const),
-    refusal: (_action, thread, mechanism) => commands.refusalOf(mechanism, thread),
-  };
+  readonly capabilities: Capabilities;
 
   private readonly sightings = new Sightings();
-  /** By token, when each thread of the last poll was first seen. */
-  private since = new Map<number, number>();
   /** The start of the first poll after the last good one. */
   private failingSince: number | undefined;
   private doubts = '';
@@ -59,9 +73,12 @@ class Subsystem implements Source {
   constructor(
     readonly ssid: string,
     private readonly prefix: string,
+    private readonly member: string,
     private readonly console: Console,
     private readonly warn: SourceContext['warn'],
-  ) {}
+  ) {
+    this.capabilities = { ...CAPABILITIES, prefix };
+  }
 
   poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
     return this.console.hold(signal, async (issue) => {
@@ -81,37 +98,43 @@ class Subsystem implements Source {
       const reported = [...active.threads.filter(({ token }) => !wentIdle.has(token)), ...idle];
       const complete = [active, ...inactive].every((report) => report.complete);
       const at = (this.at = Math.max(Date.now(), this.at + 1));
-      const threads = this.sightings.observe(reported, at, complete);
-      this.since = new Map(threads.map((thread) => [thread.token, firstSeen(thread, at)]));
+      const threads = this.sightings.observe(reported, monotonicMs(), complete);
       return { ssid: this.ssid, at, complete, threads: threads.filter((thread) => idleThreads || !isInactive(thread)) };
     });
   }
 
-  async act(order: Order, signal: AbortSignal): Promise<Outcome> {
-    const refusal = commands.refusalOf(order.mechanism, order.thread);
+  async act(order: Order, signal: AbortSignal, recheck?: Recheck): Promise<Outcome> {
+    const { mechanism, thread } = order;
+    const refusal = commands.refusalOf(mechanism, thread);
     if (refusal) return { result: 'failed', detail: refusal };
-    const progress = { issued: false };
+    const progress: Pick<Outcome, 'sent'> = {};
     try {
       return await this.console.hold(signal, async (issue) => {
-        const text = await this.commandFor(order, issue);
-        const obstacle = order.mechanism === 'resume' ? undefined : await this.confirm(order, issue);
-        if (obstacle) return obstacle;
+        const prepared = await this.prepare(order, issue);
+        if ('result' in prepared) return prepared;
         signal.throwIfAborted();
-        progress.issued = true;
-        return commands.outcomeOf(text, await issue(commands.action(text)));
+        const reason = recheck?.(prepared.fresh, prepared.others);
+        if (reason !== undefined) return notSent(reason);
+
+        const { command } = prepared;
+        const isDb2 = mechanism !== 'quiesce' && mechanism !== 'resume';
+        const text = isDb2 ? `${this.prefix} ${command}` : command;
+        progress.sent = isDb2 ? `-${command}` : command;
+        if (isDb2) this.sightings.noteCancelled(thread.token);
+        return { ...commands.outcomeOf(text, await issue(commands.action(text))), ...progress };
       });
     } catch (error) {
-      const refused = !progress.issued || (error instanceof ZosmfError && error.traits.refused);
-      return { result: refused ? 'failed' : 'unknown', detail: messageOf(error) };
+      const refused = !progress.sent || (error instanceof ZosmfError && error.traits.refused);
+      if (refused) return { result: 'failed', detail: messageOf(error) };
+      return { result: 'unknown', detail: messageOf(error), ...progress };
     }
   }
 
   async sendToUser(userId: string, text: string, { keep, signal }: { keep: boolean; signal: AbortSignal }) {
     // A turn for each line, so that a long message does not hold up a poll.
     for (const send of commands.sends(userId, text, keep)) {
-      const reply = await this.console.hold(signal, (issue) => issue(send));
-      const { result, detail } = commands.outcomeOf('SEND', reply);
-      if (result === 'failed') throw new Error(detail);
+      const failure = commands.sendFailure(await this.console.hold(signal, (issue) => issue(send)));
+      if (failure) throw new Error(failure);
     }
   }
 
@@ -166,33 +189,51 @@ class Subsystem implements Source {
     return report.complete ? report : { ...report, threads: report.threads.filter(isWhole) };
   }
 
-  private async commandFor(order: Order, issue: Issue): Promise<string> {
-    const { mechanism, thread } = order;
-    if (mechanism === 'quiesce' || mechanism === 'resume') return commands.reset(thread, mechanism);
-    if (mechanism !== 'term-utility') return commands.cancel(this.prefix, order);
-    const reply = await issue(commands.displayUtilities(this.prefix));
-    return commands.terminateUtility(this.prefix, thread, reply);
+  /** The command, without a prefix, and the rows that it rests on; or the outcome, if nothing is to be sent. */
+  private async prepare(order: Order, issue: Issue): Promise<Outcome | ({ command: string } & Partial<Confirmed>)> {
+    const { mechanism } = order;
+    if (mechanism === 'resume') return { command: commands.reset(order.thread, mechanism) };
+    const utilities =
+      mechanism === 'term-utility' && utilitiesIn((await issue(commands.displayUtilities(this.prefix))).lines);
+    const rows = await this.confirm(order, issue);
+    if ('result' in rows) return rows;
+    if (mechanism === 'quiesce') return { ...rows, command: commands.reset(order.thread, mechanism) };
+    if (!utilities) return { ...rows, command: commands.cancel(order) };
+    const { id, state } = utilityOf(rows.fresh, rows.others, utilities, this.member);
+    if (state === 'TERMINATING') return { result: 'done', detail: `Db2 is already terminating utility ${id}` };
+    return { ...rows, command: `TERM UTILITY(${id})` };
   }
 
-  /** Looks again, as the last thing before the action. Returns the outcome if the action must not be sent. */
-  private async confirm({ thread, mechanism }: Order, issue: Issue): Promise<Outcome | undefined> {
+  /** Looks again, as the last request before the action. Returns the outcome if the action must not be sent. */
+  private async confirm({ thread, mechanism }: Order, issue: Issue): Promise<Outcome | Confirmed> {
     const report = await this.display('ACTIVE', issue);
-    const at = Math.max(Date.now(), this.at);
-    const withToken = report.threads.filter(({ token }) => token === thread.token);
-    const [now] = this.sightings.observe(withToken, at, false);
-    const failed = (detail: string): Outcome => ({ result: 'failed', detail: `nothing was sent: ${detail}` });
+    const rows = this.sightings.recognise(report.threads, monotonicMs());
+    const fresh = rows.find(({ token }) => token === thread.token);
+    const others = rows.filter((row) => row !== fresh);
 
-    if (!now || !isSameThread(now, thread) || now.asid !== thread.asid) {
+    if (!fresh || !isSameThread(fresh, thread) || fresh.asid !== thread.asid) {
       // In a partial report, the row or the line that gives its identity may be what is missing.
-      return report.complete ? { result: 'gone', detail: 'the thread has ended' } : failed(doubtsIn([report]));
+      if (!report.complete) return failed(doubtsIn([report]));
+      const mayRemain =
+        fresh && fresh.asid === thread.asid && mayBeSameThread({ ...fresh, plan: fresh.plan || undefined }, thread);
+      if (mayRemain) return failed("the report no longer shows the thread's plan or LUWID as it did");
+      return { result: 'gone', detail: 'the thread has ended' };
     }
-    if (firstSeen(now, at) !== this.since.get(now.token))
+    // A poll since the order may have met a successor. An order's age can include that of its parallel tasks.
+    const age = rows.reduce(
+      (sum, row) => sum + (row === fresh || row.parentToken === fresh.token ? (row.elapsed ?? 0) : 0),
+      0,
+    );
+    if (fresh.elapsed === undefined || age < (thread.elapsed ?? 0))
       return failed('another thread of the same names may have the token');
-    if (isEnding(now))
+    if (isEnding(fresh))
       return mechanism === 'quiesce'
         ? failed('the thread is ending')
         : { result: 'done', detail: 'Db2 is already ending the thread' };
-    const refusal = commands.refusalOf(mechanism, now);
-    return refusal === undefined ? undefined : failed(refusal);
+    const refusal = commands.refusalOf(mechanism, fresh);
+    if (refusal !== undefined) return failed(refusal);
+    if (mechanism === 'quiesce' && !report.complete)
+      return failed(`the job may have a protected thread that the report lacks: ${doubtsIn([report])}`);
+    return { fresh, others };
   }
 }

@@ -45,7 +45,7 @@ t.test('rows and their details become threads', async (t) => {
       jobname: 'NIGHTJOB',
     },
     { ...job, token: 502, status: 'PT', requests: 7, parentToken: 501 },
-    { token: 0, connection: 'CICSA', authid: 'OPS1', asid: '004F', status: 'N', requests: 7, where: 'PGM' },
+    { token: 0, connection: 'CICSA', authid: 'OPS1', plan: '', asid: '004F', status: 'N', requests: 7, where: 'PGM' },
     {
       ...job,
       token: 999999,
@@ -54,6 +54,7 @@ t.test('rows and their details become threads', async (t) => {
       status: 'T',
       requests: 7,
       connectionType: 'CICS',
+      unknown: ['jobname'],
     },
     {
       ...job,
@@ -314,7 +315,39 @@ t.test('a token that may have been reused starts afresh', async (t) => {
   t.equal(timeline({ requests: 1 }, undefined, { requests: 9 }), '0/0 - 0/0');
   t.equal(
     timeline({ uniqueness: 'U', requests: 900 }, { uniqueness: 'U', requests: 3 }),
-    '0/0 60/3',
-    'a known thread keeps its age',
+    '0/0 0/0',
+    'a connection that has another DBAT',
   );
+  t.equal(timeline({ requests: 30000 }, { requests: 30000 }, { requests: 3 }), '0/0 60/0 0/0', 'too slow to wrap');
+  t.equal(timeline({ status: 'D', requests: 1 }, { status: 'T', requests: 9 }), '0/0 0/0', 'an end is never undone');
+});
+
+t.test('a pooled remote thread starts afresh at any sign that its transaction may have ended', async (t) => {
+  const dbat = (requests, more = {}) => ({
+    connectionType: 'DRDA',
+    uniqueness: 'U',
+    status: 'RA',
+    where: 'COM',
+    requests,
+    ...more,
+  });
+  t.equal(timeline(dbat(5), dbat(5), dbat(5), dbat(9)), '0/0 0/0 0/0 60/4', 'idle');
+  t.equal(timeline(dbat(5), dbat(9), dbat(20)), '0/0 60/4 120/15', 'a client that goes on fetching ages');
+  t.equal(timeline(dbat(5, { where: 'DB2' }), dbat(5, { where: 'DB2' })), '0/0 60/0', 'so does a long statement');
+  t.equal(timeline(dbat(5, { status: 'SP' }), dbat(5, { status: 'SP' })), '0/0 60/0', 'and a long procedure');
+  for (const name of [
+    'sequence',
+    'authid',
+    'correlation',
+    'workstation',
+    'clientAuthid',
+    'clientApplication',
+    'accounting',
+  ]) {
+    t.equal(timeline(dbat(5, { [name]: 'A' }), dbat(9, { [name]: 'B' })), '0/0 0/0', name);
+  }
+  const committed = [remoteRow(1), ' V445-NET1.P446.C0FFEE000001.002A=1 ACCESSING DATA FOR 192.0.2.1'];
+  const { threads } = parseDisplayThread(report(committed));
+  t.has(threads, [{ uniqueness: 'C0FFEE000001', sequence: '002A' }]);
+  t.ok(new Sightings().observe(threads, 0, true).every(isCanonicalThread));
 });
