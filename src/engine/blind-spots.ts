@@ -70,7 +70,7 @@ export function foreignTypesOf({ selectors }: Criteria, { connectionTypes }: Cap
     ['TSO', 'BATCH'].map((connection) => ({ token: 1, connectionType, connection })),
   );
   const futile = selectors.find((selector) => {
-    if (!fieldsNeededBy(selector, true).includes('connectionType')) return false;
+    if (!selector.fields.includes('connectionType')) return false;
     // TRANSACTION, which is about CICS threads whatever its masks.
     if (selector.fields.includes('correlation')) return !connectionTypes.includes('CICS');
     return !samples.some(selector.matches);

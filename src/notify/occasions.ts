@@ -199,6 +199,9 @@ const MILD: Partial<Record<Action, ByStatus>> = {
   RESUME: { ...UNDONE, Successful: OCCASIONS.resumed },
 };
 
+/** How the engine closes a row whose action was refused, or never arrived, once the thread has gone. */
+const ENDED_BY_ITSELF = / (by itself|before this reached it)$/;
+
 /** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
 export function occasionOf(decision: Decision, endingInExit: ReadonlySet<string>): Occasion | undefined {
   const { action, status, notify, cause, alarm, ineffective, method } = decision;
@@ -206,7 +209,7 @@ export function occasionOf(decision: Decision, endingInExit: ReadonlySet<string>
   if (alarm) return OCCASIONS.alarm;
   if (occasion === OCCASIONS.requested && ineffective) return OCCASIONS.ineffective;
   if (occasion === OCCASIONS.overdue && ineffective) return OCCASIONS.stillIneffective;
-  if (occasion === OCCASIONS.ended && method.includes('before this reached it')) return OCCASIONS.endedByItself;
+  if (terminates(action) && ENDED_BY_ITSELF.test(method)) return OCCASIONS.endedByItself;
   if (occasion !== OCCASIONS.handled || notify) return occasion;
   // Where a step follows the hand-back, that has a notice of its own.
   return endingInExit.has(cause.policyId) ? OCCASIONS.handedBack : undefined;

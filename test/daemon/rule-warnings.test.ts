@@ -35,6 +35,13 @@ t.test('a protection of work that cannot run there is reported, and leaves the m
   t.equal(verdict('EXCLUDE PID(X) CONNECTION_TYPE(TSOBATCH)', { ...SOURCE, connectionTypes: ['TSO'] }), 'CANCEL');
 });
 
+t.test('a lone % protects a thread that lacks the field, so it is no gap in a protection', async (t) => {
+  t.equal(verdict('EXCLUDE PID(X) PLAN(A) JOBNAME(%)'), 'CANCEL');
+  t.equal(verdict('EXCLUDE PID(X) PLAN(%)', { ...SOURCE, partly: { plan: 'some threads' } }), 'CANCEL');
+  t.match(verdict('EXCLUDE PID(X) JOBNAME(A%)'), /^WARN/);
+  t.match(verdict('LIMIT PID(L) JOBNAME(%) MAX_ELAPSED(9)'), /needs jobname/);
+});
+
 t.test('a LIMIT that the source cannot serve is reported, and leaves the mode alone', async (t) => {
   const waiting = verdict('LIMIT PID(L) WAITING(NO) MAX_ELAPSED(9) ACTION(CANCEL)');
   t.match(waiting, /^CANCEL .*WAITING\(NO\) needs blockedBy, so it selects no thread there$/);
