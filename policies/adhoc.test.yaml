@@ -34,16 +34,17 @@ tests:
       - { at: 2m, token: 2, policy: ADHOC_ANY_TIME, action: Warn }
       - { at: 150s, token: 2, policy: ADHOC_ANY_TIME, action: Cancel }
 
-  - name: changes left uncommitted are cancelled, and a session that is merely quiet is not
-    defaults: { sql: 4, getpages: 90 }
+  - name: rows left locked are cancelled, and a session that is quiet, busy or waiting is not
+    defaults: { sql: 4, getpages: 90, where: PGM, pageLocks: 1 }
     timeline:
       - at: 0
-        until: 1050s
+        until: 18m
         threads:
           - { token: 1, rowsUpdated: 1 }
-          - { token: 2 }
+          - { token: 2, pageLocks: 0, uowElapsed: 1h }
           - { token: 3, rowsUpdated: 1, grow: { sql: 1, getpages: 5 } }
+          - { token: 4, rowsUpdated: 1, blockedBy: [1] }
     expect:
-      - { at: 15m, token: 1, policy: ADHOC_LEFT_OPEN, action: Warn }
-      - { at: 17m, token: 1, policy: ADHOC_LEFT_OPEN, action: Warn }
-      - { at: 1050s, token: 1, policy: ADHOC_LEFT_OPEN, action: Cancel }
+      - { at: 930s, token: 1, policy: ADHOC_LEFT_OPEN, action: Warn, reason: UOW IDLE }
+      - { at: 1050s, token: 1, policy: ADHOC_LEFT_OPEN, action: Warn }
+      - { at: 18m, token: 1, policy: ADHOC_LEFT_OPEN, action: Cancel }

@@ -4,7 +4,7 @@ mode: cancel
 defaults: { plan: PAYBAT, connection: BATCH, connectionType: TSO, status: T, commits: 0, rowsUpdated: 0 }
 
 tests:
-  - name: a job that loops without SQL is warned, cancelled, and forced five minutes later
+  - name: a job that loops without SQL is warned, cancelled, and forced five minutes later, unless it waits for a lock
     defaults: { cpu: 0, sql: 10, getpages: 100 }
     timeline:
       - at: 0
@@ -12,6 +12,7 @@ tests:
         threads:
           - { token: 1, where: PGM, grow: { cpu: 1m } }
           - { token: 2, grow: { cpu: 1m, sql: 900, getpages: 9000, commits: 5 } }
+          - { token: 3, blockedBy: [1], grow: { cpu: 1m } }
     expect:
       - { at: 15m, token: 1, policy: BATCH_LOOP, action: Warn }
       # Each interval violates only once it is past 10 minutes of CPU, so the warnings are far apart.

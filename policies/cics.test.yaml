@@ -32,14 +32,21 @@ tests:
     expect:
       - { at: 0, token: 1, policy: CICS_SCAN, action: Warn }
 
-  - name: a transaction that sits on its changes is cancelled, and one that changed nothing is not
-    defaults: { uowElapsed: 1m }
+  - name: a transaction that sits on its locks is cancelled, and one that has none is not
+    defaults: { uowElapsed: 1m, where: PGM, sql: 5, getpages: 40 }
     timeline:
       - at: 0
-        until: 20s
+        until: 80s
         threads:
-          - { token: 1, rowsUpdated: 1, grow: { uowElapsed: 10s } }
-          - { token: 2, grow: { uowElapsed: 10s } }
+          - { token: 1, rowsUpdated: 1, pageLocks: 1, grow: { uowElapsed: 10s } }
+          - { token: 2, pageLocks: 0, grow: { uowElapsed: 10s } }
     expect:
-      - { at: 10s, token: 1, policy: CICS_HOLDING, action: Warn }
-      - { at: 20s, token: 1, policy: CICS_HOLDING, action: Cancel }
+      - { at: 70s, token: 1, policy: CICS_HOLDING, action: Warn, reason: UOW IDLE }
+      - { at: 80s, token: 1, policy: CICS_HOLDING, action: Cancel }
+
+  - name: a transaction that waits for a lock is left alone, also once it has the lock
+    defaults: { rowsUpdated: 1, pageLocks: 1, where: DB2, sql: 5, getpages: 40 }
+    timeline:
+      - { at: 0, until: 10m, threads: [{ token: 1, blockedBy: [9], grow: { uowElapsed: 10s } }] }
+      - { at: 610s, until: 11m, threads: [{ token: 1, blockedBy: [], where: PGM, grow: { uowElapsed: 10s } }] }
+    expect: []

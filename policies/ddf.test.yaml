@@ -29,17 +29,18 @@ tests:
       - { at: 0, token: 1, policy: DDF_EXTRACT, action: Warn }
       - { at: 0, token: 2, policy: DDF_IDLE, action: Warn }
 
-  - name: abandoned changes are cancelled, and the session is ended if that does not work
+  - name: an abandoned unit of work is cancelled, then its session is ended, and its victim is left alone
     defaults: { sql: 3, getpages: 40, where: COM }
     timeline:
       - at: 0
-        until: 870s
+        until: 15m
         threads:
-          - { token: 1, rowsUpdated: 2 }
-          - { token: 2 }
+          - { token: 1, rowsUpdated: 2, pageLocks: 1 }
+          - { token: 2, pageLocks: 0 }
+          - { token: 3, rowsUpdated: 2, pageLocks: 1, blockedBy: [1] }
     expect:
-      - { at: 10m, token: 1, policy: DDF_ABANDONED, action: Warn }
-      - { at: 12m, token: 1, policy: DDF_ABANDONED, action: Warn }
-      - { at: 750s, token: 1, policy: DDF_ABANDONED, action: Cancel }
-      - { at: 810s, token: 1, policy: DDF_ABANDONED, action: Cancel, status: Overdue }
-      - { at: 870s, token: 1, policy: DDF_ABANDONED, action: VTAM }
+      - { at: 630s, token: 1, policy: DDF_ABANDONED, action: Warn, reason: UOW IDLE }
+      - { at: 750s, token: 1, policy: DDF_ABANDONED, action: Warn }
+      - { at: 13m, token: 1, policy: DDF_ABANDONED, action: Cancel }
+      - { at: 14m, token: 1, policy: DDF_ABANDONED, action: Cancel, status: Overdue }
+      - { at: 15m, token: 1, policy: DDF_ABANDONED, action: VTAM }

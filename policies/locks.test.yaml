@@ -17,6 +17,18 @@ tests:
       - { at: 50s, token: 1, policy: BLOCKER, action: Warn }
       - { at: 1m, token: 1, policy: BLOCKER, action: Cancel }
 
+  - name: a thread in the middle of a chain, or in a deadlock, is left alone however many wait for it
+    timeline:
+      - at: 0
+        until: 2m
+        threads:
+          - { token: 1, connectionType: UTILITY }
+          - { token: 2, blockedBy: [1] }
+          - { token: 3, blockedBy: [4] }
+          - { token: 4, blockedBy: [3] }
+          - { token: 10, count: 10, blockedBy: [2, 3] }
+    expect: []
+
   - name: a blocker with much to roll back is left to a person, and a utility is never judged
     timeline:
       - at: 0

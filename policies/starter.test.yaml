@@ -90,3 +90,18 @@ tests:
           - { token: 10, count: 10, blockedBy: [1] }
     expect:
       - { at: 2m, token: 1, policy: BLOCKER, action: Warn }
+
+  - name: a client that is idle inside its unit of work is ended, and the one that waits for it is not
+    defaults: { connectionType: DRDA, sql: 3, getpages: 40, rowsUpdated: 2, pageLocks: 1 }
+    timeline:
+      - at: 0
+        until: 37m
+        threads:
+          - { token: 1, where: COM }
+          - { token: 2, blockedBy: [1], grow: { uowElapsed: 1m } }
+      - { at: 38m, until: 50m, threads: [{ token: 2, blockedBy: [], where: COM, grow: { uowElapsed: 1m } }] }
+    expect:
+      - { at: 31m, token: 1, policy: DDF_ABANDONED, action: Warn, reason: UOW IDLE }
+      - { at: 36m, token: 1, policy: DDF_ABANDONED, action: Warn }
+      - { at: 37m, token: 1, policy: DDF_ABANDONED, action: Cancel }
+      - { at: 38m, token: 1, policy: DDF_ABANDONED, action: Cancel, status: Successful }

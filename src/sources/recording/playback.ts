@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Capabilities, Outcome } from '../../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../../engine/decision.js';
 import { SOURCE_ACTIONS } from '../../thread/actions.js';
 import { FIELD_NAMES } from '../../thread/fields.js';
 import type { Snapshot } from '../../thread/thread.js';
-import type { PollRequest, Source } from '../source.js';
+import { notSent, type PollRequest, type Source } from '../source.js';
 
 /** Node's timers take no longer delay. */
 const LONGEST_SLEEP = 2 ** 31 - 1;
@@ -47,7 +47,9 @@ export class Playback implements Source {
     return snapshot;
   }
 
-  act(): Promise<Outcome> {
+  act(order?: Order, _signal?: AbortSignal, recheck?: Recheck): Promise<Outcome> {
+    const held = order?.action === 'RESUME' ? undefined : recheck?.();
+    if (held !== undefined) return Promise.resolve(notSent(held));
     return Promise.resolve({ result: 'done', detail: 'this is a recording: nothing was sent to any system' });
   }
 

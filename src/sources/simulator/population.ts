@@ -1,7 +1,7 @@
 import { isDatabaseAccess } from '../../thread/thread.js';
 import type { Names } from './names.js';
 import type { Random } from './random.js';
-import type { Incident, Scenario } from './scenario.js';
+import { DEFAULT_LIFE, type Incident, type Scenario } from './scenario.js';
 import { SimulatedThread, type Profile } from './simulated-thread.js';
 import { BEHAVIOURS, WORKLOAD_NAMES, WORKLOADS, type Workload } from './workloads.js';
 
@@ -42,6 +42,14 @@ export class Population {
   private readonly seats: Workload[];
   private readonly owners = new Map<number, SimulatedThread | undefined>();
   private arrivals: { at: number; arrive: (now: number) => void }[] = [];
+  /** By incident ID, its latest thread. */
+  private readonly latest = new Map<string | undefined, SimulatedThread>();
+  /** Threads that have just started, each with the ID of the incident that it waits for. */
+  private readonly newWaits: [SimulatedThread, string][] = [];
+  /** The threads of a `waiters` queue, which end as soon as they have their lock. */
+  private readonly queued = new WeakSet<SimulatedThread>();
+  /** The workload of the thread that gets each one's token and names. */
+  private readonly successors = new WeakMap<SimulatedThread, Workload>();
   private lastToken = 0;
   private lastUniqueness = 0;
 
@@ -61,6 +69,7 @@ export class Population {
     this.scripted = [];
     this.arrivals = [];
     this.owners.clear();
+    this.latest.clear();
     this.lastToken = 0;
   }
 
@@ -80,16 +89,22 @@ export class Population {
     const behaviour = BEHAVIOURS[incident.behaviour];
     const workload = WORKLOADS[incident.workload ?? behaviour.workload];
     const rates = { ...workload.rates, ...behaviour.rates, ...incident.rates };
-    const kind = { ...workload, ...behaviour, rates, tasks: incident.tasks ?? workload.tasks };
+    const { id, waitsFor, gaps, tasks = workload.tasks, guilty = behaviour.guilty } = incident;
+    const kind = { ...workload, ...behaviour, rates, tasks, gaps, guilty };
     const names = { ...incident.names, ...(behaviour.protected && { protected: true }) };
     for (let count = incident.count ?? 1; count > 0; count--) {
       const holder = this.create(kind, names, start, start + incident.for, now);
       this.scripted.push(holder);
+      this.latest.set(id, holder);
+      if (waitsFor !== undefined) this.newWaits.push([holder, waitsFor]);
+      if (incident.successor) this.successors.set(holder, workload);
       this.queueBehind(holder, incident.waiters ?? behaviour.waiters ?? 0);
     }
   }
 
   advanceTo(now: number, isQuiesced: (thread: SimulatedThread) => boolean): void {
+    // Only now has every incident started, which two that wait for each other need.
+    for (const [waiter, id] of this.newWaits.splice(0)) waiter.waitsFor = this.latest.get(id);
     const due = this.arrivals.filter(({ at }) => at <= now);
     this.arrivals = this.arrivals.filter(({ at }) => at > now);
     for (const { arrive } of due) arrive(now);
@@ -99,11 +114,28 @@ export class Population {
     }
     // A waiter comes after its holder in the list, so it follows the holder's end as that has just been settled.
     for (const thread of this.scripted) {
-      if (thread.waitsFor && !thread.ending) thread.endsAt = thread.waitsFor.endsAt + WAITER_GAP;
+      if (thread.waitsFor && this.queued.has(thread)) thread.endsAt = thread.waitsFor.releasesAt + WAITER_GAP;
       thread.advanceTo(now, isQuiesced(thread) ? 0 : 1, this.random);
     }
-    for (const thread of this.scripted) if (thread.endsAt <= now) this.release(thread);
+    const ended = this.scripted.filter(({ endsAt }) => endsAt <= now);
     this.scripted = this.scripted.filter(({ endsAt }) => endsAt > now);
+    for (const thread of ended) {
+      this.release(thread);
+      this.startSuccessor(thread, now);
+    }
+  }
+
+  /** It differs from the thread that has ended only in its uniqueness value, its start, and its good behaviour. */
+  private startSuccessor(ended: SimulatedThread, now: number): void {
+    const workload = this.successors.get(ended);
+    const { endsAt: start, table, names } = ended;
+    if (!workload || start + DEFAULT_LIFE <= now) return;
+    const kept = Object.entries(names).filter(([field]) => !['uniqueness', 'started', 'protected'].includes(field));
+    const kind = { ...workload, keepAlive: KEEP_ALIVE };
+    const given = { ...Object.fromEntries(kept), table };
+    const successor = this.create(kind, given, start, start + DEFAULT_LIFE, now, names.token);
+    successor.advanceTo(now, 1, this.random);
+    this.scripted.push(successor);
   }
 
   /** Every second waiter waits for the one before it, which makes chains of two. */
@@ -115,17 +147,18 @@ export class Population {
         if (holder.endsAt <= now) return;
         const waiter = this.create({ ...WORKLOADS.cics, changed: 1 }, { table: holder.table }, at, Infinity, now);
         waiter.waitsFor = place % 2 ? holder : previous;
+        this.queued.add(waiter);
         this.scripted.push((previous = waiter));
       };
       this.arrivals.push({ at, arrive });
     }
   }
 
-  private create(kind: Workload & Profile, given: Names, start: number, end: number, now: number): SimulatedThread {
+  private create(kind: Workload & Profile, given: Names, start: number, end: number, now: number, reusedToken?: number): SimulatedThread {
     const { ssid, start: origin } = this.settings;
     // Like Db2's, the value comes from the clock, so a simulator that starts later cannot repeat it.
     this.lastUniqueness = Math.max(this.lastUniqueness + 1, Math.round((origin + now * 1000) * 1000));
-    const token = kind.status === 'N' ? 0 : this.takeToken();
+    const token = reusedToken ?? (kind.status === 'N' ? 0 : this.takeToken());
     const names = {
       token,
       uniqueness: hex(this.lastUniqueness % 2 ** 48, 12),

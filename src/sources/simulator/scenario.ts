@@ -2,14 +2,15 @@ import { readFile } from 'node:fs/promises';
 import { text as textOf } from 'node:stream/consumers';
 import Type, { type Static, type TSchema } from 'typebox';
 import { readCheckedYaml, type Path } from '../../text/checked-yaml.js';
-import { formatCount } from '../../text/format.js';
+import { formatCount, quoted } from '../../text/format.js';
 import { fileError, InputError } from '../../text/input-error.js';
 import { fieldsOfKind } from '../../thread/fields.js';
 import { BEHAVIOUR_NAMES, BEHAVIOURS, WORKLOAD_NAMES, WORKLOADS } from './workloads.js';
 
 /** With the ordinary threads, this stays within what a snapshot may hold. */
 const MAX_INCIDENT_THREADS = 50_000;
-const DEFAULT_LIFE = 600;
+/** Of an incident that gives none, and of a successor. */
+export const DEFAULT_LIFE = 600;
 const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600 };
 
 const Time = Type.String({
@@ -27,14 +28,21 @@ const someOf = <Key extends string, Value extends TSchema>(keys: Key[], value: V
 
 const NAMEABLE = fieldsOfKind('text').filter((field) => !['uniqueness', 'status', 'ace'].includes(field));
 
+const Id = Type.Optional(Type.String({ minLength: 1, maxLength: 64 }));
+
 const IncidentSchema = Type.Object({
+  id: Id,
   behaviour: Type.Enum(BEHAVIOUR_NAMES),
   workload: Type.Optional(Type.Enum(WORKLOAD_NAMES)),
   ...TIMING,
   for: Type.Optional(Time),
   count: Count(1, MAX_INCIDENT_THREADS),
   waiters: Count(0, 1000),
+  waitsFor: Id,
   tasks: Count(0, 254),
+  guilty: Type.Optional(Type.Boolean()),
+  successor: Type.Optional(Type.Boolean()),
+  gaps: Type.Optional(Type.Array(Type.Enum([...NAMEABLE, 'connectionType', 'uniqueness', 'started'] as const))),
   names: Type.Optional(someOf([...NAMEABLE, 'table'], Type.String({ maxLength: 255 }))),
   rates: Type.Optional(
     Type.Object({ cpu: Rate(1), getpages: Rate(1e7), queries: Rate(1e6), changes: Rate(1e6), commits: Rate(1e4) }),
@@ -79,7 +87,9 @@ export function* startsBetween({ at, every }: Timing, after: number, upTo: numbe
 
 const secondsOf = (time: string) => parseFloat(time) * (UNITS[time.slice(-1)] ?? 1);
 
-function mostThreadsOf({ behaviour, workload, count = 1, waiters, tasks, every, for: life }: Incident): number {
+function mostThreadsOf(incident: Incident): number {
+  const { behaviour, workload, count = 1, waiters, tasks, every } = incident;
+  const life = incident.for + (incident.successor ? DEFAULT_LIFE : 0);
   const usual = BEHAVIOURS[behaviour];
   const group = 1 + (waiters ?? usual.waiters ?? 0) + (tasks ?? WORKLOADS[workload ?? usual.workload].tasks ?? 0);
   return count * group * (every ? Math.ceil(life / every) : 1);
@@ -102,6 +112,15 @@ export function parseScenario(text: string, file: string): Scenario {
   const { mix } = value;
   if (mix && !Object.values(mix).some(Boolean)) throw fault(['mix'], 'mix needs a workload with a weight above 0');
   const incidents = timed('incidents', value.incidents);
+  const ids = new Map<string | undefined, number>(incidents.map(({ id }, index) => [id, index]));
+  incidents.forEach(({ id, waitsFor }, index) => {
+    if (id !== undefined && ids.get(id) !== index) {
+      throw fault(['incidents', index, 'id'], `a later incident has the id ${quoted(id)} too`);
+    }
+    if (waitsFor !== undefined && (waitsFor === id || !ids.has(waitsFor))) {
+      throw fault(['incidents', index, 'waitsFor'], `no other incident has the id ${quoted(waitsFor)}`);
+    }
+  });
   const most = incidents.reduce((sum, incident) => sum + mostThreadsOf(incident), 0);
   if (most > MAX_INCIDENT_THREADS) {
     const limit = formatCount(MAX_INCIDENT_THREADS);

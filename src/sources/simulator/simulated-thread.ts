@@ -1,4 +1,4 @@
-import type { Lock, Where } from '../../thread/fields.js';
+import type { FieldName, Lock, Where } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Names } from './names.js';
 import type { Random } from './random.js';
@@ -14,7 +14,9 @@ const LOCK_ESCALATION = 2000;
 const ROWS_A_PAGE = 20;
 
 export type Profile = Omit<Workload, 'share' | 'names' | 'life'> &
-  Pick<Behaviour, 'ignoresCancel' | 'changed'> & {
+  Pick<Behaviour, 'ignoresCancel' | 'changed' | 'guilty' | 'releasesAtCommit'> & {
+    /** The names that snapshots sometimes have wrong. */
+    gaps?: readonly FieldName[];
     /** A pool tests its idle connection this often, in seconds. */
     keepAlive?: number;
   };
@@ -49,6 +51,13 @@ export class SimulatedThread {
     this.where = profile.outside;
   }
 
+  /** When those who wait for it get their locks, as far as that is known now. */
+  get releasesAt(): number {
+    const { releasesAtCommit, rates } = this.profile;
+    if (!releasesAtCommit || this.waitsFor || this.ending) return this.endsAt;
+    return Math.min(this.endsAt, this.now - this.work + 1 / rates.commits);
+  }
+
   /** `pace` is the part of the time in which it got to work. At 0 it is swapped out, and its end moves away. */
   advanceTo(now: number, pace: number, random: Random): void {
     const span = now - this.now;
@@ -58,7 +67,7 @@ export class SimulatedThread {
     if (!this.ending && pace === 0) {
       this.endsAt += span;
     } else if (!this.ending) {
-      const waited = Math.min(span, Math.max(0, (this.waitsFor?.endsAt ?? since) - since));
+      const waited = Math.min(span, Math.max(0, (this.waitsFor?.releasesAt ?? since) - since));
       if (waited < span) this.waitsFor = undefined;
       this.lockWait += waited;
       this.work += (span - waited) * pace;

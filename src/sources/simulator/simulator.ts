@@ -1,6 +1,8 @@
-import type { Mechanism, Outcome } from '../../engine/decision.js';
+import type { Mechanism, Outcome, Recheck } from '../../engine/decision.js';
 import { hasOwnAddressSpace, isDistributed, isSameThread, isUtility } from '../../thread/thread.js';
 import type { Snapshot, Thread } from '../../thread/thread.js';
+import { notSent } from '../source.js';
+import { withNameGaps } from './name-gaps.js';
 import { Population } from './population.js';
 import { Random } from './random.js';
 import { startsBetween, type Scenario } from './scenario.js';
@@ -63,6 +65,8 @@ export class Simulator {
   private readonly random: Random;
   private readonly population: Population;
   private readonly quiesced = new Set<string>();
+  /** The threads with `gaps` that a snapshot has shown. */
+  private readonly shown = new WeakSet<SimulatedThread>();
   private seconds = -1;
   private messagesUpTo = -1;
   private stopped = false;
@@ -110,7 +114,7 @@ export class Simulator {
   /** Throws while the subsystem is stopped. Each console message appears in one snapshot. */
   snapshot({ idleThreads = true } = {}): Snapshot {
     if (this.stopped) throw new Error(`subsystem ${this.ssid} is stopped`);
-    const threads = this.threads().filter((thread) => idleThreads || thread.where !== 'IDLE');
+    const threads = this.withGaps(this.threads().filter((thread) => idleThreads || thread.where !== 'IDLE'));
     const after = Math.max(this.messagesUpTo, this.seconds - CONSOLE_MEMORY);
     const messages = (this.scenario.messages ?? [])
       .flatMap((message) => [...startsBetween(message, after, this.seconds)].map((at) => ({ ...message, at })))
@@ -139,13 +143,18 @@ export class Simulator {
     return threads;
   }
 
+  /** The live threads that a policy is right to end. Every other thread is innocent. */
+  guilty(): Thread[] {
+    return this.population.scripted.filter(({ profile }) => profile.guilty).map((thread) => thread.sighting());
+  }
+
   /** Whichever thread has the token now; for a parallel task's token, its parent. */
   threadWith(token: number): Thread | undefined {
     return this.population.owner(token)?.sighting();
   }
 
-  /** Acts only if `target` is still the thread that has its token. */
-  act(mechanism: Mechanism, target: Thread): Outcome {
+  /** Acts only if `target` is still the thread that has its token, and `recheck` has nothing against it. */
+  act(mechanism: Mechanism, target: Thread, recheck?: Recheck): Outcome {
     if (this.stopped) return { result: 'failed', detail: `subsystem ${this.ssid} is stopped` };
     if (mechanism === 'resume') {
       const space = addressSpaceOf(target);
@@ -154,8 +163,12 @@ export class Simulator {
     }
     const thread = this.population.owner(target.token);
     if (!thread || !isSameThread(thread.names, target)) return { result: 'gone', detail: 'the thread has ended' };
-    const refusal = refusalOf(mechanism, thread.sighting());
+    const fresh = thread.sighting();
+    const refusal = refusalOf(mechanism, fresh);
     if (refusal) return { result: 'failed', detail: refusal };
+    const others = mechanism === 'quiesce' ? this.threads().filter(({ token }) => token !== fresh.token) : undefined;
+    const held = recheck?.(fresh, others);
+    if (held !== undefined) return notSent(held);
 
     if (mechanism === 'quiesce') this.quiesced.add(addressSpaceOf(thread.names));
     else if (!(REACTIONS[mechanism].polite && thread.profile.ignoresCancel)) thread.rollBack();
@@ -164,6 +177,18 @@ export class Simulator {
 
   send(userId: string, text: string): void {
     if (this.sent.push({ userId, text }) > SENT_LINES_KEPT) this.sent.shift();
+  }
+
+  /** A thread's first snapshot is right: nothing can protect a thread by a name that was never seen. */
+  private withGaps(threads: Thread[]): Thread[] {
+    const chance = new Random(this.options.seed - this.now);
+    return threads.map((thread) => {
+      const owner = thread.parentToken ? undefined : this.population.owner(thread.token);
+      if (!owner?.profile.gaps) return thread;
+      if (this.shown.has(owner)) return withNameGaps(thread, owner.profile.gaps, chance);
+      this.shown.add(owner);
+      return thread;
+    });
   }
 
   /** Of the outages that have begun; in the future while one lasts. */

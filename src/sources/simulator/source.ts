@@ -37,7 +37,7 @@ export function sourceOf(simulator: Simulator, clock: () => number): Source {
       refusal: (_action, thread, mechanism) => refusalOf(mechanism, thread),
     },
     poll: ({ idleThreads, signal }) => atPresent(signal, () => simulator.snapshot({ idleThreads })),
-    act: ({ mechanism, thread }, signal) => atPresent(signal, () => simulator.act(mechanism, thread)),
+    act: ({ mechanism, thread }, signal, recheck) => atPresent(signal, () => simulator.act(mechanism, thread, recheck)),
     command: (text, signal) => atPresent(signal, () => runCommand(simulator, text)),
     sendToUser: (userId, text, { signal }) => atPresent(signal, () => simulator.send(userId, text)),
     close: () => Promise.resolve(),

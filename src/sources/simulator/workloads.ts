@@ -74,7 +74,8 @@ export const WORKLOADS: Record<WorkloadName, Workload> = TABLE;
 export const WORKLOAD_NAMES = Object.keys(TABLE) as WorkloadName[];
 
 /** How a thread departs from its workload. */
-export interface Behaviour extends Partial<Pick<Workload, 'rates' | 'inDb2' | 'outside' | 'status'>> {
+export interface Behaviour extends Partial<Pick<Workload, 'inDb2' | 'outside' | 'status'>> {
+  rates?: Partial<Rates>;
   /** The one it runs in unless the scenario names another. */
   workload: WorkloadName;
   /** It never runs the Db2 code that would notice a cancel. */
@@ -84,19 +85,24 @@ export interface Behaviour extends Partial<Pick<Workload, 'rates' | 'inDb2' | 'o
   /** Threads that queue for its locks. */
   waiters?: number;
   protected?: true;
+  /** A policy is right to end it. */
+  guilty?: boolean;
+  /** Those who wait for it get their locks at its first commit, not at its end. */
+  releasesAtCommit?: true;
 }
 
-const STALLED = { workload: 'ddf', rates: AT_REST, inDb2: 0, changed: 12 } as const;
+const STALLED = { workload: 'ddf', rates: AT_REST, inDb2: 0, changed: 12, guilty: true } as const;
 
 const DEPARTURES = {
   normal: { workload: 'batch' },
-  runaway: { workload: 'ddf', rates: rates(0.9, 45_000, 2, 0, 0), inDb2: 1 },
-  loop: { workload: 'batch', rates: rates(0.95, 0, 0, 0, 0), inDb2: 0, outside: 'PGM', ignoresCancel: true },
-  updater: { workload: 'batch', rates: rates(0.08, 24_000, 500, 8000, 0), inDb2: 0.9 },
+  victim: { workload: 'cics', rates: { commits: 0.25 }, changed: 12, releasesAtCommit: true },
+  runaway: { workload: 'ddf', rates: rates(0.9, 45_000, 2, 0, 0), inDb2: 1, guilty: true },
+  loop: { workload: 'batch', rates: rates(0.95, 0, 0, 0, 0), inDb2: 0, outside: 'PGM', ignoresCancel: true, guilty: true },
+  updater: { workload: 'batch', rates: rates(0.08, 24_000, 500, 8000, 0), inDb2: 0.9, guilty: true },
   blocker: { ...STALLED, waiters: 6 },
   hung: { ...STALLED, outside: 'COM', ignoresCancel: true },
-  idle: { workload: 'pooled', rates: AT_REST, inDb2: 0, outside: 'IDLE', status: 'R2', ignoresCancel: true },
-  indoubt: { ...STALLED, ignoresCancel: true, protected: true },
+  idle: { workload: 'pooled', rates: AT_REST, inDb2: 0, outside: 'IDLE', status: 'R2', ignoresCancel: true, guilty: true },
+  indoubt: { ...STALLED, ignoresCancel: true, protected: true, guilty: false },
 } as const satisfies Record<string, Behaviour>;
 
 export type BehaviourName = keyof typeof DEPARTURES;
