@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { Decision } from '../engine/decision.js';
-import type { Mode, Ruleset } from '../policy/ruleset.js';
+import type { Mode } from '../policy/ruleset.js';
 import { printable } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import type { Snapshot } from '../thread/thread.js';
@@ -32,11 +32,12 @@ export function checkOneReader(paths: (string | undefined)[]): void {
 
 type Printer = (snapshot: Snapshot, decisions: Decision[]) => string;
 
-async function printerOf(flags: Flags, { monitor }: Ruleset): Promise<Printer | undefined> {
+async function printerOf(flags: Flags, backtest: Backtest): Promise<Printer | undefined> {
   if (flags.summary ?? flags.summaryJson) return undefined;
   if (!flags.json) {
     const { wakeupReport } = await import('../workbench/replay-report.js');
-    return (snapshot, decisions) => wakeupReport(snapshot, decisions, monitor.timezone);
+    const { timezone } = backtest.ruleset.monitor;
+    return (snapshot, decisions) => wakeupReport(snapshot, decisions, timezone, (it) => backtest.waitOf(it));
   }
   const { replayedRowOf } = await import('../store/row.js');
   return (_, decisions) => decisions.map((it) => JSON.stringify(replayedRowOf(it))).join('\n');
@@ -66,7 +67,7 @@ async function runReplay(paths: string[], flags: Flags): Promise<void> {
   const options = { mode: modeOf(flags), whatIf, forgetful: json && !whatIf && against === undefined };
   const fresh = new Backtest(await loadPolicy(flags.policy), options);
   const old = against === undefined ? undefined : new Backtest(await loadPolicy(against), options);
-  const printer = await printerOf(flags, fresh.ruleset);
+  const printer = await printerOf(flags, fresh);
 
   const bar = new ProgressBar(process.stderr);
   const reading = bar.following(recordingOptionsOf(flags, fresh.ruleset.monitor.timezone));

@@ -1,6 +1,7 @@
 import { foldTasks } from '../engine/parallel-tasks.js';
 import { rounded } from '../thread/measures.js';
 import { isSameThread, mayBeSameThread, type Snapshot, type Thread } from '../thread/thread.js';
+import { AvertedWaits } from './averted-waits.js';
 import { isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';
 
 interface Followed {
@@ -29,9 +30,15 @@ function isBack({ thread, missed }: Followed, row: Thread): boolean {
   return missed ? !!(row.uniqueness ?? row.started) && isSameThread(thread, row) : mayBeSameThread(thread, row);
 }
 
-/** One subsystem's recording as it would have gone on, had each terminating action worked at once. */
+/** One subsystem's recording as it would have gone on, had each terminating action that can work done so at once. */
 export class Aftermath {
   private readonly followed = new Map<number, Followed>();
+  private readonly waits = new AvertedWaits();
+
+  /** The tokens of the last snapshot that stand still in the recording only because they wait for a terminated thread. */
+  get released(): ReadonlySet<number> {
+    return this.waits.released;
+  }
 
   /** From now on, counts what the thread uses. `thread` has its parallel tasks added in. */
   follow(hit: Hit, thread: Thread): void {
@@ -51,11 +58,13 @@ export class Aftermath {
 
   /** The snapshot without the terminated threads, their parallel tasks, and the waits on either. */
   rewrite(snapshot: Snapshot): Snapshot {
-    if (!this.followed.size) return snapshot;
+    const terminated = [...this.followed].filter(([, it]) => it.terminated && !it.missed);
+    this.waits.noteTerminated(new Set(terminated.map(([token]) => token)));
     const { complete } = snapshot;
-    const { threads: families, parents } = foldTasks(snapshot.threads, false);
+    const families = foldTasks(snapshot.threads, false);
+    const { parents } = families;
     const present = new Set<Followed>();
-    for (const thread of families) {
+    for (const thread of families.threads) {
       const followed = this.followed.get(thread.token);
       if (!followed) continue;
       if (isBack(followed, thread)) {
@@ -74,13 +83,9 @@ export class Aftermath {
       if (parents.has(token) || (followed.missed && !followed.terminated)) this.followed.delete(token);
       else if (followed.terminated && !followed.missed) gone.add(token);
     }
-    if (!gone.size) return snapshot;
     for (const [task, parent] of parents) if (gone.has(parent)) gone.add(task);
 
-    const isGone = (token: number) => gone.has(token);
-    const freed = (thread: Thread): Thread =>
-      thread.blockedBy?.some(isGone) ? { ...thread, blockedBy: thread.blockedBy.filter((it) => !isGone(it)) } : thread;
-    const threads = snapshot.threads.filter(({ token, parentToken = 0 }) => !isGone(token) && !isGone(parentToken));
-    return { ...snapshot, threads: threads.map(freed) };
+    const left = snapshot.threads.filter(({ token, parentToken = 0 }) => !gone.has(token) && !gone.has(parentToken));
+    return { ...snapshot, threads: this.waits.rewrite(left, families, gone, complete) };
   }
 }

@@ -2,11 +2,12 @@ import type { Decision } from '../engine/decision.js';
 import { LOGFULL, type Mode, type Ruleset } from '../policy/ruleset.js';
 import { terminates } from '../thread/actions.js';
 import { rounded } from '../thread/measures.js';
-import type { Snapshot } from '../thread/thread.js';
+import { isWaiting, type Snapshot } from '../thread/thread.js';
 import { Aftermath } from './aftermath.js';
 import { Gaps } from './gaps.js';
-import { Hits, isStep, isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';
+import { Hits, isStep, isTerminated, USAGE_FIELDS, type Hit, type Usage, type Wait } from './hits.js';
 import { Rehearsal } from './rehearsal.js';
+import { isViolatedByWaiting } from './waiting.js';
 
 export interface BacktestOptions {
   mode?: Mode;
@@ -76,12 +77,16 @@ export class Backtest {
     const aftermath = this.aftermaths.get(ssid) ?? new Aftermath();
     this.aftermaths.set(ssid, aftermath);
     this.gaps.see(recorded);
-    const decisions = this.rehearsal.wakeUp(aftermath.rewrite(recorded));
-
+    const snapshot = this.options.whatIf ? aftermath.rewrite(recorded) : recorded;
     const engine = this.rehearsal.engineOf(ssid);
+    // No minimum is judged over an interval that holds any of an averted wait.
+    for (const token of aftermath.released) engine.track(token)?.dropWindows();
+    const decisions = this.rehearsal.wakeUp(snapshot);
+    for (const token of aftermath.released) engine.track(token)?.dropWindows();
+
     for (const decision of this.options.forgetful ? [] : decisions) {
       const track = isStep(decision) ? engine.track(decision.thread.token) : undefined;
-      const hit = track && this.hits.note(track, decision);
+      const hit = track && this.hits.note(track, decision, this.waitOf(decision));
       if (hit && this.options.whatIf) aftermath.follow(hit, track.thread);
     }
     const { span } = this;
@@ -90,6 +95,16 @@ export class Backtest {
     span.from = Math.min(span.from, at);
     span.to = Math.max(span.to, at);
     return decisions;
+  }
+
+  /** For a step of the last wakeup: whom its thread was waiting for, if anyone. */
+  waitOf(decision: Decision): Wait | undefined {
+    const { ssid, thread, cause } = decision;
+    if (!isStep(decision) || !isWaiting(thread)) return undefined;
+    const waitingFor = [...new Set(this.rehearsal.engineOf(ssid).scene().waiters.blockersOf(thread))];
+    const limit = this.ruleset.limits.find(({ id }) => id === cause.policyId);
+    const threshold = limit?.thresholds.find(({ reason }) => reason === cause.reason);
+    return waitingFor.length ? { waitingFor, onlyWaiting: !!threshold && isViolatedByWaiting(threshold) } : undefined;
   }
 
   summary(): Summary {

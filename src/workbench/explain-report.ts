@@ -1,7 +1,7 @@
 import type { Verdict } from '../engine/explain.js';
-import { counted, printable } from '../text/format.js';
+import { counted, listed, printable } from '../text/format.js';
 import type { Answer, ThreadDetail } from './inquiry.js';
-import { groundsOf, indentedTable, instantIn, stepOf } from './phrases.js';
+import { groundsOf, indentedTable, instantIn, stepOf, tokenList } from './phrases.js';
 
 /** In the order in which they are shown. */
 const VERDICTS: Record<Verdict['verdict'], string> = {
@@ -14,9 +14,6 @@ const VERDICTS: Record<Verdict['verdict'], string> = {
 const ORDER = Object.keys(VERDICTS);
 
 const NAMES = ['plan', 'authid', 'jobname', 'correlation', 'connection', 'connectionType', 'status', 'where'] as const;
-const MOST_TOKENS = 10;
-
-const tokens = (all: number[]) => all.slice(0, MOST_TOKENS).join(', ') + (all.length > MOST_TOKENS ? ', ...' : '');
 
 function verdictLines(policy: Verdict, time: (iso: string) => string): string[] {
   const { policyId, line, verdict, why, ladder, warnings, next } = policy;
@@ -35,8 +32,10 @@ function stateLines(detail: ThreadDetail, time: (iso: string) => string): string
   const names = NAMES.flatMap((name) => (thread[name] === undefined ? [] : `${name} ${thread[name]}`));
   const lines = [
     names.join(', '),
-    blockers.length > 0 && `It waits on ${tokens(blockers)}.`,
-    waiters.total > 0 && `It holds up ${counted(waiters.total, 'thread')}; directly, ${tokens(waiters.direct)}.`,
+    !!thread.unknown?.length && `The source cannot tell its ${listed(thread.unknown, 'or')}.`,
+    !!thread.possibleTypes?.length && `Its connection type may be ${listed(thread.possibleTypes, 'or')}.`,
+    blockers.length > 0 && `It waits on ${tokenList(blockers)}.`,
+    waiters.total > 0 && `It holds up ${counted(waiters.total, 'thread')}; directly, ${tokenList(waiters.direct)}.`,
     exempt !== undefined && `No policy selects it: ${exempt}.`,
     termination &&
       `${termination.action} is outstanding since ${time(termination.at)}, under ${termination.policyId}: ${termination.method}`,

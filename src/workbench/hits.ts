@@ -8,8 +8,16 @@ export const USAGE_FIELDS = ['cpu', 'ziipCpu', 'getpages'] as const;
 /** A counter that the recording lacks is absent. */
 export type Usage = Pick<Thread, (typeof USAGE_FIELDS)[number]>;
 
+/** A thread's lock wait at the time of a step. */
+export interface Wait {
+  /** The holders' tokens. */
+  waitingFor: number[];
+  /** The step was for its age, its slowness or the wait itself, and not for what it had used. */
+  onlyWaiting: boolean;
+}
+
 /** How far one policy went with one thread. */
-export interface Hit extends Pick<Thread, 'token' | 'uniqueness' | 'plan' | 'authid' | 'jobname' | 'correlation'> {
+export interface Hit extends Partial<Wait>, Pick<Thread, 'token' | 'uniqueness' | 'plan' | 'authid' | 'jobname' | 'correlation'> {
   ssid: string;
   key: string;
   policyId: string;
@@ -20,16 +28,20 @@ export interface Hit extends Pick<Thread, 'token' | 'uniqueness' | 'plan' | 'aut
   /** When `action` was first taken or, with none, when a step was first held. */
   at: number;
   reason: string;
+  /** Why `action` cannot end the thread, and which step would. */
+  ineffective?: string;
   /** In a what-if: what the thread went on to use after `at`. */
   after?: Usage;
 }
 
-export const isTerminated = ({ action }: Hit): boolean => action !== undefined && terminates(action);
+const isTerminating = ({ action }: Hit): boolean => action !== undefined && terminates(action);
+
+export const isTerminated = (hit: Hit): boolean => isTerminating(hit) && hit.ineffective === undefined;
 
 /** Orders hits by what they cost the thread. Which action terminated it makes no difference. */
 export function severityOf(hit: Hit | undefined): number {
   if (!hit) return 0;
-  if (isTerminated(hit)) return 6;
+  if (isTerminating(hit)) return isTerminated(hit) ? 7 : 6;
   const taken = hit.action === undefined ? 0 : hit.action === 'WARN' ? 2 : 4;
   return taken + (hit.held ? 1 : 0);
 }
@@ -44,12 +56,14 @@ export class Hits {
   private readonly byTrack = new WeakMap<Track, Hit[]>();
 
   /** Returns the hit if this step has set its `at`. */
-  note(track: Track, { ssid, at, action, status, cause: { policyId, reason } }: Decision): Hit | undefined {
+  note(track: Track, decision: Decision, wait?: Wait): Hit | undefined {
+    const { ssid, at, action, status, ineffective } = decision;
+    const { policyId, reason } = decision.cause;
     const hits = this.byTrack.get(track) ?? [];
     const known = hits.find((hit) => hit.policyId === policyId);
     const { token, uniqueness, plan, authid, jobname, correlation } = track.thread;
     const names = { token, uniqueness, plan, authid, jobname, correlation };
-    const hit: Hit = known ?? { ssid, key: track.key, ...names, policyId, at, reason };
+    const hit: Hit = known ?? { ssid, key: track.key, ...names, policyId, at, reason, ...wait };
     if (!known) {
       this.byTrack.set(track, [...hits, hit]);
       this.all.push(hit);
@@ -59,7 +73,9 @@ export class Hits {
       return known ? undefined : hit;
     }
     if (hit.held && !isHarsher(hit.held, action)) hit.held = undefined;
-    if (hit.action && !isHarsher(action, hit.action)) return undefined;
-    return Object.assign(hit, { action, at, reason });
+    const worksAtLast = hit.ineffective !== undefined && ineffective === undefined && terminates(action);
+    if (hit.action && !isHarsher(action, hit.action) && !worksAtLast) return undefined;
+    const { waitingFor, onlyWaiting } = wait ?? {};
+    return Object.assign(hit, { action, at, reason, ineffective, waitingFor, onlyWaiting });
   }
 }

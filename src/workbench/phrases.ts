@@ -13,6 +13,11 @@ export function instantIn(zone: string | undefined, at: number): string {
 /** "HRPAY, HR01, PAYRUN01" */
 export const whoIs = ({ plan, authid, jobname }: Thread): string => [plan, authid, jobname].filter(Boolean).join(', ');
 
+const MOST_TOKENS = 10;
+
+export const tokenList = (all: readonly number[]): string =>
+  all.slice(0, MOST_TOKENS).join(', ') + (all.length > MOST_TOKENS ? ', ...' : '');
+
 /** "Cancel Pending" */
 export const stepOf = ({ action, status }: Decision): string => `${ACTIONS[action].taken} ${status}`;
 

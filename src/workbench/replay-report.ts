@@ -3,26 +3,32 @@ import { counted, formatCount, formatSeconds, listed, printable } from '../text/
 import type { Snapshot } from '../thread/thread.js';
 import type { PolicySummary, Summary } from './backtest.js';
 import type { Change, Comparison } from './comparison.js';
-import { severityOf, type Hit, type Usage } from './hits.js';
-import { groundsOf, indentedTable, instantIn, stepOf, whoIs } from './phrases.js';
+import { severityOf, type Hit, type Usage, type Wait } from './hits.js';
+import { groundsOf, indentedTable, instantIn, stepOf, tokenList, whoIs } from './phrases.js';
 
 const MOST_SHOWN = 20;
 
 type Zone = string | undefined;
 
+function waitInWords({ waitingFor, onlyWaiting }: Partial<Wait> = {}): string {
+  return waitingFor ? `${onlyWaiting ? 'only waiting' : 'waiting'} for ${tokenList(waitingFor)}` : '';
+}
+
 /** One wakeup's decisions, and an empty line. */
-export function wakeupReport({ ssid, at }: Snapshot, decisions: readonly Decision[], zone: Zone): string {
+export function wakeupReport({ ssid, at }: Snapshot, decisions: readonly Decision[], zone: Zone, waitOf?: (decision: Decision) => Wait | undefined): string {
   const rows = decisions.map((decision) => {
     const { thread, cause } = decision;
     const token = String(thread.token).padStart(6);
-    return [token, stepOf(decision).padEnd(17), cause.policyId, whoIs(thread), groundsOf(decision)];
+    const grounds = [groundsOf(decision), waitInWords(waitOf?.(decision))].filter(Boolean).join('; ');
+    return [token, stepOf(decision).padEnd(17), cause.policyId, whoIs(thread), grounds];
   });
   return [`${instantIn(zone, at)} ${ssid}`, ...indentedTable(rows), ''].join('\n');
 }
 
 function fateOf(hit: Hit | undefined): string {
   if (!hit) return 'left alone';
-  return [hit.action, hit.held && `${hit.held} held`].filter(Boolean).join(', ');
+  const notes = [hit.ineffective && 'no effect', hit.held && `${hit.held} held`, waitInWords(hit)];
+  return [hit.action, ...notes].filter(Boolean).join(', ');
 }
 
 const NAME_HEADS = ['SSID', 'TOKEN', 'PLAN', 'AUTHID', 'JOB'];
@@ -53,6 +59,10 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
   const held = threads.filter((thread) => thread.held).length;
   const counts = [`${counted(hit, 'thread')} hit`, `${formatCount(terminated)} terminated`];
   if (held) counts.push(`${formatCount(held)} with a step held`);
+  const victims = threads.filter((thread) => thread.onlyWaiting).length;
+  if (victims) counts.push(`${formatCount(victims)} only waiting`);
+  const noEffect = new Map<string, number>();
+  for (const { ineffective } of threads) if (ineffective) noEffect.set(ineffective, (noEffect.get(ineffective) ?? 0) + 1);
   const ziip = threads.some(({ after }) => after?.ziipCpu);
   const usageHeads = whatIf ? ['CPU AFTER', ...(ziip ? ['ZIIP AFTER'] : []), 'GETPAGES AFTER'] : [];
   const usageCells = ({ cpu, ziipCpu, getpages }: Usage) => [
@@ -65,6 +75,8 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
     '',
     `${policyId}${line === undefined ? '' : ` (line ${line})`}: ${counts.join(', ')}`,
     ...(softenedBy === 'policy' ? ['  It has MODE(WARN) of its own, which no flag overrides.'] : []),
+    ...(victims ? ['  WAITING(NO) would spare the threads that were only waiting for a lock.'] : []),
+    ...Array.from(noEffect, ([why, count]) => `  No effect on ${counted(count, 'thread')}: ${why}.`),
     ...(saved ? [`  In the recording, the terminated went on to use ${savedInWords(saved)}.`] : []),
     ...shortTable([...NAME_HEADS, 'STEP', 'AT', ...usageHeads], worstFirst, (thread) => [
       ...nameCells(thread),
@@ -87,7 +99,7 @@ export function summaryReport(summary: Summary, zone: Zone): string {
   return [
     `${file} in ${mode.toLowerCase()} mode: ${counted(decisions, 'decision')}`,
     `${counted(snapshots, 'snapshot')} of ${listed(subsystems)} ${span}`,
-    ...(whatIf ? ['What-if: a terminated thread is gone at the next snapshot.'] : []),
+    ...(whatIf ? ['What-if: a terminated thread is gone at the next snapshot, and nobody is hit for waiting for it.'] : []),
     ...policies.flatMap((policy) => policyLines(policy, whatIf, zone)),
     ...(closing.length ? ['', ...closing] : []),
   ]

@@ -58,12 +58,13 @@ function evidenceOf({ name, threads }: Group, { cutoffs, sampled, flagged }: Cut
   ];
 }
 
-function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff[]): string[] {
+function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff[], notWaiting: boolean): string[] {
   const mask = maskOf(name);
   const ziip = cutoffs.some(({ threshold }) => MEASURES[threshold.measure].ziip);
   return [
     `LIMIT POLICY_ID(${id})`,
     `  ${selector}(${/^[A-Z\d_@#$]+$/.test(mask) ? mask : quoted(mask)})`,
+    ...(notWaiting ? ['  WAITING(NO)'] : []),
     ...cutoffs.map((cutoff) => `  ${operandOf(cutoff)}`),
     ...(ziip ? ['  ADD_ZIIP_DATA(YES)'] : []),
     '  ACTION(WARN)',
@@ -73,6 +74,14 @@ function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff
 function namesOf(groups: readonly Group[]): string {
   const names = groups.slice(0, MOST_NAMED).map(({ name, threads }) => `${name} (${formatCount(threads)})`);
   return listed(groups.length > MOST_NAMED ? [...names, `${formatCount(groups.length - MOST_NAMED)} more`] : names);
+}
+
+function lockWaitWarningOf({ sparesWaiters, subsystems, withLockWaits }: Survey): string | false {
+  const lacking = subsystems.filter((ssid) => !withLockWaits.has(ssid));
+  const effect = withLockWaits.size
+    ? 'WAITING(NO) may match nothing there'
+    : 'the limits have no WAITING(NO) and also flag a thread that only waits for a lock';
+  return sparesWaiters && lacking.length > 0 && `the recording of ${listed(lacking)} has no blockedBy, so ${effect}`;
 }
 
 function warningsOf(survey: Survey, scarce: Group[], ambiguous: Group[], share: number): string[] {
@@ -88,6 +97,7 @@ function warningsOf(survey: Survey, scarce: Group[], ambiguous: Group[], share: 
       `too little data: to flag ${percent(share)}, a ${label} needs ${threads(threadsNeeded(share))}; no limit for ${namesOf(scarce)}`,
     ambiguous.length > 0 && `no limit for ${namesOf(ambiguous)}: as a mask, the name would select another ${label} too`,
     unknown.length > 0 && `no thread that was counted has a value for ${listed(unknown, 'or')}`,
+    lockWaitWarningOf(survey),
     leftOut.unnamed > 0 && `left out ${threads(leftOut.unnamed)} with no ${label} that a selector can name`,
     leftOut.unmeasured > 0 && `left out ${threads(leftOut.unmeasured)} with no value for ${listed(operands, 'or')}`,
     leftOut.overflow > 0 && `left out ${threads(leftOut.overflow)} of ${label}s after the first ${MAX_GROUPS}`,
@@ -118,12 +128,13 @@ export function suggest(survey: Survey, share: number, zone?: string): Suggestio
   const ambiguous: Group[] = [];
   const ids = new Set<string>();
   const blocks: string[][] = [];
+  const notWaiting = survey.sparesWaiters && survey.withLockWaits.size > 0;
   for (const group of groups.sort((a, b) => b.threads - a.threads)) {
     const found = cutoffsOf(group, survey.thresholds, share);
     if (!found.cutoffs.length) scarce.push(group);
     else if (isAmbiguous(group, survey)) ambiguous.push(group);
     else {
-      const statement = statementOf(idOf(prefix, group.name, ids), selector, group.name, found.cutoffs);
+      const statement = statementOf(idOf(prefix, group.name, ids), selector, group.name, found.cutoffs, notWaiting);
       blocks.push([...evidenceOf(group, found, share).map(comment), ...statement]);
     }
   }

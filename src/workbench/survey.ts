@@ -8,8 +8,9 @@ import { InputError } from '../text/input-error.js';
 import { withoutTrailingBlanks } from '../text/mask.js';
 import { didYouMean } from '../text/nearest.js';
 import { MEASURES, type Measure } from '../thread/measures.js';
-import type { Snapshot, Thread } from '../thread/thread.js';
+import { cannotTell, isWaiting, type Snapshot, type Thread } from '../thread/thread.js';
 import { Rehearsal } from './rehearsal.js';
+import { limitsAge } from './waiting.js';
 
 export const MAX_GROUPS = 1000;
 export const SAMPLE_SIZE = 10_000;
@@ -51,6 +52,10 @@ export class Survey {
   /** Threads that lack the name, lack every counter, or came when there were too many groups. */
   readonly leftOut = { unnamed: 0, unmeasured: 0, overflow: 0 };
   readonly thresholds: readonly Threshold[];
+  /** A threshold limits age or slowness, so a thread is not measured while it waits for a lock. */
+  readonly sparesWaiters: boolean;
+  /** The subsystems whose recording shows lock waits, or that there are none. */
+  readonly withLockWaits = new Set<string>();
   private readonly probe: Limit;
   private readonly rehearsal: Rehearsal;
   private readonly open = new Map<string, Map<Track, Open>>();
@@ -72,6 +77,7 @@ export class Survey {
     }
     this.probe = probe;
     this.thresholds = probe.thresholds;
+    this.sparesWaiters = probe.thresholds.some(limitsAge);
     this.rehearsal = new Rehearsal(ruleset);
   }
 
@@ -89,8 +95,10 @@ export class Survey {
     const engine = this.rehearsal.engineOf(snapshot.ssid);
     engine.observe(snapshot);
     const scene = engine.scene();
+    if (snapshot.threads.some(({ blockedBy }) => blockedBy)) this.withLockWaits.add(snapshot.ssid);
 
     for (const track of engine.seen()) {
+      if (this.sparesWaiters && (isWaiting(track.thread) || cannotTell(track.thread, 'blockedBy'))) continue;
       const entry = policiesOver(track, scene).length ? this.entryOf(track, open) : undefined;
       if (!entry) continue;
       probe.thresholds.forEach((threshold, index) => {

@@ -53,6 +53,20 @@ t.test('a manual cancel is on record first, goes out in the next reply, and is c
   t.strictSame(await daemon.story('thread_token=4'), ['4 MANUAL Cancel Suppressed']);
 });
 
+t.test('a cancel is sent again only once it is overdue', async (t) => {
+  const { say, wake, story } = await startConsole(t, { policy: policy.replace('MODE(', 'PENDING_INTERVAL(60) MODE(') });
+  const start = Date.now() - 70_000;
+  const wakeAt = (seconds) => wake([thread(1, { cpu: 11 })], { at: new Date(start + seconds * 1000).toISOString() });
+  t.strictSame(await wakeAt(65), ['Cancel 1']);
+  await wakeAt(66);
+  t.match(await say('CAN SSID(DB2A) TOKEN(1)'), refusal(409, /already outstanding/));
+  await wakeAt(130);
+  t.match(await say('CAN SSID(DB2A) TOKEN(1) DRY_RUN'), { status: 200 });
+  t.match(await say('CAN SSID(DB2A) TOKEN(1)'), { status: 200, body: { result: 'queued' } });
+  t.strictSame(await wakeAt(131), ['Cancel 1']);
+  t.strictSame((await story()).slice(-2), ['1 HOT Cancel Overdue', '1 MANUAL Cancel Pending']);
+});
+
 t.test('a cancel never falls on a thread that was not meant', async (t) => {
   const sources = [
     { type: 'push', ssid: 'DB2A' },

@@ -60,6 +60,73 @@ t.test('its parallel tasks go with it, and nobody waits on them any longer', asy
   t.strictSame(reused.story[2], ['1 BLOCKER Warn Successful'], "a wait on the token's next owner stands");
 });
 
+t.test('a thread that was only waiting is marked, with whom it waited for', async (t) => {
+  const policy = `LIMIT PID(AGE) MAX_ELAPSED(100) ACTION(CANCEL) ${CANCEL}`;
+  const [snapshot] = recording([
+    { token: 1, elapsed: 200 },
+    { token: 2, parentToken: 1 },
+    { token: 3, elapsed: 150, blockedBy: [2] },
+    { token: 4, cpu: 11, blockedBy: [3] },
+  ]);
+  const { summary } = backtest(policy, [snapshot], {});
+  t.strictSame(
+    summary.policies.flatMap(({ threads }) => threads.map((it) => [it.token, it.waitingFor, it.onlyWaiting])),
+    [[1, undefined, undefined], [3, [1], true], [4, [3], false]],
+  );
+  const cwd = folderWith(t, { 'p.rules': policy });
+  const { stdout } = await runProgram(['replay', '--policy', 'p.rules', '-'], { cwd, input: snapshotToJson(snapshot) });
+  t.match(stdout, '-CANCEL THREAD(3); only waiting for 1');
+  t.match(stdout, '2 threads hit, 2 terminated, 1 only waiting');
+  t.match(stdout, 'CANCEL, waiting for 3');
+});
+
+t.test('in a what-if, nobody is hit for waiting for a terminated thread', async (t) => {
+  // Thread 1 is cancelled at minute 1. In the recording it holds 2 and 3 up until minute 8; 4 waits for 5 throughout.
+  const wakeup = (minute) => {
+    const waits = minute > 0 && minute < 8;
+    const times = { elapsed: 10 + minute * 60, uowElapsed: 10 + minute * 60, commits: 0 };
+    const worked = { ...times, sql: Math.max(minute - 7, 0) };
+    return [
+      ...(minute < 8 ? [hog({ cpu: minute * 11 })] : []),
+      { token: 2, uniqueness: 'B', ...worked, blockedBy: waits ? [1] : [] },
+      { token: 3, ...worked, blockedBy: waits ? [2] : [] },
+      { token: 4, uniqueness: 'D', ...times, sql: 0, blockedBy: waits ? [1, 5] : [5] },
+    ];
+  };
+  const snapshots = recording(...Array.from({ length: 14 }, (_, minute) => wakeup(minute)));
+  const hitsOf = (operands, options?) => {
+    const { run } = backtest(`${CANCEL} LIMIT PID(P) ${operands}`, snapshots, options);
+    const hits = run.hits.all.filter(({ policyId, token }) => policyId === 'P' && token !== 1);
+    return hits.map(({ token, at }) => `${token} at ${(at - EPOCH) / 60_000}`);
+  };
+  for (const age of ['MAX_ELAPSED(200)', 'UOW_ELAPSED(200)']) {
+    t.strictSame(hitsOf(age, {}), ['2 at 4', '3 at 4', '4 at 4']);
+    t.strictSame(hitsOf(age), ['4 at 4', '2 at 12', '3 at 12'], 'they are hit once they have run that long');
+    t.strictSame(hitsOf(`WAITING(NO) ${age}`), ['2 at 12', '3 at 12']);
+  }
+  t.strictSame(hitsOf('IMIN_SQL(1) MINMAX_INTERVAL(2m)'), ['4 at 2']);
+  t.strictSame(hitsOf('MAX_WAITERS(0) SUSTAIN(2)'), [], 'the middle of the chain does not become its head');
+
+  const granted = recording([hog({ cpu: 11 }), { token: 2, elapsed: 500, blockedBy: [1] }], [{ token: 2, elapsed: 560 }]);
+  const { story } = backtest(`${CANCEL} LIMIT PID(AGE) WAITING(NO) MAX_ELAPSED(100)`, granted);
+  t.strictSame(story[1], ['1 CPU Cancel Successful'], 'also when the holder ends in the recording just then');
+
+  const busy = recording([hog({ cpu: 11 })], [hog({ cpu: 12 }), { token: 2, cpu: 11, blockedBy: [1] }]);
+  t.ok(backtest(CANCEL, busy).story[1].includes('2 CPU Cancel Pending'), 'what a waiter has used still counts');
+});
+
+t.test('a cancel that cannot work is reported, and ends nothing in a what-if', async (t) => {
+  const snapshots = recording(...[11, 20, 30].map((cpu) => [hog({ cpu, connectionType: 'TSO', where: 'PGM' })]));
+  const { summary, story } = backtest(CANCEL, snapshots);
+  t.notOk(story.flat().includes('1 CPU Cancel Successful'));
+  t.match(summary.policies, [{ hit: 1, terminated: 0, saved: undefined }]);
+  t.match(summaryReport(summary, 'UTC'), /No effect on 1 thread: .*FORCE[^]*CANCEL, no effect/);
+
+  const forced = backtest('LIMIT PID(CPU) MAX_CPU(10) ACTION(CANCEL,FORCE)', snapshots);
+  t.strictSame(forced.story, [['1 CPU Cancel Pending'], ['1 CPU Force Pending'], ['1 CPU Force Successful']]);
+  t.match(forced.summary.policies, [{ terminated: 1, saved: { cpu: 10 } }]);
+});
+
 t.test('a reused token is a new thread, and a gap in the recording is not', async (t) => {
   const first = [hog({ cpu: 11 })];
   const count = (...wakeups) => backtest(CANCEL, recording(...wakeups)).summary.policies[0];

@@ -40,6 +40,21 @@ t.test('a thread counts once, however many snapshots it is in', async (t) => {
   t.match(ruleset, { monitor: { mode: 'WARN' }, limits: [{ ladder: ['WARN'], thresholds: [{ limit: 97 }] }] });
 });
 
+t.test('a limit on age has WAITING(NO), but only where the recording shows lock waits', async (t) => {
+  const ages = many(20, (n) => ({ elapsed: n, cpu: n }));
+  const seeing = recording([...ages, { token: 99, plan: 'HR', elapsed: 900, cpu: 0, blockedBy: [1] }]);
+  const aged = roundTrip(seeing, 0.05, ['MAX_ELAPSED']);
+  t.match(aged.text, '\n  WAITING(NO)\n');
+  t.strictSame([aged.tokens, aged.warnings], [[20], []]);
+  t.notMatch(roundTrip(seeing, 0.05).text, 'WAITING');
+
+  const blind = roundTrip(recording(ages), 0.05, ['MAX_ELAPSED']);
+  t.notMatch(blind.text, '\n  WAITING');
+  t.match(blind.warnings, [/DB2A has no blockedBy, so the limits have no WAITING/]);
+  const mixed = roundTrip([...seeing, { ...recording(ages)[0], ssid: 'DB2B' }], 0.05, ['MAX_ELAPSED']);
+  t.match(mixed.warnings, [/DB2B has no blockedBy, so WAITING\(NO\) may match nothing/]);
+});
+
 t.test('protected threads and utilities are left out, and parallel tasks count with their parent', async (t) => {
   const threads = [
     ...many(20, (n) => ({ cpu: n })),

@@ -4,7 +4,7 @@ import { Confirm, openDialog } from '../parts/dialog.js';
 import { impose, LiftButton, SNOOZE_SPANS } from '../parts/restraints.js';
 import { pathTo } from '../route.js';
 import { useMay, useSession } from '../session.js';
-import { amount, named } from '../words.js';
+import { amount, moment, named } from '../words.js';
 import { useSighting, type Sighting } from './sighting.js';
 
 const DEEDS = {
@@ -27,7 +27,7 @@ const GONE = {
 
 /** It shows, and acts on, the thread as it was when the dialog opened. The daemon checks the key once more. */
 function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sighting }) {
-  const { ssid, key, thread, exempt } = target;
+  const { ssid, key, thread, exempt, termination } = target;
   const { token } = thread;
   const { verb, effect } = DEEDS[deed];
   const { gone } = useSighting(ssid, token, key);
@@ -61,6 +61,11 @@ function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sigh
           ]}
         />
       </div>
+      {deed === 'cancel' && termination?.action === 'CANCEL' && (
+        <Note tone="info">
+          A cancel is pending since {moment(termination.at)}. It is sent again only if it is overdue.
+        </Note>
+      )}
       {ends && exempt !== undefined && <Note tone="warn">No policy would touch this thread: {exempt}.</Note>}
     </Confirm>
   );
@@ -78,7 +83,8 @@ export function ThreadActions({ sighting }: { sighting: Sighting }) {
       disabled={deed !== 'snooze' && !!paused}
       onClick={() => openDialog(<ThreadDialog deed={deed} target={sighting} />)}
     >
-      {DEEDS[deed].verb}…
+      {DEEDS[deed].verb}
+      {deed === 'cancel' && sighting.termination?.action === 'CANCEL' && ' again'}…
     </button>
   );
   return (

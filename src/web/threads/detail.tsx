@@ -1,5 +1,5 @@
 import { exactly } from '../../store/columns.js';
-import { formatCount, printable } from '../../text/format.js';
+import { formatCount, listed, printable } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
@@ -20,7 +20,7 @@ const CAPITALS: Record<string, string> = { db2: 'Db2', io: 'I/O', ziip: 'zIIP', 
 const INITIALS = /^(cpu|srb|sql|uow|ace|asid|lu|id|qmda)$/i;
 
 /** `db2ZiipCpu` is "Db2 zIIP CPU". */
-function labelOf(field: FieldName): string {
+function labelOf(field: string): string {
   const words = field.split(/(?=[A-Z])/).map((word, i) => {
     if (INITIALS.test(word)) return word.toUpperCase();
     return CAPITALS[word] ?? (i ? word.toLowerCase() : word.charAt(0).toUpperCase() + word.slice(1));
@@ -33,6 +33,15 @@ function namesOf(thread: Thread): [string, string][] {
     const value = thread[field];
     return value ? [[labelOf(field), field === 'started' ? dateAndTime(value) : named(value)]] : [];
   });
+}
+
+/** The fields that the source cannot tell for this thread. */
+function unknownsOf({ unknown = [], possibleTypes }: Thread): string[] {
+  return unknown.map((field) =>
+    field === 'connectionType' && possibleTypes?.length
+      ? `${labelOf(field)} (${listed(possibleTypes, 'or')})`
+      : labelOf(field),
+  );
 }
 
 function countersOf(thread: Thread): [string, string][] {
@@ -61,6 +70,7 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
   const { thread, termination, quiescedBy, exempt } = sighting;
   const { plan, authid, jobname, correlation, connectionType, locks = [] } = thread;
   const counters = countersOf(thread);
+  const unknowns = unknownsOf(thread);
   const story = useStory(storyFilters(sighting));
   return (
     <>
@@ -76,6 +86,11 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
           </Note>
         )}
         {!gone && quiescedBy !== undefined && <Note tone="info">Its address space is quiesced by {quiescedBy}.</Note>}
+        {unknowns.length > 0 && (
+          <Note tone="held" icon="eye">
+            <strong>Unknown to the source:</strong> {unknowns.join(', ')}.
+          </Note>
+        )}
         {exempt !== undefined && (
           <Note tone="held" icon="eye">
             No policy touches this thread: {exempt}.
