@@ -199,7 +199,7 @@ t.test('a mix chooses the ordinary threads', (t) => {
 
 t.test('a faulty scenario is refused with its place and cause, and the bundled ones load', async (t) => {
   for (const [text, message] of [
-    ['incidents:\n  - behaviour: lop', /^s.yaml:2:16: .*must be one of normal, runaway, loop/],
+    ['incidents:\n  - behaviour: lop', /^s.yaml:2:16: .*must be one of normal, victim, runaway/],
     ['incidents:\n  - { behaviour: loop, wiaters: 2 }', /^s.yaml:2:24: .*did you mean waiters/],
     ['incidents:\n  - { behaviour: loop, names: { paln: X } }', /did you mean plan/],
     ['incidents:\n  - { behaviour: loop, at: soon }', /90, 1.5s, 5m, 2h/],

@@ -32,7 +32,8 @@ export function sourceOf(simulator: Simulator, clock: () => number): Source {
     ssid: simulator.ssid,
     capabilities: {
       // As in Db2's own instrumentation, there is no total of statements: the engine adds the kinds up.
-      fields: new Set(FIELD_NAMES.filter((field) => field !== 'sql')),
+      // No thread has a field that cannot be told.
+      fields: new Set(FIELD_NAMES.filter((field) => !['sql', 'unknown', 'possibleTypes'].includes(field))),
       actions: new Set(SOURCE_ACTIONS),
       refusal: (_action, thread, mechanism) => refusalOf(mechanism, thread),
     },
