@@ -110,7 +110,8 @@ export class AvertedWaits {
     const history = known && mayBeSameThread(known.row, row) ? known : { row, averted: false };
     if (row.token !== 0) this.histories.set(row.token, history);
     const { deducted, row: last } = history;
-    const isNewUnit = (row.uowElapsed ?? Infinity) < (last.uowElapsed ?? 0) || (row.commits ?? 0) > (last.commits ?? Infinity);
+    const isNewUnit =
+      (row.uowElapsed ?? Infinity) < (last.uowElapsed ?? 0) || (row.commits ?? 0) > (last.commits ?? Infinity);
     if (deducted && isNewUnit) deducted.uowElapsed = 0;
     return history;
   }

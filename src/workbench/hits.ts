@@ -17,7 +17,8 @@ export interface Wait {
 }
 
 /** How far one policy went with one thread. */
-export interface Hit extends Partial<Wait>, Pick<Thread, 'token' | 'uniqueness' | 'plan' | 'authid' | 'jobname' | 'correlation'> {
+export interface Hit
+  extends Partial<Wait>, Pick<Thread, 'token' | 'uniqueness' | 'plan' | 'authid' | 'jobname' | 'correlation'> {
   ssid: string;
   key: string;
   policyId: string;

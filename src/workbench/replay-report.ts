@@ -15,7 +15,12 @@ function waitInWords({ waitingFor, onlyWaiting }: Partial<Wait> = {}): string {
 }
 
 /** One wakeup's decisions, and an empty line. */
-export function wakeupReport({ ssid, at }: Snapshot, decisions: readonly Decision[], zone: Zone, waitOf?: (decision: Decision) => Wait | undefined): string {
+export function wakeupReport(
+  { ssid, at }: Snapshot,
+  decisions: readonly Decision[],
+  zone: Zone,
+  waitOf?: (decision: Decision) => Wait | undefined,
+): string {
   const rows = decisions.map((decision) => {
     const { thread, cause } = decision;
     const token = String(thread.token).padStart(6);
@@ -62,7 +67,8 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
   const victims = threads.filter((thread) => thread.onlyWaiting).length;
   if (victims) counts.push(`${formatCount(victims)} only waiting`);
   const noEffect = new Map<string, number>();
-  for (const { ineffective } of threads) if (ineffective) noEffect.set(ineffective, (noEffect.get(ineffective) ?? 0) + 1);
+  for (const { ineffective } of threads)
+    if (ineffective) noEffect.set(ineffective, (noEffect.get(ineffective) ?? 0) + 1);
   const ziip = threads.some(({ after }) => after?.ziipCpu);
   const usageHeads = whatIf ? ['CPU AFTER', ...(ziip ? ['ZIIP AFTER'] : []), 'GETPAGES AFTER'] : [];
   const usageCells = ({ cpu, ziipCpu, getpages }: Usage) => [
@@ -99,7 +105,9 @@ export function summaryReport(summary: Summary, zone: Zone): string {
   return [
     `${file} in ${mode.toLowerCase()} mode: ${counted(decisions, 'decision')}`,
     `${counted(snapshots, 'snapshot')} of ${listed(subsystems)} ${span}`,
-    ...(whatIf ? ['What-if: a terminated thread is gone at the next snapshot, and nobody is hit for waiting for it.'] : []),
+    ...(whatIf
+      ? ['What-if: a terminated thread is gone at the next snapshot, and nobody is hit for waiting for it.']
+      : []),
     ...policies.flatMap((policy) => policyLines(policy, whatIf, zone)),
     ...(closing.length ? ['', ...closing] : []),
   ]

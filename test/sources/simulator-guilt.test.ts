@@ -61,9 +61,18 @@ t.test('each shipped rule file ends the guilty threads that it is for, and no in
 
 t.test('careless rules do end innocent threads in the scenario', async (t) => {
   const victims = (limit) => run(`MONITOR CANCEL_LIMIT(99,1m) LIMIT PID(P) ${limit} ACTION(CANCEL)`, 1).innocent;
-  t.ok(victims('UOW_ELAPSED(5m)').some(({ blockedBy }) => blockedBy.length), 'those who wait');
-  t.ok(victims('WAITING(NO) UOW_ELAPSED(5m)').some(({ lockWait }) => lockWait > 240), 'those just granted a lock');
-  t.ok(victims('UOW_CPU(1m)').some(({ utilityId }) => utilityId), 'a utility');
+  t.ok(
+    victims('UOW_ELAPSED(5m)').some(({ blockedBy }) => blockedBy.length),
+    'those who wait',
+  );
+  t.ok(
+    victims('WAITING(NO) UOW_ELAPSED(5m)').some(({ lockWait }) => lockWait > 240),
+    'those just granted a lock',
+  );
+  t.ok(
+    victims('UOW_CPU(1m)').some(({ utilityId }) => utilityId),
+    'a utility',
+  );
 });
 
 t.test('the scenario has a deadlock, every kind of gap, and a token that passes to a namesake', async (t) => {
@@ -99,7 +108,9 @@ t.test('the source does nothing if the recheck of the fresh row gives a reason',
   const [thread, other] = simulator.threads();
   const act = (mechanism, recheck) => source.act({ mechanism, thread }, new AbortController().signal, recheck);
   t.strictSame(await act('cancel', ({ elapsed }) => `at ${elapsed}`), { result: 'failed', detail: 'not sent: at 5' });
-  t.match(await act('quiesce', (_, others) => `${others.map(({ token }) => token)}`), { detail: `not sent: ${other.token}` });
+  t.match(await act('quiesce', (_, others) => `${others.map(({ token }) => token)}`), {
+    detail: `not sent: ${other.token}`,
+  });
   t.equal(simulator.threadWith(thread.token).status, 'T');
   await act('cancel', () => undefined);
   t.equal(simulator.threadWith(thread.token).status, 'D');
@@ -109,7 +120,11 @@ t.test('every shipped rule that ends a thread for its age or slowness has WAITIN
   const limits = SHIPPED.flatMap(({ text }) => rulesetOf(text).limits);
   const ending = limits.filter(({ ladder, thresholds }) => ladder.some(terminates) && thresholds.some(limitsAge));
   t.ok(ending.length > 5);
-  for (const { id, selectors } of ending) t.ok(selectors.some(({ text }) => text === 'WAITING(NO)'), id);
+  for (const { id, selectors } of ending)
+    t.ok(
+      selectors.some(({ text }) => text === 'WAITING(NO)'),
+      id,
+    );
 });
 
 const KINDS = [

@@ -85,33 +85,39 @@ t.test('the detail gives each policy’s verdict, the next step, and who blocks 
   });
 });
 
-t.test('the detail says what the source cannot tell and why a step is held, and sends an overdue cancel again', async (t) => {
-  const daemon = await startDaemon(t, {
-    policy: `MONITOR WAKEUP_INTERVAL(600s) PENDING_INTERVAL(1s)
+t.test(
+  'the detail says what the source cannot tell and why a step is held, and sends an overdue cancel again',
+  async (t) => {
+    const daemon = await startDaemon(t, {
+      policy: `MONITOR WAKEUP_INTERVAL(600s) PENDING_INTERVAL(1s)
 EXCLUDE POLICY_ID(CONTROL) CONNECTION_TYPE(IMSCTL)
 LIMIT POLICY_ID(IDLE) WAITING(NO) UOW_IDLE(1m) ACTION(CANCEL)`,
-  });
-  const idle = { where: 'COM', idle: 90, pageLocks: 2, blockedBy: [] };
-  const threads = [
-    thread(1, { ...idle, unknown: ['connectionType'], possibleTypes: ['IMSMPP', 'IMSCTL'] }),
-    thread(2, { ...idle, connectionType: 'DRDA' }),
-  ];
-  const { actions } = (await daemon.push(threads)).body;
-  await daemon.push(threads, { results: actions.map(({ id }) => ({ id, ok: true })) });
-  await onPage(t, browser, `${daemon.url}/#/threads`, {}, async (page) => {
-    await open(page, 'PLAN1');
-    await sees(t, detail(page), 'Unknown to the source: Connection type (IMSMPP or IMSCTL).');
-    await sees(t, detail(page), /UOW_IDLE.*1 min 30 s of 1 min.*Cancel is held: .*CONTROL/);
-    if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
+    });
+    const idle = { where: 'COM', idle: 90, pageLocks: 2, blockedBy: [] };
+    const threads = [
+      thread(1, { ...idle, unknown: ['connectionType'], possibleTypes: ['IMSMPP', 'IMSCTL'] }),
+      thread(2, { ...idle, connectionType: 'DRDA' }),
+    ];
+    const { actions } = (await daemon.push(threads)).body;
+    await daemon.push(threads, { results: actions.map(({ id }) => ({ id, ok: true })) });
+    await onPage(t, browser, `${daemon.url}/#/threads`, {}, async (page) => {
+      await open(page, 'PLAN1');
+      await sees(t, detail(page), 'Unknown to the source: Connection type (IMSMPP or IMSCTL).');
+      await sees(t, detail(page), /UOW_IDLE.*1 min 30 s of 1 min.*Cancel is held: .*CONTROL/);
+      if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
 
-    await eventually('the Overdue row', async () => (await daemon.push(threads), (await daemon.story()).includes('2 IDLE Cancel Overdue')));
-    await open(page, 'PLAN2');
-    await press(page, 'Cancel again…');
-    await press(page, 'Cancel thread 2');
-    await sees(t, page.getByRole('status'), 'goes out in the reply');
-    t.match((await daemon.push(threads)).body.actions, { length: 1, 0: { token: 2, action: 'Cancel' } });
-  });
-});
+      await eventually(
+        'the Overdue row',
+        async () => (await daemon.push(threads), (await daemon.story()).includes('2 IDLE Cancel Overdue')),
+      );
+      await open(page, 'PLAN2');
+      await press(page, 'Cancel again…');
+      await press(page, 'Cancel thread 2');
+      await sees(t, page.getByRole('status'), 'goes out in the reply');
+      t.match((await daemon.push(threads)).body.actions, { length: 1, 0: { token: 2, action: 'Cancel' } });
+    });
+  },
+);
 
 t.test('an action needs its button pressed, and goes to the thread on show however the list moves', async (t) => {
   const daemon = await startDaemon(t, { policy });

@@ -51,15 +51,18 @@ t.test('it names the EXCLUDE that spared a thread, and what holds a step', async
   t.match(await report(2), /It waits on 1\.[^]*Next: CANCEL, which is held: NO_ACTION \(line 3\)/);
 });
 
-t.test('it says what the source cannot tell, the idle time in a unit of work, and that doubt holds a step', async (t) => {
-  const policy = rulesetOf('EXCLUDE PID(CONTROL) CONNECTION_TYPE(IMSCTL) LIMIT PID(P) UOW_IDLE(1m) ACTION(CANCEL)');
-  const doubt = { unknown: ['connectionType'], possibleTypes: ['IMSMPP', 'IMSCTL'] };
-  const snapshots = recording([thread({ where: 'PGM', pageLocks: 1, idle: 90, ...doubt })]);
-  const report = explainReport(await inquire(policy, snapshots, { token: 1 }));
-  t.match(report, 'The source cannot tell its connectionType.\n  Its connection type may be IMSMPP or IMSCTL.');
-  t.match(report, 'UOW_IDLE: 1 min 30 s is over 1 min');
-  t.match(report, /Next: CANCEL, which is held: .*CONTROL/);
-});
+t.test(
+  'it says what the source cannot tell, the idle time in a unit of work, and that doubt holds a step',
+  async (t) => {
+    const policy = rulesetOf('EXCLUDE PID(CONTROL) CONNECTION_TYPE(IMSCTL) LIMIT PID(P) UOW_IDLE(1m) ACTION(CANCEL)');
+    const doubt = { unknown: ['connectionType'], possibleTypes: ['IMSMPP', 'IMSCTL'] };
+    const snapshots = recording([thread({ where: 'PGM', pageLocks: 1, idle: 90, ...doubt })]);
+    const report = explainReport(await inquire(policy, snapshots, { token: 1 }));
+    t.match(report, 'The source cannot tell its connectionType.\n  Its connection type may be IMSMPP or IMSCTL.');
+    t.match(report, 'UOW_IDLE: 1 min 30 s is over 1 min');
+    t.match(report, /Next: CANCEL, which is held: .*CONTROL/);
+  },
+);
 
 t.test('a parallel task leads to its parent, and a reused token to its last thread', async (t) => {
   const snapshots = recording(

@@ -71,7 +71,11 @@ t.test('a thread that was only waiting is marked, with whom it waited for', asyn
   const { summary } = backtest(policy, [snapshot], {});
   t.strictSame(
     summary.policies.flatMap(({ threads }) => threads.map((it) => [it.token, it.waitingFor, it.onlyWaiting])),
-    [[1, undefined, undefined], [3, [1], true], [4, [3], false]],
+    [
+      [1, undefined, undefined],
+      [3, [1], true],
+      [4, [3], false],
+    ],
   );
   const cwd = folderWith(t, { 'p.rules': policy });
   const { stdout } = await runProgram(['replay', '--policy', 'p.rules', '-'], { cwd, input: snapshotToJson(snapshot) });
@@ -107,7 +111,10 @@ t.test('in a what-if, nobody is hit for waiting for a terminated thread', async 
   t.strictSame(hitsOf('IMIN_SQL(1) MINMAX_INTERVAL(2m)'), ['4 at 2']);
   t.strictSame(hitsOf('MAX_WAITERS(0) SUSTAIN(2)'), [], 'the middle of the chain does not become its head');
 
-  const granted = recording([hog({ cpu: 11 }), { token: 2, elapsed: 500, blockedBy: [1] }], [{ token: 2, elapsed: 560 }]);
+  const granted = recording(
+    [hog({ cpu: 11 }), { token: 2, elapsed: 500, blockedBy: [1] }],
+    [{ token: 2, elapsed: 560 }],
+  );
   const { story } = backtest(`${CANCEL} LIMIT PID(AGE) WAITING(NO) MAX_ELAPSED(100)`, granted);
   t.strictSame(story[1], ['1 CPU Cancel Successful'], 'also when the holder ends in the recording just then');
 

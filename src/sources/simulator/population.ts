@@ -154,7 +154,14 @@ export class Population {
     }
   }
 
-  private create(kind: Workload & Profile, given: Names, start: number, end: number, now: number, reusedToken?: number): SimulatedThread {
+  private create(
+    kind: Workload & Profile,
+    given: Names,
+    start: number,
+    end: number,
+    now: number,
+    reusedToken?: number,
+  ): SimulatedThread {
     const { ssid, start: origin } = this.settings;
     // Like Db2's, the value comes from the clock, so a simulator that starts later cannot repeat it.
     this.lastUniqueness = Math.max(this.lastUniqueness + 1, Math.round((origin + now * 1000) * 1000));

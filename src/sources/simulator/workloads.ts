@@ -97,11 +97,26 @@ const DEPARTURES = {
   normal: { workload: 'batch' },
   victim: { workload: 'cics', rates: { commits: 0.25 }, changed: 12, releasesAtCommit: true },
   runaway: { workload: 'ddf', rates: rates(0.9, 45_000, 2, 0, 0), inDb2: 1, guilty: true },
-  loop: { workload: 'batch', rates: rates(0.95, 0, 0, 0, 0), inDb2: 0, outside: 'PGM', ignoresCancel: true, guilty: true },
+  loop: {
+    workload: 'batch',
+    rates: rates(0.95, 0, 0, 0, 0),
+    inDb2: 0,
+    outside: 'PGM',
+    ignoresCancel: true,
+    guilty: true,
+  },
   updater: { workload: 'batch', rates: rates(0.08, 24_000, 500, 8000, 0), inDb2: 0.9, guilty: true },
   blocker: { ...STALLED, waiters: 6 },
   hung: { ...STALLED, outside: 'COM', ignoresCancel: true },
-  idle: { workload: 'pooled', rates: AT_REST, inDb2: 0, outside: 'IDLE', status: 'R2', ignoresCancel: true, guilty: true },
+  idle: {
+    workload: 'pooled',
+    rates: AT_REST,
+    inDb2: 0,
+    outside: 'IDLE',
+    status: 'R2',
+    ignoresCancel: true,
+    guilty: true,
+  },
   indoubt: { ...STALLED, ignoresCancel: true, protected: true, guilty: false },
 } as const satisfies Record<string, Behaviour>;
 
