@@ -17,7 +17,7 @@ incidents:
   - { behaviour: victim, workload: cics, at: 15s, for: 50m, waitsFor: holder, rates: { commits: 0.01 } }
   - { behaviour: victim, workload: ddf, at: 15s, for: 50m, waitsFor: holder, rates: { commits: 0.01 } }
   - { behaviour: victim, workload: tso, at: 15s, for: 50m, waitsFor: holder, rates: { commits: 0.01 } }
-  - { behaviour: victim, workload: batch, at: 15s, for: 50m, waitsFor: holder, rates: { commits: 0.01 } }
+  - { behaviour: victim, workload: batch, at: 15s, for: 50m, waitsFor: holder, rates: { commits: 0.01, cpu: 0.01 } }
 
   # A deadlock with a queue behind it. Breaking it is the lock manager's job.
   - { id: left, behaviour: victim, workload: ddf, at: 1m, for: 45m, waitsFor: right, waiters: 12 }

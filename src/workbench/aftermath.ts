@@ -1,6 +1,7 @@
+import { isNextRowOf } from '../engine/identity.js';
 import { foldTasks } from '../engine/parallel-tasks.js';
 import { rounded } from '../thread/measures.js';
-import { isSameThread, mayBeSameThread, type Snapshot, type Thread } from '../thread/thread.js';
+import { isSameThread, type Snapshot, type Thread } from '../thread/thread.js';
 import { AvertedWaits } from './averted-waits.js';
 import { isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';
 
@@ -27,7 +28,7 @@ function addGrowth({ last, hits }: Followed, thread: Thread, complete: boolean):
 }
 
 function isBack({ thread, missed }: Followed, row: Thread): boolean {
-  return missed ? !!(row.uniqueness ?? row.started) && isSameThread(thread, row) : mayBeSameThread(thread, row);
+  return missed ? !!(row.uniqueness ?? row.started) && isSameThread(thread, row) : isNextRowOf(thread, row);
 }
 
 /** One subsystem's recording as it would have gone on, had each terminating action that can work done so at once. */

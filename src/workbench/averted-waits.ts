@@ -1,6 +1,7 @@
+import { isNextRowOf } from '../engine/identity.js';
 import type { Families } from '../engine/parallel-tasks.js';
 import { rounded } from '../thread/measures.js';
-import { isWaiting, mayBeSameThread, type Thread } from '../thread/thread.js';
+import { isWaiting, type Thread } from '../thread/thread.js';
 
 /** What grows while a thread waits for a lock. */
 const WAIT_FIELDS = ['elapsed', 'uowElapsed', 'db2Elapsed', 'lockWait', 'suspends', 'timeouts', 'deadlocks'] as const;
@@ -107,7 +108,7 @@ export class AvertedWaits {
 
   private historyOf(row: Thread): History {
     const known = this.histories.get(row.token);
-    const history = known && mayBeSameThread(known.row, row) ? known : { row, averted: false };
+    const history = known && isNextRowOf(known.row, row) ? known : { row, averted: false };
     if (row.token !== 0) this.histories.set(row.token, history);
     const { deducted, row: last } = history;
     const isNewUnit =

@@ -5,9 +5,9 @@ import { compilePolicy } from '../policy/compile.js';
 import type { Limit, Threshold } from '../policy/ruleset.js';
 import { quoted } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
-import { withoutTrailingBlanks } from '../text/mask.js';
 import { didYouMean } from '../text/nearest.js';
 import { MEASURES, type Measure } from '../thread/measures.js';
+import { isUndecodable, unpadded } from '../thread/names.js';
 import { cannotTell, isWaiting, type Snapshot, type Thread } from '../thread/thread.js';
 import { Rehearsal } from './rehearsal.js';
 import { limitsAge } from './waiting.js';
@@ -123,7 +123,9 @@ export class Survey {
 
   /** As a selector reads it. */
   private nameOf(thread: Thread): string {
-    return withoutTrailingBlanks(thread[this.grouping.field] ?? '').toUpperCase();
+    const { field } = this.grouping;
+    const name = thread[field] ?? '';
+    return isUndecodable(name) || cannotTell(thread, field) ? '' : unpadded(name).toUpperCase();
   }
 
   /** A thread that changes its plan counts under each. */

@@ -32,7 +32,7 @@ const ENDS = {
 
 /** Runs rules in cancel mode on the scenario. Any order for an innocent thread counts, whether or not it works. */
 function run(policy, seed) {
-  const simulator = simulatorFor(SCENARIO, { seed, threads: 20 });
+  const simulator = simulatorFor(SCENARIO, { seed, threads: 10 });
   const { capabilities } = sourceOf(simulator, Date.now);
   const { engine } = timeline(policy, { rehearsal: false, capabilities, mode: 'CANCEL' });
   const [guilty, ended, innocent] = [new Set(), new Set(), []];

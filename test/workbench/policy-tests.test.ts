@@ -56,7 +56,7 @@ t.test('a timeline carries fields on, repeats, grows and forgets; an unexpected 
   const timeline = `
       - { at: 0, until: 90s, every: 30s, threads: [{ token: 1, count: 2, cpu: 500ms, grow: { cpu: 3 } }] }
       - { at: 100, complete: false, threads: [] }
-      - { at: 2m, until: 3m, threads: [{ token: 1, grow: { cpu: 1s } }, { token: 2, cpu: N/A }, { token: 3, cpu: 1m }] }
+      - { at: 2m, until: 3m, threads: [{ token: 1, grow: { cpu: 1s } }, { token: 2, cpu: N/A }, { token: 3, uniqueness: 006, cpu: 1m }] }
       - { at: 2026-03-02 09:04:00, threads: [{ token: 3, uniqueness: 007 }] }
       - { at: 0, ssid: db2b, threads: [{ token: 1, cpu: 1h }] }`;
   const decisions = (await run(one(timeline))).tests[0].differences.map(({ decision }) => decision);

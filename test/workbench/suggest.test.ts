@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { compilePolicy } from '../../src/policy/compile.js';
+import { unpadded } from '../../src/thread/names.js';
 import { Backtest } from '../../src/workbench/backtest.js';
 import { suggest } from '../../src/workbench/suggestion.js';
 import { GROUPINGS, MAX_GROUPS, SAMPLE_SIZE, Survey } from '../../src/workbench/survey.js';
@@ -102,7 +103,7 @@ t.test('whatever the names and values, the policy compiles cleanly and judges on
   const scale = fc.constantFrom(1e-5, 0.001, 0.37, 1, 12_345.678, 4e10);
   let limits = 0;
   const property = fc.property(names, scale, (plans, step) => {
-    const distinct = new Map(['PLAIN', ...plans].map((plan) => [plan.replace(/ +$/, '').toUpperCase(), plan]));
+    const distinct = new Map(['PLAIN', ...plans].map((plan) => [unpadded(plan).toUpperCase(), plan]));
     const threads = [...distinct.values()].flatMap((plan, group) =>
       many(20, (n) => ({ plan, cpu: n * step }), group * 100 + 1),
     );
