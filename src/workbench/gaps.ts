@@ -1,4 +1,4 @@
-import { lackOf } from '../engine/blind-spots.js';
+import { fieldsNeededBy, lackOf } from '../engine/blind-spots.js';
 import type { Criteria, Limit, Ruleset } from '../policy/ruleset.js';
 import { listed } from '../text/format.js';
 import type { FieldName } from '../thread/fields.js';
@@ -14,16 +14,17 @@ interface Need {
   lack: (has: Has) => string | undefined;
 }
 
-function selectorNeeds(statement: string, criteria: Criteria): Need[] {
-  return criteria.selectors.map(({ text, fields }) => {
+function selectorNeeds(statement: string, criteria: Criteria, protects = true): Need[] {
+  return criteria.selectors.map((selector) => {
+    const fields = fieldsNeededBy(selector, protects);
     const lack = (has: Has) => listed(fields.filter((field) => !has(field))) || undefined;
-    return { statement, criteria, operand: text, lack };
+    return { statement, criteria, operand: selector.text, lack };
   });
 }
 
 function limitNeeds(limit: Limit): Need[] {
   const statement = `LIMIT ${limit.id}`;
-  const needs = selectorNeeds(statement, limit);
+  const needs = selectorNeeds(statement, limit, false);
   for (const threshold of limit.thresholds) {
     needs.push({ statement, criteria: limit, operand: threshold.operand, lack: (has) => lackOf(threshold, has) });
   }

@@ -94,6 +94,14 @@ t.test('a body past the limit is refused under a small heap, whether it says so 
   t.equal((await daemon.push([])).status, 200);
 });
 
+t.test('a cancel that leaves a thread indoubt is counted and logged as an alarm', async (t) => {
+  const daemon = await startDaemon(t, { policy: 'LIMIT PID(P) MAX_CPU(10) ACTION(CANCEL)' });
+  const [{ id }] = (await daemon.push([hot(7)])).body.actions;
+  await daemon.push([hot(7)], { results: [{ id, ok: true, detail: 'DSNL450I THE THREAD IS INDOUBT' }] });
+  t.equal(await daemon.metric('alarms_total'), 1);
+  t.ok(daemon.logs().some(({ level, msg }) => level === 'error' && /indoubt/.test(msg)));
+});
+
 t.test('one odd thread does not blind the daemon, and no text gets a snapshot refused', async (t) => {
   const daemon = await startDaemon(t, {
     policy: POLICY,

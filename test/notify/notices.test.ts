@@ -352,5 +352,6 @@ t.test("a thread that ends by itself after a refused cancel never draws the site
     return notices[0].payload.items.map(({ text }) => text).join();
   }
   t.equal(closingTexts('done'), 'it worked');
-  for (const result of ['failed', 'gone']) t.match(closingTexts(result), /but not by the cancel, which never took effect.$/);
+  for (const result of ['failed', 'gone'])
+    t.match(closingTexts(result), /but not by the cancel, which never took effect.$/);
 });

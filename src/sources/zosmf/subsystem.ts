@@ -1,6 +1,7 @@
 import type { Capabilities, Order, Outcome, Recheck } from '../../engine/decision.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
+import { CONNECTION_TYPES, type ConnectionType } from '../../thread/connection-types.js';
 import {
   isDatabaseAccess,
   isEnding,
@@ -43,6 +44,8 @@ interface Confirmed {
 
 const CAPABILITIES: Capabilities = {
   fields: new Set(DISPLAY_THREAD_FIELDS),
+  // Every remote thread is read as DRDA.
+  connectionTypes: (Object.keys(CONNECTION_TYPES) as ConnectionType[]).filter((type) => type !== 'PRIVATE'),
   partly: {
     jobname: 'local threads',
     program: 'threads for which Db2 prints it',
