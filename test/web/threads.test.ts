@@ -104,7 +104,6 @@ LIMIT POLICY_ID(IDLE) WAITING(NO) UOW_IDLE(1m) ACTION(CANCEL)`,
       await open(page, 'PLAN1');
       await sees(t, detail(page), 'Unknown to the source: Connection type (IMSMPP or IMSCTL).');
       await sees(t, detail(page), /UOW_IDLE.*1 min 30 s of 1 min.*Cancel is held: .*CONTROL/);
-      if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
 
       await eventually(
         'the Overdue row',
