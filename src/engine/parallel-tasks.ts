@@ -41,7 +41,8 @@ function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread
       sum.getpagesByPool = Object.fromEntries(pools);
     }
     for (const token of task.blockedBy ?? []) blockers.add(token);
-    if (task.protected) sum.protected = true;
+    // Unprotected only if every task says so: a gap in a task's flag is a gap in the thread's.
+    if (!sum.protected && task.protected !== false) sum.protected = task.protected;
     const doubts = task.unknown?.filter((field) => field === 'protected' || field === 'blockedBy');
     if (doubts?.length) sum.unknown = [...new Set([...(sum.unknown ?? []), ...doubts])];
   }

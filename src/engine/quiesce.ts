@@ -44,13 +44,25 @@ export function whyNotResume(turn: Turn, { standing, thread }: Track): string | 
   return other && `its address space is also quiesced for thread ${other.thread.token}`;
 }
 
+/** While the log is full, a batch job's hold passes to LOGFULL in place of ending. Returns whether it did. */
+function holdForFullLog(turn: Turn, { quiesced }: Standing, thread: Thread): boolean {
+  if (!quiesced || !turn.isLogFull() || !isBatchJob(thread)) return false;
+  quiesced.release = undefined;
+  quiesced.cause = {
+    policyId: LOGFULL,
+    reason: turn.ledger.state.logFull ?? '',
+    rulesetHash: quiesced.cause.rulesetHash,
+  };
+  return true;
+}
+
 /** Lets go of the hold of a thread that has ended. The job may outlive it, and nothing else would let it run again. */
 export function releaseEnded(turn: Turn, standing: Standing): void {
   const { quiesced, thread } = standing;
   if (!quiesced) return;
   if (!turn.scene.threadsWith(thread).length) quiesced.vacated = true;
   if (turn.rehearsal && (quiesced.vacated || !turn.isLogFull())) standing.quiesced = undefined;
-  else quiesced.release ??= 'Thread ended';
+  else if (!holdForFullLog(turn, standing, thread)) quiesced.release ??= 'Thread ended';
 }
 
 /** Sends the resume that is owed for a hold that was let go, once nothing else holds the address space. */
@@ -63,10 +75,7 @@ export function release(turn: Turn, standing: Standing, thread: Thread, paced = 
     // The resume is now theirs to send, so it must not be dropped if their own quiesce fails.
     for (const { quiesced: other } of holds) if (other) other.confirmed ??= quiesced.confirmed;
     standing.quiesced = undefined;
-  } else if (turn.isLogFull() && isBatchJob(thread)) {
-    quiesced.release = undefined;
-    if (policyId !== LOGFULL) quiesced.cause = { policyId: LOGFULL, reason: 'DSNJ110E', rulesetHash };
-  } else {
+  } else if (!holdForFullLog(turn, standing, thread)) {
     const cause = { policyId, rulesetHash, notifyList, reason: quiesced.release };
     if (paced && turn.isResting(standing, 'RESUME', cause, turn.scene.rules.ruleset.monitor.pace)) return;
     reset(turn, standing, thread, 'RESUME', { cause });

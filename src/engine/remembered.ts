@@ -10,9 +10,12 @@ export interface RememberedThread {
   missed?: Missed;
 }
 
-export function remember({ key, token, guarded, missed, planIsEmpty }: Track, rules: Rules): RememberedThread {
+export function remember(track: Track, rules: Rules): RememberedThread {
+  const { key, token, guarded, missed, planIsEmpty } = track;
   const thread: Record<string, unknown> = { token };
   for (const field of rules.rememberedFields) if (guarded[field] !== undefined) thread[field] = guarded[field];
+  // A name that has a last known value must come back as known, or the next gap would not be filled from it.
+  thread.unknown = track.thread.unknown;
   if (planIsEmpty && !guarded.plan) thread.plan = '';
   return { key, thread: thread as Thread, missed };
 }

@@ -89,7 +89,7 @@ const getterOf = (field: FieldName): Getter => (field === 'blockedBy' ? isWaitin
 /** What identifies a thread, and what the built-in protections read. */
 const ALWAYS_REMEMBERED: readonly FieldName[] = [
   ...(['uniqueness', 'started', 'authid', 'plan', 'correlation', 'connection', 'jobname', 'asid', 'system'] as const),
-  ...(['status', 'where', 'protected', 'unknown'] as const),
+  ...(['status', 'where', 'protected'] as const),
 ];
 
 /** A rule set as it applies to one subsystem and its source. */

@@ -4,7 +4,6 @@ import { fieldsOfKind } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 import type { RowHistory } from './changed-rows.js';
 import type { Cause, Outcome } from './decision.js';
-import type { KnownTask } from './known-tasks.js';
 import type { RememberedThread } from './remembered.js';
 import type { Stop } from './stops.js';
 
@@ -103,7 +102,7 @@ export interface SubsystemState {
   offloadFailed?: true;
   /** Absent in a state of store format 1 that was written without it. */
   remembered?: RememberedThread[];
-  tasks?: KnownTask[];
+  tasks?: Thread[];
 }
 
 export const freshState = (): SubsystemState => ({ wakeups: 0, requests: 0, charges: [] });

@@ -1,9 +1,17 @@
 import type { Getter } from '../thread/field-getters.js';
+import type { FieldName } from '../thread/fields.js';
 import { amountOf, MEASURES } from '../thread/measures.js';
 import { isBlank } from '../thread/names.js';
 import { threadKey, type Thread } from '../thread/thread.js';
 import { withRow, type RowHistory } from './changed-rows.js';
-import { lastingNamesAgree, transientFieldsChanged, withGracePeriod, withLastKnownNames, type Missed } from './gaps.js';
+import {
+  isInDoubt,
+  lastingNamesAgree,
+  transientFieldsChanged,
+  withGracePeriod,
+  withLastKnownNames,
+  type Missed,
+} from './gaps.js';
 import { rebaserFor, type TaskSet } from './parallel-tasks.js';
 import type { Breach } from './readings.js';
 import type { RememberedThread } from './remembered.js';
@@ -190,11 +198,7 @@ export class Track {
       ({ guarded: this.guarded, missed: this.missed } = withGracePeriod(thread, lastGuarded, this.missed));
       if (this.remembered) this.hasHeadroom = false;
     }
-    if (this.unsureFor > 0) {
-      this.unsureFor--;
-      const lacking = rules.protectingFields.filter((field) => this.guarded[field] === undefined);
-      this.guarded = { ...this.guarded, unknown: [...(thread.unknown ?? []), ...lacking] };
-    }
+    if (thread !== row || this.unsureFor > 0) this.addDoubts(row, rules);
     const changed =
       this.guarded !== thread ||
       lastGuarded !== last ||
@@ -203,6 +207,14 @@ export class Track {
       !sameList(thread.possibleTypes, last.possibleTypes);
     if (changed) this.select(rules);
     else if (!namesAgree && this.standing) this.standing.thread = namesOf(thread);
+  }
+
+  /** A name that the source cannot tell may have changed, so its last known value settles no doubt. */
+  private addDoubts(row: Thread, { protectingFields }: Rules): void {
+    const isLacking = (field: FieldName) => this.unsureFor > 0 && this.guarded[field] === undefined;
+    const doubtful = protectingFields.filter((field) => isInDoubt(row, field) || isLacking(field));
+    if (doubtful.length) this.guarded = { ...this.guarded, unknown: [...(this.thread.unknown ?? []), ...doubtful] };
+    this.unsureFor = Math.max(this.unsureFor - 1, 0);
   }
 
   /** Carries the baselines over a change in its parallel tasks. False when something else has broken the counters. */

@@ -119,6 +119,10 @@ function noActionOf(clause: Clause, context: CriteriaContext): NoAction {
     const cause = 'NO_ACTION stops CANCEL but not FORCE, which is harsher; add FORCE';
     context.report.warning(clause.placeOf('ACTION_SUPPRESSED'), cause);
   }
+  if (suppressed.has('WARN') && !suppressed.has('CANCEL')) {
+    const cause = 'NO_ACTION suppresses WARN, which also stops every later step of a ladder that begins with a warning';
+    context.report.warning(clause.placeOf('ACTION_SUPPRESSED'), cause);
+  }
   return { ...criteriaOf(clause, undefined, context), suppressed };
 }
 

@@ -1,6 +1,7 @@
 import t from 'tap';
 import { Rules } from '../../src/engine/rules.js';
-import { LASTING_NAMES, lastingNamesAgree } from '../../src/engine/track.js';
+import { LASTING_NAMES, lastingNamesAgree, TRANSIENT_FIELDS, transientFieldsChanged } from '../../src/engine/gaps.js';
+import { SELECTORS } from '../../src/policy/selectors.js';
 import { FIELD_NAMES } from '../../src/thread/fields.js';
 import { EPOCH, rulesetOf, timeline } from '../support/timeline.js';
 
@@ -87,6 +88,10 @@ t.test('a ladder that comes from the store replaces what was known of its token'
 t.test('the quick comparison of names covers exactly those that last', async (t) => {
   const noticed = FIELD_NAMES.filter((name) => !lastingNamesAgree({ [name]: 'A' }, { [name]: 'B' }));
   t.strictSame(noticed.toSorted(), LASTING_NAMES.toSorted());
+  const transient = FIELD_NAMES.filter((name) => transientFieldsChanged({ [name]: 'A' }, { [name]: 'B' }));
+  t.strictSame(transient.toSorted(), TRANSIENT_FIELDS.toSorted());
+  const unguarded = Object.values(SELECTORS).filter(({ field }) => ![...noticed, ...transient].includes(field));
+  t.strictSame(unguarded, [], 'every field that a selector reads is one or the other');
 });
 
 t.test('selection stays right when there are more names than can be remembered', async (t) => {

@@ -127,7 +127,12 @@ t.test('waiters are counted once each, through diamonds, cycles and parallel tas
     ...{ 20: {}, 21: { parentToken: 20 }, 22: {}, 23: { parentToken: 22, blockedBy: [21] } },
   });
   const counts = Object.fromEntries(run.step.decisions.map(({ thread, cause }) => [thread.token, cause.observed]));
-  t.strictSame(counts, { 1: 4, 2: 2, 3: 2, 4: 1, 10: 1, 11: 1, 20: 1 });
+  t.strictSame(counts, { 1: 4, 20: 1 }, 'only the head of a chain violates, and nobody in a cycle');
+  const { waiters } = run.engine.scene();
+  t.strictSame(
+    [2, 3, 4, 10, 11, 12].map((token) => waiters.on(token)),
+    [2, 2, 1, 1, 1, 0],
+  );
 });
 
 t.test('a chain of 50,000 waiters is counted', async (t) => {

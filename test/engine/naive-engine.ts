@@ -8,6 +8,7 @@ const harshness = (action) => ORDER.indexOf(action);
 const terminates = (action) => harshness(action) >= harshness('CANCEL');
 
 const STICKY = ['plan', 'authid', 'jobname', 'correlation', 'connection', 'connectionType'];
+const TRANSIENT = ['program', 'status', 'where', 'protected'];
 const OWN_ADDRESS_SPACE = ['TSO', 'DB2CALL', 'DLIBATCH', 'IMSBMP', 'RRSAF', 'UTILITY'];
 
 const hasNoPlan = ({ status }) => status === 'N' || status === 'ND';
@@ -93,20 +94,36 @@ export class NaiveEngine {
     return appliesTo(this.ssid) && selectors.every((it) => it.matches(thread)) && (!window || isOpen(window, this.at));
   }
 
+  /** The thread as protections see it: each transient field has its latest value of the last four sightings. */
+  guardedOf(thread, sightings) {
+    const recent = [...sightings.slice(-3).map((it) => it.thread), thread];
+    const latest = (name) => recent.findLast((it) => it[name] !== undefined)?.[name];
+    return { ...thread, ...Object.fromEntries(TRANSIENT.map((name) => [name, latest(name)])) };
+  }
+
   see({ thread: row, tasks }, waiters) {
     const life = this.lives.get(row.token) ?? { sightings: [], climbs: new Map() };
     this.lives.set(row.token, life);
     const thread = { ...row, ...Object.fromEntries(STICKY.map((name) => [name, row[name] ?? life.thread?.[name]])) };
     const { monitor, excludes } = this.ruleset;
+    const guarded = this.guardedOf(thread, life.sightings);
     const exempt =
       !monitor.monitors(this.ssid) ||
-      thread.protected ||
-      ['D', 'QD'].includes(thread.status) ||
-      (thread.where === 'IDLE' && !monitor.idleThreads) ||
-      excludes.some((exclude) => this.covers(exclude, thread));
+      guarded.protected ||
+      ['D', 'QD'].includes(guarded.status) ||
+      (guarded.where === 'IDLE' && !monitor.idleThreads) ||
+      excludes.some((exclude) => this.covers(exclude, guarded));
     const selectedBy = this.policies.filter(({ limit }) => !exempt && this.covers(limit, thread));
-    life.thread = thread;
-    life.sightings.push({ at: this.at, thread, tasks, waiters, selectedBy });
+    Object.assign(life, { thread, guarded });
+    life.sightings.push({
+      at: this.at,
+      thread,
+      guarded,
+      tasks,
+      waiters,
+      selectedBy,
+      sumElapsed: monitor.sumParallelElapsed,
+    });
     return life;
   }
 
@@ -123,8 +140,8 @@ export class NaiveEngine {
   /** The thread is still there, but its work has ended since the terminating action. */
   hasYielded(life) {
     if (!life.termination) return false;
-    const since = life.sightings.filter(({ at }) => at >= life.termination.at).map(({ thread }) => thread);
-    const lostPlan = hasNoPlan(life.thread) && !since.every(hasNoPlan);
+    const since = life.sightings.filter(({ at }) => at >= life.termination.at).map(({ guarded }) => guarded);
+    const lostPlan = hasNoPlan(life.guarded) && !since.every(hasNoPlan);
     if (!lostPlan && !(life.thread.rollbacks > since.find((it) => it.rollbacks !== undefined)?.rollbacks)) return false;
     this.conclude(life);
     // Its windows are forgotten with the rest.
@@ -137,8 +154,8 @@ export class NaiveEngine {
     return this.ruleset.noActions.some((it) => it.suppressed.has(action) && this.covers(it, thread));
   }
 
-  isHeld(action, { thread, sightings }, { rollbackLimit }) {
-    if (this.isBarred(action, thread) || !fits(action, thread)) return true;
+  isHeld(action, { thread, guarded, sightings }, { rollbackLimit }) {
+    if (this.isBarred(action, guarded) || !fits(action, thread)) return true;
     return terminates(action) && rollbackLimit !== undefined && !(rollbackSize(sightings) <= rollbackLimit);
   }
 
@@ -167,7 +184,7 @@ export class NaiveEngine {
     return { life, due };
   }
 
-  stepOf({ thread, termination }, { limit, ladder }, climb, cause) {
+  stepOf({ thread, guarded, termination }, { limit, ladder }, climb, cause) {
     const once = ladder.length === 1 && !limit.notifyOnWarning;
     const warnings = !ladder.includes('WARN') ? 0 : once ? 1 : limit.pace.maximum;
     const firstFitting = (steps) => steps.find((action) => fits(action, thread)) ?? steps[0];
@@ -178,7 +195,9 @@ export class NaiveEngine {
       if (!pressesOn && !(cause && climb.warnings >= warnings)) return undefined;
       // A barred step is not passed, even when it has been sent or another policy has gone beyond it.
       const overtaken = ladder.filter((action) => action !== 'WARN' && !harsher.includes(action));
-      const barred = overtaken.find((it) => !climb.taken.includes(it) && fits(it, thread) && this.isBarred(it, thread));
+      const barred = overtaken.find(
+        (it) => !climb.taken.includes(it) && fits(it, thread) && this.isBarred(it, guarded),
+      );
       const action = barred && !climb.sent ? barred : firstFitting(harsher);
       return { action, barred, cause: cause ?? climb.sent.cause };
     }

@@ -49,7 +49,7 @@ export function families(rows, { sumParallelElapsed }) {
       ...Object.fromEntries(added.map((field) => [field, sum(all.map((row) => row[field]))])),
       getpagesByPool: Object.fromEntries(pools.map((id) => [id, sum(all.map((row) => row.getpagesByPool?.[id]))])),
       blockedBy: all.flatMap((row) => row.blockedBy ?? []),
-      protected: all.some((row) => row.protected),
+      protected: all.some((row) => row.protected) || undefined,
     };
     return { thread, tasks: all.slice(1) };
   });
@@ -64,14 +64,17 @@ export function waitersOn(family, all) {
   return reached.size - 1;
 }
 
+const nameOf = ({ token, uniqueness }) => `${token} ${uniqueness}`;
+const tasksChanged = (before, now) => String(before.tasks.map(nameOf).sort()) !== String(now.tasks.map(nameOf).sort());
+const ownFields = ({ sumElapsed }) => ['commits', 'rollbacks', ...(sumElapsed ? [] : ['elapsed', 'db2Elapsed'])];
+
 function startsAgain(before, now) {
   const broke = (was, is) => (was === undefined) !== (is === undefined) || is < was;
   const [pools, poolsBefore] = [now.thread.getpagesByPool, before.thread.getpagesByPool];
-  const tasksOf = ({ tasks }) => String(tasks.map(({ token, uniqueness }) => `${token} ${uniqueness}`).sort());
+  if (tasksChanged(before, now)) return ownFields(now).some((field) => broke(before.thread[field], now.thread[field]));
   return (
     CUMULATIVE.some((field) => broke(before.thread[field], now.thread[field])) ||
-    Object.keys({ ...pools, ...poolsBefore }).some((id) => broke(poolsBefore[id], pools[id])) ||
-    tasksOf(before) !== tasksOf(now)
+    Object.keys({ ...pools, ...poolsBefore }).some((id) => broke(poolsBefore[id], pools[id]))
   );
 }
 
@@ -82,6 +85,29 @@ const unbroken = (sightings) =>
 function amount(measure, { thread }, addZiip = false) {
   if (measure === 'SQL' && thread.sql !== undefined) return thread.sql;
   return sum([...PARTS[measure], ...((addZiip && ZIIP[measure]) || [])].map((field) => thread[field]));
+}
+
+/** How far a counter has certainly grown along these sightings. */
+function certainGrowth(field, sightings) {
+  return sightings.slice(1).reduce((grown, now, i) => {
+    const before = sightings[i];
+    const isNew = (task) => !ownFields(now).includes(field) && !before.tasks.map(nameOf).includes(nameOf(task));
+    const step =
+      now.thread[field] - (sum(now.tasks.filter(isNew).map((task) => task[field])) ?? 0) - before.thread[field];
+    return Number.isNaN(step) ? 0 : micro(grown + Math.max(step, 0));
+  }, 0);
+}
+
+function idleInUnit(sightings) {
+  const now = sightings.at(-1);
+  const { where, pageLocks, uowElapsed, blockedBy, idle, getpages } = now.thread;
+  if (where !== 'PGM' || !(pageLocks > 0 || uowElapsed !== undefined) || blockedBy.length) return undefined;
+  if (idle !== undefined) return idle;
+  const work = (it) => String([it.thread.where, it.thread.getpages, amount('SQL', it), units(it)]);
+  const since = sightings.findLast(
+    (it, i) => !i || work(sightings[i - 1]) !== work(it) || tasksChanged(sightings[i - 1], it),
+  );
+  return (getpages ?? amount('SQL', now)) === undefined ? undefined : (now.at - since.at) / 1000;
 }
 
 const units = ({ thread }) => (thread.commits === undefined ? undefined : thread.commits + (thread.rollbacks ?? 0));
@@ -103,10 +129,13 @@ function reading({ scope, measure, limit, pool }, policy, sightings) {
   const { thread } = now;
   const { addZiip, minmaxInterval } = policy.limit;
   const growth = (from, to) => {
-    const difference = amount(measure, to, addZiip) - amount(measure, from, addZiip);
-    return Number.isNaN(difference) ? undefined : micro(difference);
+    const parts = measure === 'SQL' && to.thread.sql !== undefined ? ['sql'] : PARTS[measure];
+    const fields = [...parts, ...((addZiip && ZIIP[measure]) || [])].filter((it) => to.thread[it] !== undefined);
+    const between = sightings.slice(sightings.indexOf(from), sightings.indexOf(to) + 1);
+    return sum(fields.map((field) => certainGrowth(field, between)));
   };
-  if (measure === 'WAITERS') return now.waiters;
+  if (measure === 'WAITERS') return thread.blockedBy.length ? undefined : now.waiters;
+  if (measure === 'IDLE') return idleInUnit(unbroken(sightings));
   if (measure === 'LASTMSG') return thread.where === 'IDLE' ? thread.idle : undefined;
   if (measure === 'PAGE_LOCKS') {
     const levels = [thread.pageLocks, scope === 'MAX' ? thread.peakPageLocks : undefined];
@@ -126,6 +155,8 @@ function reading({ scope, measure, limit, pool }, policy, sightings) {
     const whole = growth(closed, now);
     return whole === undefined ? undefined : micro((whole * minmaxInterval * 1000) / (now.at - closed.at));
   }
+  const isUnderstated = (it, i) => closed && it.at > closed.at && tasksChanged(sightings[i - 1], it);
+  if (measure !== 'COMMIT' && sightings.some(isUnderstated)) return undefined;
   return closed && growth(open, now) < limit ? growth(closed, open) : undefined;
 }
 
@@ -144,6 +175,15 @@ export function violation(policy, sightings) {
 /** The most rows that a rollback may undo; NaN when that is unknown. */
 export function rollbackSize(sightings) {
   const now = sightings.at(-1);
+  const lastKnown = (field, end) =>
+    sightings.slice(0, end).findLast((it) => it.thread[field] !== undefined)?.thread[field];
+  if (PARTS.CHANGED.some((part) => now.thread[part] === undefined && lastKnown(part) !== undefined)) return NaN;
+  const fell = sightings.findLastIndex(({ thread }, i) => PARTS.CHANGED.some((it) => thread[it] < lastKnown(it, i)));
+  const grew = (field) => {
+    const known = sightings.slice(fell).flatMap(({ thread }) => thread[field] ?? []);
+    return known.some((value, i) => value > known[i - 1]);
+  };
+  if (fell >= 0 && !grew('commits') && !grew('rollbacks')) return NaN;
   const outside = unbroken(sightings).findLast((sighting) => units(sighting) < units(now));
   return amount('CHANGED', now) - (outside ? amount('CHANGED', outside) : 0);
 }

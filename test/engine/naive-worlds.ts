@@ -16,7 +16,14 @@ const OPERANDS = Object.entries(MEASURES).flatMap(([name, { scopes }]) => scopes
 const limit = words(
   fc.oneof(
     { weight: 10, arbitrary: selectors },
-    pick('SSID(DB2B)', 'DAYS(TUE)', 'DAYS(SUN) START(23:00) END(09:05)', 'TRANSACTION(PAY%)', 'CORRELATION(ENTR%)'),
+    pick(
+      'SSID(DB2B)',
+      'DAYS(TUE)',
+      'DAYS(SUN) START(23:00) END(09:05)',
+      'TRANSACTION(PAY%)',
+      'CORRELATION(ENTR%)',
+      'WAITING(NO)',
+    ),
   ),
   fc
     .uniqueArray(fc.tuple(pick(...OPERANDS), pick(1, 2, 3, 6)), {
@@ -89,7 +96,10 @@ const move = fc.record({
   event: fc.oneof({ weight: 3, arbitrary: fc.constant('run') }, pick(...EVENTS)),
   names: fc.record(NAMES),
   renamed: oneIn(4, pick(...Object.keys(NAMES))),
-  unknown: oneIn(10, pick(...COUNTERS, 'commits', 'commits', 'rollbacks', 'pageLocks', 'getpagesByPool')),
+  unknown: oneIn(
+    10,
+    pick(...COUNTERS, 'commits', 'commits', 'rollbacks', 'pageLocks', 'getpagesByPool', 'status', 'where'),
+  ),
   /** Each counter grows by one of these. */
   growth: fc.tuple(fc.nat(3), fc.nat(2), fc.nat(1)),
   commits: pick(0, 0, 1),
@@ -102,6 +112,7 @@ function moved(last, token, uniqueness, { event, names, renamed, growth, commits
   const first = {
     token,
     uniqueness,
+    asid: uniqueness.replace('U', 'A'),
     ...names,
     parentToken: token === 5 ? parent : undefined,
     commits: 0,
@@ -119,7 +130,7 @@ function moved(last, token, uniqueness, { event, names, renamed, growth, commits
     getpagesByPool: { 0: thread.getpages },
     pageLocks: level,
     peakPageLocks: token % 2 ? Math.max(level, thread.peakPageLocks ?? 0) : undefined,
-    idle: level,
+    idle: token === 1 ? undefined : level,
     uowElapsed: token === 3 ? level : undefined,
     protected: event === 'protect' || undefined,
     status: ['N', 'D', 'TR'].includes(event) ? event : 'T',

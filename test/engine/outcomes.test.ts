@@ -23,13 +23,13 @@ t.test('a cancel that failed, or may have, is sent again and not escalated, at n
   }
 });
 
-t.test('a failure is no failure when the thread has ended meanwhile', async (t) => {
+t.test('a refusal stays on record when the thread has ended by itself meanwhile', async (t) => {
   const run = live('CANCEL');
   run.wake(0, HOT);
   run.answer(FAILED);
   t.strictSame(run.wake(30, {}, { complete: false }), []);
-  t.strictSame(run.wake(60, {}), ['1 P Cancel Successful']);
-  t.match(run.step.decisions[0].method, /ended before this reached it/);
+  t.strictSame(run.wake(60, {}), ['1 P Cancel Failed']);
+  t.equal(run.step.decisions[0].method, '-CANCEL THREAD(1): no; the thread ended by itself');
 });
 
 t.test('a failed cancel that is no longer due is not sent again', async (t) => {

@@ -93,7 +93,7 @@ function snapshotsOf(wakeups) {
       const token = index + 1;
       if (event === 'end' || event === 'reuse') threads.delete(token);
       if (event === 'end') return;
-      const fresh = { token, uniqueness: `U${born++}`, connection: 'BATCH', ...names, rollbacks: 0 };
+      const fresh = { token, asid: `A${born}`, uniqueness: `U${born++}`, connection: 'BATCH', ...names, rollbacks: 0 };
       const thread = { ...(threads.get(token) ?? fresh), ...(event === 'rename' && names), pageLocks };
       for (const [name, more] of Object.entries(counters))
         thread[name] = (event === 'reset' ? 0 : (thread[name] ?? 0)) + more;
