@@ -72,6 +72,8 @@ export function withLastKnownNames(row: Thread, last: Thread): Thread {
   const filled = LASTING_NAMES.filter((name) => {
     const known = last[name];
     if (known === undefined || known === row[name] || cannotTell(last, name)) return false;
+    // A thread can gain partners, and its old location would hide the doubt about them.
+    if (name === 'location' && cannotTell(row, name) && !isGapAfter(known, row[name])) return false;
     return cannotTell(row, name) ? !isBlank(known) : isGapAfter(known, row[name]);
   });
   if (!filled.length) return row;

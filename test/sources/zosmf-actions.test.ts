@@ -101,6 +101,15 @@ t.test('a client that makes no request between the wakeup and the action is stil
   t.has(await actOn(source, 'cancel-ddf', (await poll())[0]), { result: 'done', sent: '-CANCEL DDF THREAD(1)' });
 });
 
+t.test('a DBAT that takes up new work after its idle spell was judged is not cancelled', async (t) => {
+  const waiting = (requests) => [remoteRow(1, { inDb2: false, requests }), ...remoteDetail(1)];
+  const { source, shown, poll, actions } = await showing(t, waiting(1));
+  const [idle] = await poll();
+  shown.rows = waiting(2);
+  t.has(await actOn(source, 'cancel-ddf', idle), { result: 'failed' });
+  t.strictSame(actions(), []);
+});
+
 t.test('DSNL450I is in the outcome, however late it comes', async (t) => {
   const { source, shown, quirks, threads } = await showing(t, [remoteRow(1), ...remoteDetail(1)]);
   shown.answer = [...Array(4).fill('DSNL010I  -DB2A CANCELLED'), 'DSNL450I  -DB2A THREAD IS NOW INDOUBT'];

@@ -25,9 +25,12 @@ const WORK_NAMES = [
 
 interface Sighting {
   thread: ReportedThread;
+  at: number;
   since: number;
   requests: number;
   largestStep: number;
+  /** It has made no request since `since`, and waits for its client. */
+  idle?: boolean;
   /** A command to end it has been sent. */
   cancelled?: boolean;
 }
@@ -36,13 +39,14 @@ const servesOtherWork = (before: ReportedThread, now: ReportedThread) =>
   isDatabaseAccess(now) && WORK_NAMES.some((name) => before[name] && now[name] && before[name] !== now[name]);
 
 /** The requests made between two sightings, or undefined when the second may be another thread or other work. */
-function stepFrom({ thread: before, largestStep, cancelled }: Sighting, now: ReportedThread): number | undefined {
+function stepFrom({ thread: before, largestStep, cancelled, idle }: Sighting, now: ReportedThread): number | undefined {
   if (!isSameThread(before, now) || before.connection !== now.connection || before.asid !== now.asid) return undefined;
   // A connection that goes inactive gives its thread back, and gets any other when it wakes.
   if (isInactive(before) !== isInactive(now) || servesOtherWork(before, now)) return undefined;
   if (isEnding(before) && !isEnding(now)) return undefined;
   if (before.requests === undefined || now.requests === undefined) return 0;
   const step = now.requests - before.requests;
+  if (idle && step !== 0) return undefined;
   if (step >= 0) return step;
   // A count that fell has wrapped, or belongs to a new thread. Only a believable step counts as a wrap.
   const wrapped = Math.max(0, step + REQUEST_RANGE);
@@ -51,7 +55,10 @@ function stepFrom({ thread: before, largestStep, cancelled }: Sighting, now: Rep
 
 const awaitsClient = ({ status, where }: Thread) => status === 'RA' && where === 'COM';
 
-/** A high-performance DBAT stays in the active report between transactions, where it looks like this. */
+/**
+ * A high-performance DBAT stays in the active report between transactions, where it looks like this. So does a thread
+ * whose client hangs with its locks held. Such a spell is therefore aged, but apart from the work on either side.
+ */
 const mayBeBetweenTransactions = (before: ReportedThread, now: ReportedThread) =>
   awaitsClient(before) && awaitsClient(now) && before.requests === now.requests;
 
@@ -86,8 +93,10 @@ export class Sightings {
     return reported.map((shown) => {
       if (shown.token === 0) return threadOf(shown, undefined, at);
       const before = earlier.get(shown.token);
-      const same = before && mayBeBetweenTransactions(before.thread, shown) ? undefined : continued(before, shown);
-      const sighting = same ?? { thread: shown, since: at, requests: 0, largestStep: 0 };
+      const same = continued(before, shown);
+      const sighting = { ...(same ?? { thread: shown, since: at, requests: 0, largestStep: 0 }), at };
+      if (before && same && !same.idle && mayBeBetweenTransactions(before.thread, shown))
+        Object.assign(sighting, { idle: true, since: before.at, requests: 0 });
       this.known.set(shown.token, sighting);
       return threadOf(shown, sighting, at);
     });

@@ -228,7 +228,7 @@ class Subsystem implements Source {
       0,
     );
     if (fresh.elapsed === undefined || age < (thread.elapsed ?? 0))
-      return failed('another thread of the same names may have the token');
+      return failed('another thread of the same names, or other work, may have the token');
     if (isEnding(fresh))
       return mechanism === 'quiesce'
         ? failed('the thread is ending')

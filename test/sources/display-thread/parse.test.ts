@@ -331,7 +331,11 @@ t.test('a pooled remote thread starts afresh at any sign that its transaction ma
     requests,
     ...more,
   });
-  t.equal(timeline(dbat(5), dbat(5), dbat(5), dbat(9)), '0/0 0/0 0/0 60/4', 'idle');
+  t.equal(
+    timeline(...[1, 3, 5, 5, 5, 9, 12].map((requests) => dbat(requests))),
+    '0/0 60/2 120/4 60/0 120/0 0/0 60/3',
+    'an idle spell',
+  );
   t.equal(timeline(dbat(5), dbat(9), dbat(20)), '0/0 60/4 120/15', 'a client that goes on fetching ages');
   t.equal(timeline(dbat(5, { where: 'DB2' }), dbat(5, { where: 'DB2' })), '0/0 60/0', 'so does a long statement');
   t.equal(timeline(dbat(5, { status: 'SP' }), dbat(5, { status: 'SP' })), '0/0 60/0', 'and a long procedure');

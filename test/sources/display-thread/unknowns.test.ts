@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
+import { withLastKnownNames } from '../../../src/engine/gaps.js';
 import { parseDisplayThread } from '../../../src/sources/display-thread/parse.js';
 import { remoteDetail, remoteRow, reply, report, row } from '../../support/display-thread.js';
 
@@ -94,6 +95,12 @@ t.test("a partner's location is read without its LU name or address, and is unkn
     const thread = threadOf(row(1), ...details);
     t.strictSame([thread.location, thread.unknown], [location, doubtful ? ['location'] : undefined], details.join());
   }
+});
+
+t.test("a thread's earlier location does not hide the doubt about its new partners", async (t) => {
+  const earlier = threadOf(row(1), READING, ' V446-NORTH:LU9');
+  const later = threadOf(row(1), READING, ' V446-SOUTH:LU8 WEST:LU7');
+  t.strictSame(withLastKnownNames(later, earlier).unknown, ['location']);
 });
 
 t.test('wherever a report is cut, each name of its last thread is right or unknown', async () => {
