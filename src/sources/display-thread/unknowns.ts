@@ -12,8 +12,8 @@ const IMS_CORRELATION = /^\d[0-9A-F]{3}/;
 
 const NAMES: readonly TextField[] = ['connection', 'correlation', 'authid', 'plan', 'jobname', ...DETAIL_FIELDS];
 
-/** A control character, or the mark of a byte that would not decode. */
-const GARBLED = /[\p{Cc}\uFFFD]/u;
+/** A control character, half a surrogate pair, or the mark of a byte that would not decode. */
+const GARBLED = /[\p{Cc}\p{Cs}\uFFFD]/u;
 
 export function addUnknown(thread: Thread, ...fields: readonly (TextField | 'connectionType')[]): void {
   if (fields.length) thread.unknown = [...new Set([...(thread.unknown ?? []), ...fields])];
