@@ -1,15 +1,17 @@
 import { soundName } from '../thread/names.js';
-import type { Thread } from '../thread/thread.js';
+import { isDatabaseAccess, type Thread } from '../thread/thread.js';
 
 const nameOf = (text: string | undefined) => soundName(text)?.toUpperCase();
 const asidOf = ({ asid }: Thread) => nameOf(asid)?.replace(/^0+/, '');
 
-/** Without both ASIDs the job name decides, as it does in the RESET command. */
-function mayShareSpace(a: Thread, b: Thread): boolean {
-  const [system, otherSystem, asid, otherAsid] = [nameOf(a.system), nameOf(b.system), asidOf(a), asidOf(b)];
-  if (system && otherSystem && system !== otherSystem) return false;
-  return asid && otherAsid ? asid === otherAsid : nameOf(a.jobname) === nameOf(b.jobname);
-}
+const differ = (a: string | undefined, b: string | undefined) => !!a && !!b && a !== b;
+
+/** For two threads that have the ASID or the job name in common. A database access thread runs in Db2's own space. */
+const mayShareSpace = (a: Thread, b: Thread) =>
+  !differ(nameOf(a.system), nameOf(b.system)) &&
+  !differ(asidOf(a), asidOf(b)) &&
+  !differ(nameOf(a.jobname), nameOf(b.jobname)) &&
+  isDatabaseAccess(a) === isDatabaseAccess(b);
 
 function keysOf(thread: Thread): string[] {
   const [asid, jobname] = [asidOf(thread), nameOf(thread.jobname)];

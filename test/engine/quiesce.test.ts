@@ -113,3 +113,14 @@ t.test('a quiesce for a full log that keeps failing is paced', async (t) => {
   });
   t.strictSame(tries, [1, 1, 0, 0, 0, 0, 1, 0]);
 });
+
+t.test('another job, or a remote thread, is in another address space whatever its ASID', async (t) => {
+  const run = live(`${QUIESCE}\nEXCLUDE PID(X) PLAN(VITAL)`);
+  const vital = { asid: PAY.asid, plan: 'VITAL' };
+  const threads = {
+    1: { ...PAY, cpu: 99 },
+    2: { ...vital, jobname: 'EARLIER' },
+    3: { ...vital, connectionType: 'DRDA' },
+  };
+  t.strictSame(run.sent(0, threads), ['PAYRUN,QUIESCE']);
+});
