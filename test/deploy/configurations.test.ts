@@ -112,11 +112,11 @@ t.test('the sidecar answers its probes, hears its collector, and follows its Con
     t.equal((await callAt(url, 'GET', container[probe].httpGet.path)).status, 200, probe);
   }
   t.equal((await push(url, 'DB2P')).status, 200);
-  t.match(await status(), { mode: 'WARN', warnings: { length: 0 }, rules: { limits: 1 } });
+  t.match(await status(), { mode: 'WARN', warnings: { length: 0 }, rules: { limits: 2 } });
 
   const more = `${text('kubernetes/base/production.rules')}LIMIT PID(MORE) MAX_CPU(1h) ACTION(WARN)\n`;
   project(mounts.policy, 2, 'production.rules', more);
-  await eventually('the new rules', async () => (await status()).rules.limits === 2);
+  await eventually('the new rules', async () => (await status()).rules.limits === 3);
   t.equal((await status()).rules.by, 'file watch');
 
   project(mounts.policy, 3, 'production.rules', 'LIMIT MAX_CUP(1)');
