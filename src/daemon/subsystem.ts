@@ -119,6 +119,13 @@ export abstract class Subsystem<Extra = unknown> {
 
   setRules(rules: Rules): void {
     this.engine.setRules(rules);
+    // A restart may come before the next wakeup. If this commit fails, the journal logs why and that wakeup stores them.
+    const storeProtectedNames = async () => {
+      if (!this.agreed || !this.engine.rememberProtected(this.restraints())) return;
+      this.agreed = false;
+      await this.commit({ decisions: [], orders: [], exitCalls: [] });
+    };
+    this.mutex.run(storeProtectedNames).catch(() => undefined);
   }
 
   hold(tenure: Tenure): void {

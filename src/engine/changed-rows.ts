@@ -31,10 +31,11 @@ export function withRow(history: RowHistory | undefined, last: Thread, thread: T
   return { parts, fell };
 }
 
-/** The history in the form that is stored: it says which parts there are, and so seldom changes. */
+/** The history in the form that is stored: with the last counts, so that a fall during a restart is seen. */
 export function storedHistory({ rowHistory, thread }: Track): RowHistory {
-  const had = PARTS.filter((part) => (thread[part] ?? rowHistory?.parts[part]) !== undefined);
-  return { parts: Object.fromEntries(had.map((part) => [part, 0])), fell: rowHistory?.fell };
+  const parts = { ...rowHistory?.parts };
+  for (const part of PARTS) parts[part] = thread[part] ?? parts[part];
+  return { parts, fell: rowHistory?.fell };
 }
 
 /** The most rows that a rollback may have to undo; undefined when that is unknown. */

@@ -75,6 +75,15 @@ export class Engine {
     this.dropStaleClimbs();
   }
 
+  /** Puts in the ledger the names that a refresh has come to protect. Returns whether that changed it. */
+  rememberProtected(restraints: Restraints = {}): boolean {
+    const { state } = this.stored;
+    if (!state.remembered) return false;
+    const before = JSON.stringify(state.remembered);
+    state.remembered = this.roster.remember(this.scene(restraints));
+    return JSON.stringify(state.remembered) !== before;
+  }
+
   /** Takes up a ledger from the store, in place of its own. */
   restore(ledger: Ledger): void {
     this.stored = ledger;

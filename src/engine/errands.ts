@@ -38,8 +38,8 @@ export function reset(
   const { mechanism, command, method } = methodOf(action, thread, capabilities);
   const id = turn.newId();
   // Noted before it is sent: a quiesce whose outcome is lost in a crash must still be undone.
-  if (action === 'QUIESCE')
-    turn.noteQuiesced(standing, thread, { cause: request.cause, confirmed: standing.quiesced?.confirmed });
+  // An earlier hold stands until this one has taken effect, or a failure would leave nobody to send its resume.
+  if (action === 'QUIESCE' && !standing.quiesced) turn.noteQuiesced(standing, thread, { cause: request.cause });
   if (!turn.rehearsal) turn.step.orders.push({ id, ssid, thread, action, mechanism, command });
   return begin(turn, standing, thread, { ...request, id, action, method, wakeup: turn.ledger.state.wakeups });
 }
@@ -105,7 +105,7 @@ export function answer(
   const climb = climbOf(standing, errand.policy);
   if (climb && intended) climb.cleared = intended;
   else if (climb) climb.reached = action;
-  if (action === 'QUIESCE') standing.quiesced = { cause, ...standing.quiesced, confirmed: true };
+  if (action === 'QUIESCE') standing.quiesced = { cause, confirmed: true };
   if (action === 'RESUME') {
     const released = turn.quiescedWith(thread).filter(({ quiesced }) => quiesced?.release !== undefined);
     for (const resumed of [standing, ...released]) resumed.quiesced = undefined;

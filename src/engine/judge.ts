@@ -1,5 +1,4 @@
 import { isOpen } from '../policy/time-window.js';
-import { hasNoPlan } from '../thread/thread.js';
 import type { Headroom } from './headroom.js';
 import { breachOf } from './readings.js';
 import { remember } from './remembered.js';
@@ -25,8 +24,7 @@ export function judge(track: Track, scene: Scene, headroom: Headroom): void {
   track.breaches = undefined;
   headroom.open(track);
   const exemption = exemptionOf(track, scene);
-  const isProtected = exemption !== undefined || selection.isProtected || track.planIsEmpty || hasNoPlan(guarded);
-  track.remembered = isProtected ? remember(track, scene.rules) : undefined;
+  track.remembered = remember(track, scene, exemption);
   if (isStopped(track.standing?.stops)) track.dropWindows();
   if (!policies.length || exemption) {
     track.dropWindows();

@@ -69,6 +69,7 @@ export function releaseEnded(turn: Turn, standing: Standing): void {
 export function release(turn: Turn, standing: Standing, thread: Thread, paced = true): void {
   const { quiesced } = standing;
   if (quiesced?.release === undefined || isResuming(standing) || turn.quiescedWith(thread).some(isResuming)) return;
+  if (standing.errands?.some(({ action }) => action === 'QUIESCE')) return;
   const { policyId, rulesetHash, notifyList } = quiesced.cause;
   const holds = otherHolds(turn, standing, thread);
   if (holds.length) {

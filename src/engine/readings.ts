@@ -1,7 +1,7 @@
 import type { Limit, Threshold } from '../policy/ruleset.js';
 import { amountOf, MEASURES, rounded, type Measure, type Scope } from '../thread/measures.js';
 import { cannotTell, isInactive, isWaiting, type Thread } from '../thread/thread.js';
-import { secondsStopped } from './stops.js';
+import { isStopped, secondsStopped } from './stops.js';
 import { unitsOf, type Track, type Window } from './track.js';
 import type { Waiters } from './waiters.js';
 
@@ -78,6 +78,8 @@ export function read(gauge: Gauge, track: Track, window: Window | undefined, wai
   const value = readAsItStands(gauge, track, window, waiters);
   const stops = track.standing?.stops;
   if (!stops || value === undefined || gauge.scope === 'IMAX' || gauge.scope === 'IMIN') return value;
+  // A thread that the daemon has stopped cannot let go of its locks.
+  if (gauge.measure === MEASURES.WAITERS && isStopped(stops)) return undefined;
   const span = AGES.has(gauge.measure) ? value : WAITS.has(gauge.measure) ? Infinity : 0;
   return Math.max(rounded(value - secondsStopped(stops, track.at, span)), 0);
 }

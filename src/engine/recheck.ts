@@ -1,10 +1,12 @@
 import { MANUAL } from '../policy/ruleset.js';
-import { terminates } from '../thread/actions.js';
+import { isHarsher, terminates } from '../thread/actions.js';
 import { isWaiting, type Thread } from '../thread/thread.js';
 import { AddressSpaces } from './address-spaces.js';
+import type { Cause } from './decision.js';
 import { isNextRowOf, isSnoozed } from './identity.js';
-import { barOf, operatorProtectionOf } from './obstacles.js';
+import { barOf, misfitOf, operatorProtectionOf } from './obstacles.js';
 import type { Roster } from './roster.js';
+import type { Policy } from './rules.js';
 import { exemptionOf, type Scene } from './scene.js';
 import { Track } from './track.js';
 
@@ -28,6 +30,12 @@ function withRows(scene: Scene, rows: readonly Thread[], roster: Roster): Scene 
   return { ...scene, threadsWith: (of) => [...scene.threadsWith(of), ...spaces.sharedWith(of).map(trackOf)] };
 }
 
+/** The violation rests on a threshold that a waiting thread never violates. */
+const blamesHolder = ({ limit, needsAll }: Policy, { reason }: Cause): boolean =>
+  limit.thresholds.some(
+    (it) => (it.measure === 'WAITERS' || it.measure === 'IDLE') && (needsAll || it.reason === reason),
+  );
+
 /** Why it must not leave after all: a pause, a snooze, a refresh or the thread's latest row has come since. */
 export function recheck({ id, token, fresh, others }: Outgoing, roster: Roster, scene: Scene): string | undefined {
   const known = roster.get(token);
@@ -49,6 +57,10 @@ export function recheck({ id, token, fresh, others }: Outgoing, roster: Roster, 
     exemptionOf(track, scene) ??
     barOf(action, track, others && action === 'QUIESCE' ? withRows(scene, others, roster) : scene);
   if (protection !== undefined || policy === undefined) return protection;
-  if (isWaiting(track.thread) && cause.reason === 'LOT WAITERS') return 'the thread is now waiting itself';
-  return selects(track) ? undefined : 'the policy no longer selects the thread';
+  const selecting = track.selection.policies.find(({ key }) => key === policy);
+  if (!selecting) return 'the policy no longer selects the thread';
+  if (isWaiting(track.thread) && blamesHolder(selecting, cause)) return 'the thread is now waiting itself';
+  // A barred step stops the ladder, so neither AUTO_FORCE nor a harsher step may go round it.
+  const milder = selecting.ladder.filter((step) => terminates(step) && isHarsher(action, step));
+  return milder.map((step) => (misfitOf(step, track.thread) ? undefined : barOf(step, track, scene))).find(Boolean);
 }

@@ -1,6 +1,7 @@
-import type { Thread } from '../thread/thread.js';
+import { hasNoPlan, type Thread } from '../thread/thread.js';
 import type { Missed } from './gaps.js';
-import type { Rules } from './rules.js';
+import { isSnoozed } from './identity.js';
+import type { Scene } from './scene.js';
 import type { Track } from './track.js';
 
 /** The last known fields of a protected thread. They are stored, so that a restart during a gap ends no protection. */
@@ -10,8 +11,12 @@ export interface RememberedThread {
   missed?: Missed;
 }
 
-export function remember(track: Track, rules: Rules): RememberedThread {
-  const { key, token, guarded, missed, planIsEmpty } = track;
+/** Undefined for a thread that nothing protects. `exemption` is why no policy selects it, if none may. */
+export function remember(track: Track, scene: Scene, exemption: string | undefined): RememberedThread | undefined {
+  const { key, token, guarded, missed, planIsEmpty, selection } = track;
+  const { rules, restraints } = scene;
+  const isSpared = exemption !== undefined || selection.isProtected || isSnoozed(track, restraints);
+  if (!isSpared && !planIsEmpty && !hasNoPlan(guarded)) return undefined;
   const thread: Record<string, unknown> = { token };
   for (const field of rules.rememberedFields) if (guarded[field] !== undefined) thread[field] = guarded[field];
   // A name that has a last known value must come back as known, or the next gap would not be filled from it.

@@ -6,9 +6,9 @@ import { Headroom } from './headroom.js';
 import { isNextRowOf, successorKey } from './identity.js';
 import { judge } from './judge.js';
 import type { Families } from './parallel-tasks.js';
-import type { RememberedThread } from './remembered.js';
+import { remember, type RememberedThread } from './remembered.js';
 import type { Rules } from './rules.js';
-import { ownExemptionOf, type Scene } from './scene.js';
+import { exemptionOf, ownExemptionOf, type Scene } from './scene.js';
 import type { Standing, SubsystemState } from './standing.js';
 import { Track } from './track.js';
 
@@ -96,6 +96,14 @@ export class Roster {
     }
   }
 
+  /** What is to be stored about the threads that are protected now, between two snapshots. */
+  remember(scene: Scene): RememberedThread[] {
+    return [...this.tracks.values()].flatMap((track) => {
+      if (track.wakeup) track.remembered = remember(track, scene, exemptionOf(track, scene));
+      return track.remembered ?? [];
+    });
+  }
+
   /** Gives each thread its standing from the store, and no other. */
   restore(standings: ReadonlyMap<string, Standing>, rules: Rules): void {
     this.lineUp = [];
@@ -121,6 +129,11 @@ export class Roster {
     const openHours = scene.rules.timeWindows.map((window) => Number(isOpen(window, scene.clock))).join('');
     if (openHours !== this.openHours) for (const track of this.tracks.values()) track.hasHeadroom = false;
     this.openHours = openHours;
+    // A snoozed thread is judged, so that its names are remembered.
+    for (const key of scene.restraints.snoozedThreads ?? []) {
+      const track = this.tracks.get(parseInt(key));
+      if (track) track.hasHeadroom = false;
+    }
 
     const ended: Track[] = [];
     const doubtful = this.see(families, scene, ended);

@@ -2,7 +2,7 @@ import type { Getter } from '../thread/field-getters.js';
 import type { FieldName } from '../thread/fields.js';
 import { amountOf, MEASURES } from '../thread/measures.js';
 import { isBlank } from '../thread/names.js';
-import { threadKey, type Thread } from '../thread/thread.js';
+import { hasNoPlan, threadKey, type Thread } from '../thread/thread.js';
 import { withRow, type RowHistory } from './changed-rows.js';
 import {
   isInDoubt,
@@ -196,7 +196,7 @@ export class Track {
     }
     if (lastGuarded !== last || thread.unknown || transientFieldsChanged(thread, last)) {
       ({ guarded: this.guarded, missed: this.missed } = withGracePeriod(thread, lastGuarded, this.missed));
-      if (this.remembered) this.hasHeadroom = false;
+      if (this.remembered ?? hasNoPlan(thread)) this.hasHeadroom = false;
     }
     if (thread !== row || this.unsureFor > 0) this.addDoubts(row, rules);
     const changed =

@@ -169,3 +169,54 @@ t.test('the example collector carries out a cancel, and reports it', async (t) =
   t.equal(readFileSync(path('acted'), 'utf8'), 'Cancel|5|-CANCEL THREAD(5)|');
   t.match(await daemon.audit(), [{ action_status: 'Pending' }, { action_method: /: the thread ended$/ }]);
 });
+
+const SLOW_EXIT = `
+  import { existsSync, writeFileSync } from 'node:fs';
+  import { setTimeout as sleep } from 'node:timers/promises';
+  writeFileSync('called', '');
+  while (!existsSync('go')) await sleep(10);
+  console.log(JSON.stringify({ handled: false }));`;
+
+t.test('a PAUSE during a slow exit leaves no cancel in the reply that it held up, nor in a repeat', async (t) => {
+  const daemon = await startDaemon(t, {
+    policy: 'EXIT NAME(SLOW) PLAN(ASK) LIMIT PID(P) MAX_CPU(10) ACTION(CANCEL)',
+    files: { 'slow.mjs': SLOW_EXIT },
+    config: { exits: { slow: { command: process.execPath, args: ['slow.mjs'], timeout: 60 } } },
+  });
+  const threads = [hot(1), hot(2, { plan: 'ASK' })];
+  const body = JSON.stringify({ ssid: 'DB2A', at: now(), threads });
+  const reply = async () => (await daemon.post('/api/v1/snapshots', body)).body;
+  const command = async (command) => (await daemon.post('/api/v1/commands', { command })).status;
+
+  const heldUp = reply();
+  await eventually('the exit to be called', () => existsSync(join(daemon.folder, 'called')));
+  t.strictSame(await daemon.story('thread_token=1'), ['1 P Cancel Pending'], 'one cancel is already on record');
+  t.equal(await command('PAUSE'), 200);
+  daemon.write('go', '');
+  t.strictSame([await heldUp, await reply()], [{ actions: [] }, { actions: [] }]);
+  t.match((await daemon.audit('thread_token=2')).at(-1), { action_status: 'Suppressed', action_method: /paused/ });
+
+  await daemon.kill();
+  await daemon.start();
+  t.equal(await command('UNPAUSE'), 200);
+  t.strictSame(await reply(), { actions: [] }, 'not even after a crash and the end of the pause');
+  t.match((await daemon.push(threads)).body.actions, [{ token: 1 }, { token: 2 }], 'the next wakeup cancels both');
+  t.match((await daemon.audit('thread_token=1'))[1], { action_status: 'Failed', action_method: /not sent: .*paused/ });
+});
+
+t.test('an EXCLUDE that a refresh added outlasts a crash before the next wakeup, and a gap', async (t) => {
+  const policy = 'LIMIT PID(P) MAX_CPU(10) ACTION(CANCEL)';
+  const daemon = await startDaemon(t, { policy });
+  await daemon.push([hot(1, { cpu: 1, authid: 'BOSS' }), hot(2, { cpu: 1, authid: 'CLERK' })]);
+  daemon.write('policy.rules', `${policy} EXCLUDE PID(X) AUTHID(BOSS)`);
+  t.equal((await daemon.post('/api/v1/commands', { command: 'RULE_REFRESH' })).status, 200);
+  // It is refused, but waits its turn behind what the refresh has to store.
+  t.equal((await daemon.push([], { at: now(-400_000) })).status, 422);
+  await daemon.kill();
+  await daemon.start();
+  const { actions } = (await daemon.push([hot(1), hot(2)])).body;
+  t.strictSame(
+    actions.map(({ token }) => token),
+    [2],
+  );
+});

@@ -234,3 +234,18 @@ LIMIT PID(IDLE) UOW_IDLE(600) ACTION(CANCEL)`);
   run.engine.noteClockStep(3_600_000);
   t.strictSame(run.wake(3610, threads), []);
 });
+
+t.test('ROLLBACK_LIMIT holds after a count fell during a restart', async (t) => {
+  const run = timeline('LIMIT PID(P) MAX_CPU(10) ROLLBACK_LIMIT(1000) ACTION(CANCEL)');
+  run.wake(0, { 1: { ...HOT, commits: 0, rowsUpdated: 5e6 } });
+  run.restart();
+  t.strictSame([run.wake(60, { 1: { rowsUpdated: 3 } }), run.wake(120, { 1: { commits: 1 } })], [[], cancelled(1)]);
+});
+
+t.test('a thread that lost its plan while far from any limit is still held after a restart in a gap', async (t) => {
+  const run = timeline('LIMIT PID(P) MAX_CPU(10) ACTION(CANCEL)');
+  run.wake(0, { 1: { cpu: 1 } });
+  run.wake(60, { 1: { status: 'N' } });
+  run.restart();
+  t.strictSame(run.wake(120, { 1: { cpu: 99, status: undefined } }), ['1 P Cancel Suppressed']);
+});

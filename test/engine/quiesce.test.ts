@@ -124,3 +124,37 @@ t.test('another job, or a remote thread, is in another address space whatever it
   };
   t.strictSame(run.sent(0, threads), ['PAYRUN,QUIESCE']);
 });
+
+t.test("a job quiesced for a full log is resumed though a policy's own quiesce of it failed", async (t) => {
+  for (const [result, resumes] of [
+    ['failed', ['PAYRUN,RESUME']],
+    ['unknown', ['PAYRUN,RESUME']],
+    ['done', []],
+  ]) {
+    const run = logWatcher('LIMIT PID(P) PROGRAM(A) MAX_CPU(10) ACTION(QUIESCE)');
+    run.sent(0, { 1: { ...PAY, cpu: 1, program: 'A' } }, FULL);
+    t.strictSame(run.wake(60, { 1: { cpu: 11 } }), ['1 P Quiesce Pending']);
+    run.answer({ result });
+    t.strictSame(run.sent(120, { 1: { program: 'B' } }, ROOM), resumes, result);
+  }
+});
+
+t.test('a job quiesced for a full log is not ended for those who wait on it meanwhile', async (t) => {
+  const run = logWatcher('LIMIT PID(P) MAX_WAITERS(0) ACTION(CANCEL)');
+  const queue = { 1: PAY, 2: { connectionType: 'CICS', blockedBy: [1] } };
+  run.sent(0, { 1: PAY }, FULL);
+  t.strictSame([run.sent(60, queue), run.sent(120, queue, ROOM), run.sent(180, queue)], [[], ['PAYRUN,RESUME'], []]);
+  t.strictSame(run.sent(240, queue), ['-CANCEL THREAD(1)']);
+});
+
+t.test('a snoozed thread holds the quiesce of its job after a restart during a gap in its job name', async (t) => {
+  const run = timeline(QUIESCE);
+  const quiet = { 1: { ...PAY, cpu: 1 }, 2: { ...PAY, cpu: 1 } };
+  run.wake(0, quiet);
+  run.restraints = { snoozedThreads: new Set(['2/U2']) };
+  run.wake(60, quiet);
+  run.restart();
+  t.strictSame(run.wake(120, { 1: { cpu: 99 }, 2: { jobname: undefined, asid: undefined } }), [
+    '1 P Quiesce Suppressed',
+  ]);
+});

@@ -32,8 +32,19 @@ t.test('an order is checked again on the freshest row, and under the latest hold
 });
 
 t.test('a holder that has begun to wait is not ended for its waiters', async (t) => {
-  const run = ordered('MAX_WAITERS(0) ACTION(CANCEL)', { 1: {}, 2: { blockedBy: [1] } });
-  t.match(run.recheck({ blockedBy: [9] }), /waiting itself/);
+  const threads = { 1: { cpu: 99, where: 'PGM', pageLocks: 1, idle: 9 }, 2: { blockedBy: [1] } };
+  const objection = (limit) => ordered(`${limit} ACTION(CANCEL)`, threads).recheck({ blockedBy: [9] });
+  for (const limit of ['MAX_WAITERS(0)', 'UOW_IDLE(1)', 'MAX_CPU(10) MAX_WAITERS(0) LOGIC(AND)']) {
+    t.match(objection(limit), /waiting itself/, limit);
+  }
+  t.equal(objection('MAX_CPU(10) MAX_WAITERS(0)'), undefined, 'its CPU time is reason enough');
+});
+
+t.test('a FORCE does not go round a CANCEL that the freshest row bars', async (t) => {
+  const more = 'MONITOR AUTO_FORCE(YES) NO_ACTION PROGRAM(KEEP) ACTION_SUPPRESSED(CANCEL)';
+  const run = ordered(`MAX_CPU(10) ACTION(CANCEL) ${more}`, { 1: { cpu: 99, where: 'PGM' } });
+  t.match([run.step.orders[0].action, run.recheck({ program: 'KEEP' })], ['FORCE', /suppresses CANCEL/]);
+  t.equal(run.recheck({ program: 'OTHER' }), undefined);
 });
 
 t.test('a quiesce is withheld for a protected thread that has just joined the job', async (t) => {
