@@ -151,9 +151,10 @@ t.test('a daemon takes up a store of format 1 where an earlier one was killed', 
   t.strictSame(await daemon.story(), rows);
   const queued = await webhook.waitFor('the queued notice');
   t.match(queued.json.items, [{ thread_token: 2, action_taken: 'Warn' }]);
-  t.strictSame((await daemon.post('/api/v1/snapshots', lastBody)).body, lastReply);
+  t.strictSame((await daemon.post('/api/v1/snapshots', lastBody)).body, { actions: [] }, 'the pause holds a repeat');
   t.match((await daemon.get('/api/v1/status')).body.paused, { reason: 'month end' });
   t.equal((await daemon.post('/api/v1/snoozes/lift', { kind: 'pause' })).status, 200);
+  t.strictSame((await daemon.post('/api/v1/snapshots', lastBody)).body, lastReply);
 
   const envelope = { ...done({ body: lastReply }), messages: ['DSNJ139I LOG OFFLOAD TASK ENDED'] };
   t.strictSame(ordersIn(await deliver(daemon, threads, envelope)), ['2 Force', '3 Resume']);

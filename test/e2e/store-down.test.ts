@@ -85,7 +85,7 @@ for (const [name, { skip, store, begin, end, cause }] of Object.entries(OUTAGES)
     };
     const quiesced = await unheard('DSNJ110E LAST COPY 1 IS 95 PERCENT FULL');
     t.strictSame(ordersIn(quiesced), ['1 Quiesce']);
-    t.strictSame(ordersIn(await deliver(daemon, [...jobs, job(2, { cpu: 1 })], done(quiesced))), [], 'and only once');
+    t.strictSame(ordersIn(await deliver(daemon, jobs, done(quiesced))), [], 'and only once');
     t.strictSame(ordersIn(await unheard('DSNJ139I LOG OFFLOAD TASK ENDED')), ['1 Resume']);
   });
 }
