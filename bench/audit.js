@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { cursorAt, parseAuditQuery, placeIn } from '../dist/store/audit-query.js';
+import { cursorAt, parseAuditQuery, placeIn } from '../dist/store/audit/query.js';
 import { openStore } from '../dist/store/open.js';
-import { rowOf } from '../dist/store/row.js';
+import { rowOf } from '../dist/store/audit/row.js';
 import { atMost, figure, insist, median, timed } from './measure.js';
 import { folderWith, peakResident, startDaemon } from './program.js';
 import { policiesOf, policyText, SSID, Workload } from './workload.js';

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Engine } from '../dist/engine/engine.js';
-import { Rules } from '../dist/engine/rules.js';
+import { SubsystemRules } from '../dist/engine/rules/subsystem-rules.js';
 import { compilePolicy } from '../dist/policy/compile.js';
-import { readSnapshot } from '../dist/thread/read-snapshot.js';
+import { readSnapshot } from '../dist/thread/parse/read-snapshot.js';
 import { jsonRulesEngine, plainLoop } from './contenders.js';
 import { atLeast, atMost, cpuTimed, figure, insist, isolated, liveHeap, MB, mean } from './measure.js';
 import { policiesOf, POLICIES, policyText, SSID, THREADS, Workload } from './workload.js';
@@ -17,7 +17,7 @@ const SAMPLE = 200;
 function engineFor(policies) {
   const { ruleset, diagnostics } = compilePolicy(policyText(policies), 'bench.rules');
   insist(ruleset, diagnostics[0]?.message);
-  return new Engine(new Rules(ruleset, SSID), { rehearsal: true });
+  return new Engine(new SubsystemRules(ruleset, SSID), { dryRun: true });
 }
 
 /** Mean CPU milliseconds of each part of a warm wakeup. The engine gets fresh objects from JSON.parse every time. */
@@ -38,7 +38,7 @@ async function play(engine, workload) {
 
 function violationsIn(engine, threads) {
   return threads.flatMap(({ token }) =>
-    [...(engine.track(token).breaches?.keys() ?? [])].map(({ limit }) => `${token} ${limit.id}`),
+    [...(engine.tracked(token).breaches?.keys() ?? [])].map(({ limit }) => `${token} ${limit.id}`),
   );
 }
 

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadConfig } from '../dist/daemon/config.js';
+import { loadConfig } from '../dist/config/config.js';
 import { serve } from '../dist/http/serve.js';
 import { readPush } from '../dist/sources/push/exchange.js';
 import { atMost, figure, insist, liveHeap, MB } from './measure.js';

@@ -1,5 +1,5 @@
 // The package's whole public surface: every name here is a promise of compatibility.
-export type { Mechanism, Order, Outcome } from './engine/decision.js';
+export type { Mechanism, Order, Outcome } from './engine/index.js';
 export { runDaemon, startDaemon, type DaemonOptions, type RunningDaemon } from './library/daemon.js';
 export { compile, createEngine, type Compiled, type Decision, type Engine } from './library/engine.js';
 export type { Policy, Snapshot } from './library/engine.js';

@@ -2,8 +2,8 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 
 import { dirname, join } from 'node:path';
 import t from 'tap';
 import { parse, stringify } from 'yaml';
-import { parseConfig } from '../src/daemon/config.js';
-import { closeFeeds, openConfiguredFeeds } from '../src/daemon/feeds.js';
+import { parseConfig } from '../src/config/config.js';
+import { closeFeeds, openConfiguredFeeds } from '../src/daemon/subsystem/feeds.js';
 import { compilePolicy } from '../src/policy/compile.js';
 import { formatDiagnostic } from '../src/policy/diagnostic.js';
 import { readPage } from './support/markdown.js';

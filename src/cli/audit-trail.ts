@@ -1,6 +1,6 @@
-import { parseAuditQuery, type AuditPage } from '../store/audit-query.js';
-import type { ExportFormat } from '../store/export.js';
-import type { Verification } from '../store/verify.js';
+import { parseAuditQuery, type AuditPage } from '../store/audit/query.js';
+import type { ExportFormat } from '../store/audit/export.js';
+import type { Verification } from '../store/audit/verify.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import { callDaemon, type ClientFlags } from './client.js';
 
@@ -36,8 +36,8 @@ function servedTrail(flags: TrailFlags): Trail {
 
 async function storedTrail(location: string): Promise<Trail> {
   const { openStore } = await import('../store/open.js');
-  const { exportAudit } = await import('../store/export.js');
-  const { verifyAudit } = await import('../store/verify.js');
+  const { exportAudit } = await import('../store/audit/export.js');
+  const { verifyAudit } = await import('../store/audit/verify.js');
   const store = await openStore(location, { readOnly: true });
   return {
     page: (parameters) => store.auditPage(parseAuditQuery(parameters)),
@@ -51,7 +51,7 @@ async function storedTrail(location: string): Promise<Trail> {
 async function openTrail(flags: TrailFlags): Promise<Trail> {
   if (flags.store !== undefined) return storedTrail(flags.store);
   if (flags.config === undefined) return servedTrail(flags);
-  const { loadStoreLocation } = await import('../daemon/config.js');
+  const { loadStoreLocation } = await import('../config/config.js');
   return storedTrail(loadStoreLocation(flags.config));
 }
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { columnOf, exactly, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../store/columns.js';
+import { columnOf, exactly, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../store/audit/columns.js';
 import { counted, formatTable } from '../text/format.js';
 import type { Search, Trail, TrailFlags } from './audit-trail.js';
 import { withClientOptions } from './client.js';
@@ -62,7 +62,7 @@ function searchOf(filters: Pair[], flags: Flags): Search {
 }
 
 async function printTable(trail: Trail, search: Search, columns: readonly ColumnName[], limit: number) {
-  const { MAX_PAGE_ROWS } = await import('../store/audit-query.js');
+  const { MAX_PAGE_ROWS } = await import('../store/audit/query.js');
   const rows: ViewedRow[] = [];
   let cursor: string[] = [];
   do {
@@ -107,7 +107,7 @@ export function audit(program: Command): void {
     );
 
   withTrailOptions(command).action(async (filters: Pair[] | undefined, flags: Flags) => {
-    const { DEFAULT_PAGE_ROWS, parseAuditQuery } = await import('../store/audit-query.js');
+    const { DEFAULT_PAGE_ROWS, parseAuditQuery } = await import('../store/audit/query.js');
     const { withTrail } = await import('./audit-trail.js');
     const { format } = flags;
     const search = searchOf(filters ?? [], flags);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { createReadStream } from 'node:fs';
-import type { BatchCommand } from '../operator/batch.js';
+import type { BatchCommand } from '../operator/parse/batch.js';
 import type { Line, Reply } from '../operator/terminal.js';
 import { counted, printable } from '../text/format.js';
 import { fileError } from '../text/input-error.js';
@@ -40,7 +40,7 @@ function lineTo(flags: Flags): Line {
 }
 
 async function batchIn(path: string, cancelMultiple: boolean | undefined): Promise<BatchCommand[]> {
-  const { MAX_BATCH_BYTES, readBatch } = await import('../operator/batch.js');
+  const { MAX_BATCH_BYTES, readBatch } = await import('../operator/parse/batch.js');
   const chunks: Buffer[] = [];
   let size = 0;
   try {

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { PolicyFormat } from '../policy/writers.js';
+import type { PolicyFormat } from '../policy/convert/writers.js';
 import { print } from './output.js';
 
 export function convert(program: Command): void {
@@ -15,7 +15,7 @@ export function convert(program: Command): void {
     )
     .action(async (paths: string[], { to }: { to?: PolicyFormat }) => {
       const { readPolicyFile, reported } = await import('./policy-file.js');
-      const { convertPolicy } = await import('../policy/convert.js');
+      const { convertPolicy } = await import('../policy/convert/convert.js');
       const inputs = [];
       for (const path of paths) inputs.push(await readPolicyFile(path));
       const { text, diagnostics } = convertPolicy(inputs, to);

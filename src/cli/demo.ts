@@ -4,7 +4,7 @@ import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { keepHeapSmall } from '../daemon/heap.js';
-import { bundled } from '../daemon/package.js';
+import { bundled } from '../config/package.js';
 import { fileError } from '../text/input-error.js';
 import { wholeNumber } from './options.js';
 
@@ -29,7 +29,7 @@ function prepareFolder(data: string | undefined): string {
 
 async function runDemo({ port, host, data }: Flags): Promise<void> {
   keepHeapSmall();
-  const { isLoopback, parseConfig } = await import('../daemon/config.js');
+  const { isLoopback, parseConfig } = await import('../config/config.js');
   const { serveUntilStopped } = await import('../http/serve.js');
   const given = process.env.THREADWARDEN_TOKEN;
   const token = isLoopback(host) ? undefined : given?.length ? given : randomBytes(18).toString('base64url');

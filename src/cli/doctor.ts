@@ -10,7 +10,7 @@ export function doctor(program: Command): void {
     .addOption(configOption())
     .option('--json', 'print the findings as one JSON list')
     .action(async ({ config, json }: { config: string; json?: boolean }) => {
-      const { loadConfig } = await import('../daemon/config.js');
+      const { loadConfig } = await import('../config/config.js');
       const { examine } = await import('../daemon/doctor.js');
       const findings = await examine(loadConfig(config));
       const count = (wanted: string) => findings.filter(({ result }) => result === wanted).length;

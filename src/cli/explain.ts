@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import type { Question, ThreadDetail } from '../workbench/inquiry.js';
+import type { Question, ThreadDetail } from '../workbench/explain/explain.js';
 import { InputError } from '../text/input-error.js';
-import { ProgressBar } from '../workbench/progress.js';
+import { ProgressBar } from '../workbench/replay/progress.js';
 import { callDaemon, withClientOptions, type ClientFlags } from './client.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
@@ -23,11 +23,11 @@ function threadNamed(text: string): Question {
 async function fromRecording(question: Question, policy: string, paths: string[], flags: Flags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
-  const { rowOf } = await import('../store/row.js');
-  const { parseInstant } = await import('../thread/instant.js');
-  const { readingAt } = await import('../thread/read-snapshot.js');
-  const { explainReport } = await import('../workbench/explain-report.js');
-  const { inquire } = await import('../workbench/inquiry.js');
+  const { rowOf } = await import('../store/audit/row.js');
+  const { parseInstant } = await import('../thread/parse/instant.js');
+  const { readingAt } = await import('../thread/parse/read-snapshot.js');
+  const { explainReport } = await import('../workbench/explain/report.js');
+  const { explainThread } = await import('../workbench/explain/explain.js');
   checkOneReader([policy, ...paths]);
   const ruleset = await loadPolicy(policy);
   const options = recordingOptionsOf(flags, ruleset.monitor.timezone);
@@ -37,13 +37,13 @@ async function fromRecording(question: Question, policy: string, paths: string[]
   const bar = new ProgressBar(process.stderr);
   const snapshots = readRecordings(paths, bar.following(options));
   const asked = { ...question, when, mode: modeOf(flags) };
-  const answer = await inquire(ruleset, snapshots, asked).finally(() => bar.clear());
+  const answer = await explainThread(ruleset, snapshots, asked).finally(() => bar.clear());
   if (flags.json) await print(JSON.stringify({ ...answer, decisions: answer.decisions.map(rowOf) }));
   else await print(explainReport(answer, ruleset.monitor.timezone));
 }
 
 async function fromDaemon(ssid: string, token: number, flags: Flags): Promise<void> {
-  const { explainReport } = await import('../workbench/explain-report.js');
+  const { explainReport } = await import('../workbench/explain/report.js');
   const response = await callDaemon(flags, 'GET', `/api/v1/threads/${encodeURIComponent(ssid)}/${token}`);
   const detail = (await response.json().catch(() => null)) as Partial<ThreadDetail> | null;
   if (!Array.isArray(detail?.policies)) throw new InputError('what answers at --url is not a threadwarden daemon');

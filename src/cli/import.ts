@@ -11,7 +11,7 @@ export function importCommand(program: Command): void {
     )
     .action(async (files: string[], flags: RecordingFlags) => {
       const { readRecordings } = await import('../sources/recording/read.js');
-      const { inFieldOrder, snapshotToJson } = await import('../thread/read-snapshot.js');
+      const { inFieldOrder, snapshotToJson } = await import('../thread/parse/read-snapshot.js');
       for await (const snapshot of readRecordings(files, recordingOptionsOf(flags))) {
         await print(snapshotToJson({ ...snapshot, threads: snapshot.threads.map(inFieldOrder) }));
       }

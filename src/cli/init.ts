@@ -12,7 +12,7 @@ const forShell = (path: string) => (/^[\w./-]+$/.test(path) ? path : `'${path.re
 
 async function runInit(folder: string): Promise<void> {
   const { indentedTable } = await import('../workbench/phrases.js');
-  const { writeStarterFolder } = await import('../workbench/starter-folder.js');
+  const { writeStarterFolder } = await import('../workbench/init/starter-folder.js');
   const files = writeStarterFolder(folder);
   const lines = [
     'Wrote',

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../text/input-error.js';
-import { VERSION } from '../daemon/package.js';
+import { VERSION } from '../config/package.js';
 import { COMMANDS } from './commands.js';
 
 const program = new Command('threadwarden')

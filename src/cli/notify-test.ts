@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { TestResult } from '../notify/post-office.js';
+import type { TestResult } from '../notify/channels/registry.js';
 import { formatTable, printable } from '../text/format.js';
 import { callDaemon, withClientOptions, type ClientFlags } from './client.js';
 import { print } from './output.js';

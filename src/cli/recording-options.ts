@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { DECIMAL_MARKS, type DecimalMark, type RecordingOptions } from '../sources/recording/options.js';
-import { DATE_ORDERS, type DateOrder } from '../thread/date-order.js';
+import { DATE_ORDERS, type DateOrder } from '../thread/parse/date-order.js';
 import { wholeNumber } from './options.js';
 
 export interface RecordingFlags {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Refreshed } from '../daemon/rulebook.js';
+import type { Refreshed } from '../daemon/rules/reloader.js';
 import { callDaemon, DaemonError, withClientOptions, type ClientFlags } from './client.js';
 import { print } from './output.js';
 
@@ -11,7 +11,7 @@ interface Flags extends ClientFlags {
 }
 
 async function runRefresh({ member, dryRun, force, json, ...flags }: Flags): Promise<void> {
-  const { refreshReport } = await import('../daemon/refresh-report.js');
+  const { refreshReport } = await import('../daemon/rules/refresh-report.js');
   try {
     const response = await callDaemon(flags, 'POST', '/api/v1/rule-refresh', { member, dryRun, force });
     const result = (await response.json()) as Refreshed;

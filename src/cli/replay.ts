@@ -1,11 +1,11 @@
 import { Option, type Command } from 'commander';
-import type { Decision } from '../engine/decision.js';
+import type { Decision } from '../engine/index.js';
 import type { Mode } from '../policy/ruleset.js';
 import { printable } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import type { Snapshot } from '../thread/thread.js';
-import type { Backtest } from '../workbench/backtest.js';
-import { ProgressBar } from '../workbench/progress.js';
+import type { Backtest } from '../workbench/replay/backtest.js';
+import { ProgressBar } from '../workbench/replay/progress.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
 
@@ -35,17 +35,17 @@ type Printer = (snapshot: Snapshot, decisions: Decision[]) => string;
 async function printerOf(flags: Flags, backtest: Backtest): Promise<Printer | undefined> {
   if (flags.summary ?? flags.summaryJson) return undefined;
   if (!flags.json) {
-    const { wakeupReport } = await import('../workbench/replay-report.js');
+    const { wakeupReport } = await import('../workbench/replay/report.js');
     const { timezone } = backtest.ruleset.monitor;
     return (snapshot, decisions) => wakeupReport(snapshot, decisions, timezone, (it) => backtest.waitOf(it));
   }
-  const { replayedRowOf } = await import('../store/row.js');
+  const { replayedRowOf } = await import('../store/audit/row.js');
   return (_, decisions) => decisions.map((it) => JSON.stringify(replayedRowOf(it))).join('\n');
 }
 
 async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined): Promise<void> {
-  const { compare } = await import('../workbench/comparison.js');
-  const { comparisonReport, summaryReport, summaryToJson } = await import('../workbench/replay-report.js');
+  const { compare } = await import('../workbench/replay/comparison.js');
+  const { comparisonReport, summaryReport, summaryToJson } = await import('../workbench/replay/report.js');
   const summary = fresh.summary();
   const comparison = old && compare(old, fresh);
   if (flags.summaryJson) return print(summaryToJson(summary, comparison));
@@ -61,7 +61,7 @@ async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined
 async function runReplay(paths: string[], flags: Flags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
-  const { Backtest } = await import('../workbench/backtest.js');
+  const { Backtest } = await import('../workbench/replay/backtest.js');
   checkOneReader([flags.policy, flags.against, ...paths]);
   const { json, whatIf, against } = flags;
   const options = { mode: modeOf(flags), whatIf, forgetful: json && !whatIf && against === undefined };

@@ -15,7 +15,7 @@ export function run(program: Command): void {
     .option('--port <number>', 'the port to listen on', wholeNumber(0, 65_535))
     .action(async ({ config: file, ...overrides }: { config: string; mode?: string; host?: string; port?: number }) => {
       keepHeapSmall();
-      const { loadConfig } = await import('../daemon/config.js');
+      const { loadConfig } = await import('../config/config.js');
       const config = loadConfig(file, overrides);
       const { serveUntilStopped } = await import('../http/serve.js');
       await serveUntilStopped(config);

@@ -30,7 +30,7 @@ export function simulate(program: Command): void {
     .action(async ({ scenario: path, wakeups, interval, ...flags }: Flags) => {
       const { Simulator } = await import('../sources/simulator/simulator.js');
       const { readScenario } = await import('../sources/simulator/scenario.js');
-      const { snapshotToJson } = await import('../thread/read-snapshot.js');
+      const { snapshotToJson } = await import('../thread/parse/read-snapshot.js');
       const start = Date.parse(flags.start);
       const simulator = new Simulator({
         ...flags,

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { ProgressBar } from '../workbench/progress.js';
-import type { GROUPINGS } from '../workbench/survey.js';
+import { ProgressBar } from '../workbench/replay/progress.js';
+import type { GROUPINGS } from '../workbench/suggest/usage-sampler.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
 
@@ -21,9 +21,9 @@ function percentage(text: string): number {
 
 async function runSuggest(paths: string[], flags: Flags): Promise<void> {
   const { readRecordings } = await import('../sources/recording/read.js');
-  const { suggest } = await import('../workbench/suggestion.js');
-  const { GROUPINGS, Survey } = await import('../workbench/survey.js');
-  const survey = new Survey(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
+  const { suggest } = await import('../workbench/suggest/suggest.js');
+  const { GROUPINGS, UsageSampler } = await import('../workbench/suggest/usage-sampler.js');
+  const survey = new UsageSampler(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
   const bar = new ProgressBar(process.stderr);
   try {
     for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags)))) survey.see(snapshot);

@@ -1,14 +1,14 @@
 import { Option, type Command } from 'commander';
-import type { FileResult } from '../workbench/test-file.js';
-import type { TestFormat } from '../workbench/test-report.js';
+import type { FileResult } from '../workbench/policy-test/run-file.js';
+import type { TestFormat } from '../workbench/policy-test/report.js';
 import { print } from './output.js';
 
 const FORMATS: TestFormat[] = ['text', 'tap'];
 
 async function runTests(paths: string[], { format }: { format: TestFormat }): Promise<void> {
   const { readPolicyFile } = await import('./policy-file.js');
-  const { findTestFiles, runTestFile } = await import('../workbench/test-file.js');
-  const { allPassed, testReport } = await import('../workbench/test-report.js');
+  const { findTestFiles, runTestFile } = await import('../workbench/policy-test/run-file.js');
+  const { allPassed, testReport } = await import('../workbench/policy-test/report.js');
   const surroundings = { read: readPolicyFile, warn: (message: string) => console.error(message) };
   const results: FileResult[] = [];
   for (const path of await findTestFiles(paths)) results.push(await runTestFile(path, surroundings));

@@ -1,4 +1,4 @@
-import type { Verification } from '../store/verify.js';
+import type { Verification } from '../store/audit/verify.js';
 import { counted, formatCount, formatTable } from '../text/format.js';
 import { print } from './output.js';
 

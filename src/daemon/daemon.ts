@@ -3,8 +3,8 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Registry } from 'prom-client';
-import { Rules } from '../engine/rules.js';
-import { Exits } from '../notify/exits.js';
+import { SubsystemRules } from '../engine/index.js';
+import { Exits } from '../exits/exits.js';
 import { Notifier } from '../notify/notifier.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
@@ -12,26 +12,26 @@ import { isPushed } from '../sources/registry.js';
 import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';
 import { InputError, messageOf } from '../text/input-error.js';
-import { DEFAULT_LEASE } from './config-schema.js';
-import { urlOf, type Config } from './config.js';
-import { closeFeeds, messengersOf, openConfiguredFeeds, type OpenFeed } from './feeds.js';
-import { addGauges } from './gauges.js';
-import { Journal } from './journal.js';
-import { Listener } from './listener.js';
-import { oddValueReporter } from './odd-values.js';
-import { peerSecretOf, tryOnPeers } from './peers.js';
-import { PolicyFiles } from './policy-files.js';
-import { watchPolicy } from './policy-watch.js';
-import { Receiver } from './receiver.js';
-import { holderName, Replicas } from './replicas.js';
-import { checkRetention, scheduleRetention } from './retention-job.js';
-import { Rulebook } from './rulebook.js';
-import { SharedSettings } from './shared-settings.js';
-import { Snoozes } from './snoozes.js';
-import type { Subsystem } from './subsystem.js';
-import { Tally } from './tally.js';
-import { Tape } from './tape.js';
-import { repeat } from './waiting.js';
+import { DEFAULT_LEASE } from '../config/schema.js';
+import { urlOf, type Config } from '../config/config.js';
+import { closeFeeds, messengersOf, openConfiguredFeeds, type OpenFeed } from './subsystem/feeds.js';
+import { addGauges } from './telemetry/gauges.js';
+import { StoreGateway } from './state/store-gateway.js';
+import { Poller } from './subsystem/poller.js';
+import { oddValueReporter } from './telemetry/odd-values.js';
+import { peerSecretOf, tryOnPeers } from './cluster/peers.js';
+import { PolicyFiles } from './rules/policy-files.js';
+import { watchPolicy } from './rules/policy-watch.js';
+import { PushHandler } from './subsystem/push-handler.js';
+import { holderName, Replicas } from './cluster/replicas.js';
+import { checkRetention, scheduleRetention } from './state/retention-job.js';
+import { RuleReloader } from './rules/reloader.js';
+import { SharedSettings } from './state/shared-settings.js';
+import { Snoozes } from './state/snoozes.js';
+import type { Subsystem } from './subsystem/subsystem.js';
+import { Counters } from './telemetry/counters.js';
+import { RecordingSwitch } from './subsystem/recording-switch.js';
+import { repeat } from '../async/sleep.js';
 
 /** Docker kills a container ten seconds after SIGTERM. */
 const DRAIN_MS = 6000;
@@ -42,8 +42,8 @@ export interface Daemon {
   readonly config: Config;
   readonly log: Logger;
   readonly registry: Registry;
-  readonly journal: Journal;
-  readonly rulebook: Rulebook;
+  readonly gateway: StoreGateway;
+  readonly reloader: RuleReloader;
   readonly snoozes: Snoozes;
   readonly replicas: Replicas;
   readonly notifier: Notifier;
@@ -79,7 +79,7 @@ interface Parts {
   log: Logger;
   stopping: AbortController;
   registry: Registry;
-  tally: Tally;
+  counters: Counters;
   files: PolicyFiles;
   ruleset: Ruleset;
   feeds: OpenFeed[];
@@ -91,8 +91,8 @@ interface Parts {
 /** Checks all that the configuration names and opens the store. Nothing is polled or sent before `start`. */
 export async function openDaemon(config: Config, log: Logger, stopping = new AbortController()): Promise<Daemon> {
   const registry = new Registry();
-  const tally = new Tally(registry);
-  const reportOddValue = oddValueReporter(tally, log);
+  const counters = new Counters(registry);
+  const reportOddValue = oddValueReporter(counters, log);
   let feeds: OpenFeed[] = [];
   const files = new PolicyFiles(config, () => (feeds.length ? feeds.map(({ feed }) => feed.ssid) : undefined));
   await checkRetention(config);
@@ -113,7 +113,7 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
       log,
       stopping,
       registry,
-      tally,
+      counters,
       files,
       ruleset,
       feeds,
@@ -129,15 +129,15 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
 }
 
 async function wire(parts: Parts): Promise<Daemon> {
-  const { config, log, stopping, registry, tally, files, ruleset, feeds, store, leaseMs, reportOddValue } = parts;
+  const { config, log, stopping, registry, counters, files, ruleset, feeds, store, leaseMs, reportOddValue } = parts;
   const { settings: configured, resolvePath } = config;
   const holder = holderName(configured.replica?.name ?? hostname());
   const deadline = new AbortController();
   setMaxListeners(0, deadline.signal);
 
-  const journal = new Journal(store, log);
-  const settings = new SharedSettings(journal);
-  const snoozes = new Snoozes(settings, () => rulebook.ruleset.hash);
+  const gateway = new StoreGateway(store, log);
+  const settings = new SharedSettings(gateway);
+  const snoozes = new Snoozes(settings, () => reloader.ruleset.hash);
   const exits = new Exits(configured, resolvePath);
   const notifier = new Notifier({
     settings: configured,
@@ -147,49 +147,51 @@ async function wire(parts: Parts): Promise<Daemon> {
     sources: messengersOf(feeds),
     resolvePath,
     publicUrl: configured.http?.publicUrl ?? (config.port ? urlOf(config, config.port, hostname()) : undefined),
-    onDelivery: (channel, status, count) => tally.countDelivery(channel, status, count),
+    onDelivery: (channel, status, count) => counters.countDelivery(channel, status, count),
   });
-  tally.openChannels(notifier.channels);
+  counters.openChannels(notifier.channels);
 
-  const services = { journal, settings, snoozes, notifier, exits, tally, log, deadline: deadline.signal };
+  const services = { gateway, settings, snoozes, notifier, exits, counters, log, deadline: deadline.signal };
   const subsystems = new Map<string, Subsystem>();
   for (const { feed, settings: source } of feeds) {
-    const rules = new Rules(ruleset, feed.ssid, { mode: config.mode, capabilities: feed.capabilities });
-    const tape = new Tape(feed.ssid, source.record, resolvePath, log);
+    const rules = new SubsystemRules(ruleset, feed.ssid, { mode: config.mode, capabilities: feed.capabilities });
+    const recordingSwitch = new RecordingSwitch(feed.ssid, source.record, resolvePath, log);
     subsystems.set(
       feed.ssid,
-      isPushed(feed) ? new Receiver(rules, source, tape, services) : new Listener(feed, rules, source, tape, services),
+      isPushed(feed)
+        ? new PushHandler(rules, source, recordingSwitch, services)
+        : new Poller(feed, rules, source, recordingSwitch, services),
     );
   }
 
-  const replicas = new Replicas(holder, leaseMs, subsystems, journal, log);
-  const peerSecret = await journal.outwait(() => peerSecretOf(journal), stopping.signal);
-  const rulebook: Rulebook = new Rulebook(ruleset, {
+  const replicas = new Replicas(holder, leaseMs, subsystems, gateway, log);
+  const peerSecret = await gateway.outwait(() => peerSecretOf(gateway), stopping.signal);
+  const reloader: RuleReloader = new RuleReloader(ruleset, {
     ...services,
     config,
     files,
     subsystems,
     tryElsewhere: (candidate, force) => tryOnPeers(candidate, force, { replicas, subsystems, secret: peerSecret }),
   });
-  await journal.outwait(async () => {
+  await gateway.outwait(async () => {
     await replicas.survey();
-    await rulebook.open(replicas.all.length === 0);
+    await reloader.open(replicas.all.length === 0);
   }, stopping.signal);
 
   const jobs: (() => Promise<void>)[] = [];
   const sync = () => settings.sync().catch((error: unknown) => log.debug('%s', messageOf(error)));
   const daemon: Daemon = {
-    ...{ config, log, registry, journal, rulebook, snoozes, replicas, notifier, subsystems, peerSecret, stopping },
+    ...{ config, log, registry, gateway, reloader, snoozes, replicas, notifier, subsystems, peerSecret, stopping },
     reportOddValue,
     startedAt: Date.now(),
 
     async start(address) {
-      journal.start();
+      gateway.start();
       notifier.start();
       await replicas.start(address);
       for (const subsystem of subsystems.values()) subsystem.start();
       jobs.push(repeat(SYNC_MS, sync), await scheduleRetention(config, store, log));
-      if (configured.watch) jobs.push(await watchPolicy(rulebook, files, log));
+      if (configured.watch) jobs.push(await watchPolicy(reloader, files, log));
     },
 
     async drain() {
@@ -201,7 +203,11 @@ async function wire(parts: Parts): Promise<Daemon> {
     },
 
     async close() {
-      await Promise.all([notifier.stop(), journal.stop(), ...[...subsystems.values()].map(({ tape }) => tape.close())]);
+      await Promise.all([
+        notifier.stop(),
+        gateway.stop(),
+        ...[...subsystems.values()].map(({ recordingSwitch }) => recordingSwitch.close()),
+      ]);
       await closeFeeds(feeds);
       await store.close();
     },

@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pino } from 'pino';
-import { Rules } from '../engine/rules.js';
-import { PostOffice } from '../notify/post-office.js';
+import { SubsystemRules } from '../engine/index.js';
+import { ChannelRegistry } from '../notify/channels/registry.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
 import { describeLocation, isPostgres } from '../store/location.js';
@@ -10,13 +10,13 @@ import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
 import { counted } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
-import { UnknownStatuses } from '../thread/unknown-statuses.js';
-import type { Config } from './config.js';
-import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './feeds.js';
-import { PolicyFiles } from './policy-files.js';
-import { checkRetention } from './retention-job.js';
-import { ruleWarnings } from './rule-warnings.js';
-import { withTimeout } from './waiting.js';
+import { UnknownStatuses } from '../thread/parse/unknown-statuses.js';
+import type { Config } from '../config/config.js';
+import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './subsystem/feeds.js';
+import { PolicyFiles } from './rules/policy-files.js';
+import { checkRetention } from './state/retention-job.js';
+import { ruleWarnings } from './rules/rule-warnings.js';
+import { withTimeout } from '../async/sleep.js';
 
 export interface Finding {
   subject: string;
@@ -93,14 +93,22 @@ export async function examine(config: Config): Promise<Finding[]> {
   try {
     const { settings, resolvePath, mode } = config;
     const log = pino({ level: 'silent' });
-    const post = new PostOffice({ settings, log, sources: messengersOf(feeds), resolvePath, publicUrl: undefined });
+    const post = new ChannelRegistry({
+      settings,
+      log,
+      sources: messengersOf(feeds),
+      resolvePath,
+      publicUrl: undefined,
+    });
     const policy = diagnostics
       .filter(({ severity }) => severity !== 'note')
       .map((diagnostic) =>
         (diagnostic.severity === 'error' ? failed : warning)('policy', formatDiagnostic(diagnostic)),
       );
     if (ruleset) {
-      const rules = feeds.map(({ feed: { ssid, capabilities } }) => new Rules(ruleset, ssid, { mode, capabilities }));
+      const rules = feeds.map(
+        ({ feed: { ssid, capabilities } }) => new SubsystemRules(ruleset, ssid, { mode, capabilities }),
+      );
       const runs = `${counted(ruleset.limits.length, 'limit')}, in ${(mode ?? ruleset.monitor.mode).toLowerCase()} mode`;
       const misfits = [...ruleWarnings(ruleset, rules), ...post.unreachable(ruleset)];
       policy.unshift(ok('policy', `${config.policy}: ${runs}`));

@@ -123,14 +123,14 @@ export interface Capabilities {
 }
 
 /** What one call to the engine decided. The decisions must be committed before an order or an exit call goes out. */
-export interface Step {
+export interface EngineResult {
   decisions: Decision[];
   orders: Order[];
   exitCalls: ExitCall[];
 }
 
 /** What operators have asked the engine to leave alone, as it stands at this moment. */
-export interface Restraints {
+export interface Holds {
   /** Why all terminating actions are held. */
   paused?: string;
   /** By policy ID. */

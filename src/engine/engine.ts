@@ -1,26 +1,34 @@
 import type { Snapshot, Thread } from '../thread/thread.js';
-import type { ExitOutcome, Restraints, Step } from './decision.js';
-import { answer } from './errands.js';
-import { countStreaks, escalate } from './escalation.js';
-import { KnownTasks } from './known-tasks.js';
-import { quiesceBatchJobs, readLogMessages } from './log-full.js';
-import { intervene, type Intervention } from './manual.js';
-import { indoubtTokensIn } from './messages.js';
-import { foldTasks } from './parallel-tasks.js';
-import { noteStops, release, releaseEnded } from './quiesce.js';
-import { recheck, type Outgoing } from './recheck.js';
-import { Roster, type RollCall } from './roster.js';
-import type { Rules } from './rules.js';
-import { sceneOf, type Scene } from './scene.js';
-import { climbOf, freshState, isUnderWay, isWorthKeeping, namesOf, type Climb, type Standing } from './standing.js';
-import { conclude, noteIndoubt, noteOutcome, review } from './termination.js';
-import type { Track } from './track.js';
-import { Turn, type Ledger } from './turn.js';
-import { Waiters } from './waiters.js';
+import type { ExitOutcome, Holds, EngineResult } from './decision.js';
+import { answer } from './enforce/requests.js';
+import { countStreaks, escalate } from './enforce/escalation.js';
+import { KnownTasks } from './tracking/known-tasks.js';
+import { quiesceBatchJobs, readLogMessages } from './enforce/log-full.js';
+import { intervene, type Intervention } from './enforce/manual.js';
+import { indoubtTokensIn } from './enforce/console-messages.js';
+import { foldTasks } from './tracking/parallel-tasks.js';
+import { noteStops, release, releaseEnded } from './enforce/quiesce.js';
+import { recheck, type Outgoing } from './enforce/recheck.js';
+import { ThreadTracker, type TrackerUpdate } from './tracking/thread-tracker.js';
+import type { SubsystemRules } from './rules/subsystem-rules.js';
+import { evalContextOf, type EvalContext } from './evaluate/context.js';
+import {
+  progressOn,
+  freshState,
+  isUnderWay,
+  isWorthKeeping,
+  namesOf,
+  type LadderProgress,
+  type EnforcementState,
+} from './enforce/state.js';
+import { conclude, noteIndoubt, noteOutcome, review } from './enforce/termination.js';
+import type { TrackedThread } from './tracking/tracked-thread.js';
+import { ResultBuilder, type StoredState } from './enforce/result-builder.js';
+import { Waiters } from './tracking/waiters.js';
 
 export interface EngineOptions {
   /** For replays: no order or exit call comes out, and every action is taken to arrive. */
-  rehearsal?: boolean;
+  dryRun?: boolean;
 }
 
 /**
@@ -28,8 +36,8 @@ export interface EngineOptions {
  * commit together with the step's decisions before it sends the step's orders; if that fails, it calls `restore`.
  */
 export class Engine {
-  private stored: Ledger = { state: freshState(), standings: new Map() };
-  private readonly roster = new Roster();
+  private stored: StoredState = { state: freshState(), standings: new Map() };
+  private readonly tracker = new ThreadTracker();
   private waiters = new Waiters(foldTasks([], false));
   private readonly tasks = new KnownTasks();
   private seenAt: number | undefined;
@@ -39,71 +47,71 @@ export class Engine {
   private clockStep = 0;
 
   constructor(
-    private current: Rules,
+    private current: SubsystemRules,
     private readonly options: EngineOptions = {},
   ) {}
 
-  get rules(): Rules {
+  get rules(): SubsystemRules {
     return this.current;
   }
 
-  get ledger(): Ledger {
+  get storedState(): StoredState {
     return this.stored;
   }
 
   /** The threads of the last snapshot. */
-  seen(): Generator<Track> {
-    return this.roster.seen();
+  seen(): Generator<TrackedThread> {
+    return this.tracker.seen();
   }
 
-  track(token: number): Track | undefined {
-    const track = this.roster.get(token);
-    return track?.wakeup ? track : undefined;
+  tracked(token: number): TrackedThread | undefined {
+    const tracked = this.tracker.get(token);
+    return tracked?.wakeup ? tracked : undefined;
   }
 
   /** The scene of the last snapshot, for looking at its threads. */
-  scene(restraints: Restraints = {}, at = this.seenAt ?? 0): Scene {
-    return sceneOf(at, this.current, restraints, this.waiters, (thread) =>
-      this.roster.threadsWith(thread, this.current),
+  context(holds: Holds = {}, at = this.seenAt ?? 0): EvalContext {
+    return evalContextOf(at, this.current, holds, this.waiters, (thread) =>
+      this.tracker.threadsWith(thread, this.current),
     );
   }
 
   /** Policies whose meaning is unchanged keep their counts and windows; terminations stay tracked. */
-  setRules(rules: Rules): void {
+  setRules(rules: SubsystemRules): void {
     this.current = rules;
-    this.roster.setRules(rules);
-    this.dropStaleClimbs();
+    this.tracker.setRules(rules);
+    this.dropStaleLadders();
   }
 
   /** Puts in the ledger the names that a refresh has come to protect. Returns whether that changed it. */
-  rememberProtected(restraints: Restraints = {}): boolean {
+  rememberProtected(holds: Holds = {}): boolean {
     const { state } = this.stored;
     if (!state.remembered) return false;
     const before = JSON.stringify(state.remembered);
-    state.remembered = this.roster.remember(this.scene(restraints));
+    state.remembered = this.tracker.remember(this.context(holds));
     return JSON.stringify(state.remembered) !== before;
   }
 
   /** Takes up a ledger from the store, in place of its own. */
-  restore(ledger: Ledger): void {
-    this.stored = ledger;
+  restore(storedState: StoredState): void {
+    this.stored = storedState;
     if (!this.isRecalled) {
-      this.roster.recall(ledger.state, this.current);
-      this.tasks.restore(ledger.state.tasks ?? []);
+      this.tracker.recall(storedState.state, this.current);
+      this.tasks.restore(storedState.state.tasks ?? []);
     }
     this.isRecalled = true;
-    this.roster.restore(ledger.standings, this.current);
-    this.dropStaleClimbs();
+    this.tracker.restore(storedState.standings, this.current);
+    this.dropStaleLadders();
   }
 
   /** The clock has jumped forward by this many milliseconds, which must count as no time. */
   noteClockStep(ms: number): void {
     this.clockStep += ms;
-    this.roster.forgetTimes();
+    this.tracker.forgetTimes();
   }
 
   /** One wakeup. */
-  decide(snapshot: Snapshot, restraints: Restraints = {}): Step {
+  decide(snapshot: Snapshot, holds: Holds = {}): EngineResult {
     const { state, standings } = this.stored;
     if (state.at !== undefined && snapshot.at < state.at) this.turnClockBack(snapshot.at);
     else if (this.clockStep) this.skipTime(Math.min(this.clockStep, snapshot.at - (state.at ?? snapshot.at)));
@@ -112,26 +120,28 @@ export class Engine {
     state.at = snapshot.at;
     state.wakeups++;
 
-    const { turn, concerned, ended, remembered } = this.look(snapshot, restraints);
+    const { builder, concerned, ended, remembered } = this.look(snapshot, holds);
     state.remembered = remembered;
     state.tasks = this.tasks.all;
-    for (const standing of standings.values()) {
-      for (const errand of standing.errands ?? []) answer(turn, standing, this.threadOf(standing), errand);
+    for (const enforcement of standings.values()) {
+      for (const pending of enforcement.errands ?? [])
+        answer(builder, enforcement, this.threadOf(enforcement), pending);
     }
-    readLogMessages(turn, snapshot.messages ?? []);
+    readLogMessages(builder, snapshot.messages ?? []);
     const indoubt = indoubtTokensIn(snapshot.messages ?? [], this.current);
-    for (const standing of indoubt.length ? standings.values() : []) {
-      if (indoubt.includes(standing.thread.token)) noteIndoubt(turn, standing, this.threadOf(standing), 'DSNL450I');
+    for (const enforcement of indoubt.length ? standings.values() : []) {
+      if (indoubt.includes(enforcement.thread.token))
+        noteIndoubt(builder, enforcement, this.threadOf(enforcement), 'DSNL450I');
     }
-    for (const track of ended) this.end(turn, track);
-    for (const track of concerned) this.adopt(track);
-    const climbing = concerned.filter((track) => review(turn, track));
-    for (const track of climbing) countStreaks(turn, track);
-    escalate(turn, climbing);
-    quiesceBatchJobs(turn, () => this.seen());
-    for (const standing of standings.values()) release(turn, standing, this.threadOf(standing));
-    noteStops(turn, (standing) => this.trackOf(standing));
-    return this.finish(turn);
+    for (const tracked of ended) this.end(builder, tracked);
+    for (const tracked of concerned) this.adopt(tracked);
+    const climbing = concerned.filter((tracked) => review(builder, tracked));
+    for (const tracked of climbing) countStreaks(builder, tracked);
+    escalate(builder, climbing);
+    quiesceBatchJobs(builder, () => this.seen());
+    for (const enforcement of standings.values()) release(builder, enforcement, this.threadOf(enforcement));
+    noteStops(builder, (enforcement) => this.trackedOf(enforcement));
+    return this.finish(builder);
   }
 
   /** Keeps threads and windows current while nothing may be decided. A `restore` must come before the next wakeup. */
@@ -140,101 +150,103 @@ export class Engine {
   }
 
   /** Takes in the answers to orders and exit calls, by ID. A step that an implicit exit handed back is taken now. */
-  report(outcomes: ReadonlyMap<string, ExitOutcome>, restraints: Restraints = {}, at?: number): Step {
-    const turn = this.turn(restraints, at);
-    const tracks = new Set<Track>();
-    const cleared = new Set<Climb>();
-    for (const standing of outcomes.size ? this.stored.standings.values() : []) {
-      const { termination } = standing;
+  report(outcomes: ReadonlyMap<string, ExitOutcome>, holds: Holds = {}, at?: number): EngineResult {
+    const builder = this.builder(holds, at);
+    const tracks = new Set<TrackedThread>();
+    const cleared = new Set<LadderProgress>();
+    for (const enforcement of outcomes.size ? this.stored.standings.values() : []) {
+      const { termination } = enforcement;
       const result = termination && !termination.queued && !termination.outcome && outcomes.get(termination.id);
-      if (result) noteOutcome(standing, termination, result);
+      if (result) noteOutcome(enforcement, termination, result);
       if (result && result.detail?.includes('DSNL450I'))
-        noteIndoubt(turn, standing, this.threadOf(standing), 'DSNL450I');
-      for (const errand of standing.errands ?? []) {
-        const outcome = outcomes.get(errand.id);
+        noteIndoubt(builder, enforcement, this.threadOf(enforcement), 'DSNL450I');
+      for (const pending of enforcement.errands ?? []) {
+        const outcome = outcomes.get(pending.id);
         if (!outcome) continue;
-        answer(turn, standing, this.threadOf(standing), errand, outcome);
-        const climb = climbOf(standing, errand.policy);
-        const track = this.trackOf(standing);
-        if (!track || !climb || !errand.intended || climb.cleared !== errand.intended) continue;
-        tracks.add(track);
-        cleared.add(climb);
+        answer(builder, enforcement, this.threadOf(enforcement), pending, outcome);
+        const progress = progressOn(enforcement, pending.policy);
+        const tracked = this.trackedOf(enforcement);
+        if (!tracked || !progress || !pending.intended || progress.cleared !== pending.intended) continue;
+        tracks.add(tracked);
+        cleared.add(progress);
       }
     }
-    if (tracks.size) escalate(turn, tracks, cleared);
-    return this.finish(turn);
+    if (tracks.size) escalate(builder, tracks, cleared);
+    return this.finish(builder);
   }
 
   /** Why an order or an exit call that is on record must not leave after all. */
-  recheck(outgoing: Outgoing, restraints: Restraints = {}, at?: number): string | undefined {
-    return recheck(outgoing, this.roster, this.scene(restraints, at));
+  recheck(outgoing: Outgoing, holds: Holds = {}, at?: number): string | undefined {
+    return recheck(outgoing, this.tracker, this.context(holds, at));
   }
 
   /** An operator's action. Nothing is decided when the token is no longer that thread's. */
-  intervene(intervention: Intervention, at: number, restraints: Restraints = {}): Step {
-    const turn = this.turn(restraints, at);
-    const track = this.track(intervention.token);
-    if (track?.key === intervention.key) {
-      this.adopt(track);
-      intervene(turn, track, intervention);
+  intervene(intervention: Intervention, at: number, holds: Holds = {}): EngineResult {
+    const builder = this.builder(holds, at);
+    const tracked = this.tracked(intervention.token);
+    if (tracked?.key === intervention.key) {
+      this.adopt(tracked);
+      intervene(builder, tracked, intervention);
     }
-    return this.finish(turn);
+    return this.finish(builder);
   }
 
   /** Resumes every address space that we quiesced. */
-  releaseAll(reason: string, at: number): Step {
-    const turn = this.turn({}, at);
+  releaseAll(reason: string, at: number): EngineResult {
+    const builder = this.builder({}, at);
     // The message that the log has room again may come while nobody is watching.
     this.stored.state.logFull = undefined;
-    for (const standing of this.stored.standings.values()) {
+    for (const enforcement of this.stored.standings.values()) {
       // No answer is still to come, and a resume that was lost in a crash would keep this one from being sent.
-      for (const errand of standing.errands ?? []) answer(turn, standing, this.threadOf(standing), errand);
-      if (standing.quiesced) standing.quiesced.release = reason;
+      for (const pending of enforcement.errands ?? [])
+        answer(builder, enforcement, this.threadOf(enforcement), pending);
+      if (enforcement.quiesced) enforcement.quiesced.release = reason;
     }
-    for (const standing of this.stored.standings.values()) release(turn, standing, this.threadOf(standing), false);
-    return this.finish(turn);
+    for (const enforcement of this.stored.standings.values())
+      release(builder, enforcement, this.threadOf(enforcement), false);
+    return this.finish(builder);
   }
 
-  private turn(restraints: Restraints, at?: number): Turn {
-    return new Turn(this.scene(restraints, at), this.stored, this.options.rehearsal ?? false);
+  private builder(holds: Holds, at?: number): ResultBuilder {
+    return new ResultBuilder(this.context(holds, at), this.stored, this.options.dryRun ?? false);
   }
 
-  private look({ at, complete, threads }: Snapshot, restraints: Restraints): RollCall & { turn: Turn } {
-    const families = foldTasks(this.tasks.fill(threads, complete), this.current.ruleset.monitor.sumParallelElapsed);
+  private look({ at, complete, threads }: Snapshot, holds: Holds): TrackerUpdate & { builder: ResultBuilder } {
+    const folded = foldTasks(this.tasks.fill(threads, complete), this.current.ruleset.monitor.sumParallelElapsed);
     this.seenAt = at;
-    this.waiters = new Waiters(families);
-    const turn = this.turn(restraints);
-    return { turn, ...this.roster.call(families, complete, turn.scene) };
+    this.waiters = new Waiters(folded);
+    const builder = this.builder(holds);
+    return { builder, ...this.tracker.call(folded, complete, builder.context) };
   }
 
-  private end(turn: Turn, { standing, thread }: Track): void {
-    if (!standing) return;
-    standing.thread = namesOf(thread);
-    standing.ended = true;
-    conclude(turn, standing, standing.thread, 'the thread ended');
-    standing.stops = undefined;
-    releaseEnded(turn, standing);
+  private end(builder: ResultBuilder, { enforcement, thread }: TrackedThread): void {
+    if (!enforcement) return;
+    enforcement.thread = namesOf(thread);
+    enforcement.ended = true;
+    conclude(builder, enforcement, enforcement.thread, 'the thread ended');
+    enforcement.stops = undefined;
+    releaseEnded(builder, enforcement);
   }
 
   /** A thread known only by its names can come back under the key of one that ended and is still owed a resume. */
-  private adopt(track: Track): void {
-    track.standing ??= this.stored.standings.get(track.key);
-    if (track.standing) track.standing.ended = undefined;
+  private adopt(tracked: TrackedThread): void {
+    tracked.enforcement ??= this.stored.standings.get(tracked.key);
+    if (tracked.enforcement) tracked.enforcement.ended = undefined;
   }
 
-  private trackOf(standing: Standing): Track | undefined {
-    const track = this.roster.get(standing.thread.token);
-    return track?.standing === standing ? track : undefined;
+  private trackedOf(enforcement: EnforcementState): TrackedThread | undefined {
+    const tracked = this.tracker.get(enforcement.thread.token);
+    return tracked?.enforcement === enforcement ? tracked : undefined;
   }
 
-  private threadOf(standing: Standing): Thread {
-    return this.trackOf(standing)?.thread ?? standing.thread;
+  private threadOf(enforcement: EnforcementState): Thread {
+    return this.trackedOf(enforcement)?.thread ?? enforcement.thread;
   }
 
-  private dropStaleClimbs(): void {
+  private dropStaleLadders(): void {
     const keys = new Set(this.current.policies.map(({ key }) => key));
-    for (const standing of this.stored.standings.values()) {
-      standing.climbs = standing.climbs.filter(({ key }) => keys.has(key));
+    for (const enforcement of this.stored.standings.values()) {
+      enforcement.climbs = enforcement.climbs.filter(({ key }) => keys.has(key));
     }
   }
 
@@ -260,15 +272,15 @@ export class Engine {
     }
   }
 
-  private finish(turn: Turn): Step {
-    for (const [key, standing] of this.stored.standings) {
-      if (!standing.climbs.every(isUnderWay)) standing.climbs = standing.climbs.filter(isUnderWay);
+  private finish(builder: ResultBuilder): EngineResult {
+    for (const [key, enforcement] of this.stored.standings) {
+      if (!enforcement.climbs.every(isUnderWay)) enforcement.climbs = enforcement.climbs.filter(isUnderWay);
       // While the log is full, a job whose quiesce keeps failing must not be tried at every wakeup.
-      if (isWorthKeeping(standing) || (standing.retries && turn.isLogFull())) continue;
-      const track = this.trackOf(standing);
-      if (track) track.standing = undefined;
+      if (isWorthKeeping(enforcement) || (enforcement.retries && builder.isLogFull())) continue;
+      const tracked = this.trackedOf(enforcement);
+      if (tracked) tracked.enforcement = undefined;
       this.stored.standings.delete(key);
     }
-    return turn.step;
+    return builder.step;
   }
 }

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { isLoopback } from '../daemon/config.js';
+import { isLoopback } from '../config/config.js';
 import type { Daemon } from '../daemon/daemon.js';
 import type { App, Caller } from './app.js';
 import { sendProblem } from './problem.js';

@@ -1,7 +1,7 @@
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import type { FastifyBaseLogger, FastifyInstance, RawServerDefault } from 'fastify';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Role } from '../daemon/config-schema.js';
+import type { Role } from '../config/schema.js';
 
 export type App = FastifyInstance<
   RawServerDefault,

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Daemon } from '../daemon/daemon.js';
-import { Refusal } from '../daemon/refusal.js';
-import type { Subsystem } from '../daemon/subsystem.js';
+import { RequestError } from '../daemon/request-error.js';
+import type { Subsystem } from '../daemon/subsystem/subsystem.js';
 import { quoted } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
 import { didYouMean } from '../text/nearest.js';
@@ -13,7 +13,7 @@ const LEASE_WATCH_MS = 100;
 export function subsystemNamed({ subsystems }: Daemon, ssid: string): Subsystem {
   const subsystem = subsystems.get(ssid.toUpperCase());
   if (subsystem) return subsystem;
-  throw new Refusal('unknown', `there is no subsystem ${quoted(ssid)}${didYouMean(ssid, subsystems.keys())}`);
+  throw new RequestError('unknown', `there is no subsystem ${quoted(ssid)}${didYouMean(ssid, subsystems.keys())}`);
 }
 
 /** Calls the replica that watches a subsystem, under the caller's own token. When that fails, the refusal says where to go. */
@@ -28,7 +28,7 @@ export async function askOwner(
   const owner = replicas.ownerOf(ssid);
   // One hop at most, so that two replicas with different ideas cannot pass a request to and fro.
   if (!owner || request.headers[FORWARDED]) {
-    throw new Refusal('unavailable', `${ssid} is passing from one replica to another; try again`, { owner });
+    throw new RequestError('unavailable', `${ssid} is passing from one replica to another; try again`, { owner });
   }
   const { authorization } = request.headers;
   const gone = new AbortController();
@@ -53,7 +53,9 @@ export async function askOwner(
     const cause = (error as Error).cause ?? error;
     const unsent = request.method === 'GET' || (cause as { code?: string }).code === 'ECONNREFUSED';
     const fault = `${messageOf(cause)}${unsent ? '' : '; it may have acted on the request'}`;
-    throw new Refusal('unavailable', `${ssid} is watched by ${owner.holder} at ${owner.address}: ${fault}`, { owner });
+    throw new RequestError('unavailable', `${ssid} is watched by ${owner.holder} at ${owner.address}: ${fault}`, {
+      owner,
+    });
   } finally {
     clearTimeout(timer);
     clearInterval(watch);

@@ -1,11 +1,11 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { STATUS_CODES } from 'node:http';
 import Type from 'typebox';
-import { Refusal, type RefusalKind } from '../daemon/refusal.js';
+import { RequestError, type RequestErrorKind } from '../daemon/request-error.js';
 import { printable } from '../text/format.js';
 import { InputError, TooLarge } from '../text/input-error.js';
 
-const STATUSES: Record<RefusalKind, number> = {
+const STATUSES: Record<RequestErrorKind, number> = {
   malformed: 400,
   forbidden: 403,
   unknown: 404,
@@ -42,7 +42,7 @@ export function sendProblem(reply: FastifyReply, status: number, detail: string,
 }
 
 export function handleError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): FastifyReply {
-  if (error instanceof Refusal) return sendProblem(reply, STATUSES[error.kind], error.message, error.facts);
+  if (error instanceof RequestError) return sendProblem(reply, STATUSES[error.kind], error.message, error.facts);
   if (error instanceof InputError) return sendProblem(reply, error instanceof TooLarge ? 413 : 400, error.message);
   const { statusCode = 500, message } = error;
   if (statusCode === 413) return sendProblem(reply, 413, 'the body is too large: the limit is 1 MiB');

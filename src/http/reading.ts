@@ -1,4 +1,4 @@
-import { Refusal } from '../daemon/refusal.js';
+import { RequestError } from '../daemon/request-error.js';
 import { InputError, messageOf } from '../text/input-error.js';
 
 /** A read that fails, perhaps for being slow, says nothing about commits: it must not stop enforcement. */
@@ -7,6 +7,6 @@ export async function reading<Result>(read: Promise<Result>): Promise<Result> {
     return await read;
   } catch (error) {
     if (error instanceof InputError) throw error;
-    throw new Refusal('unavailable', `the audit trail cannot be read: ${messageOf(error)}`);
+    throw new RequestError('unavailable', `the audit trail cannot be read: ${messageOf(error)}`);
   }
 }

@@ -1,6 +1,6 @@
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
-import { VERSION } from '../daemon/package.js';
+import { VERSION } from '../config/package.js';
 import type { App } from './app.js';
 
 /** Swagger UI's own policy upgrades every request to HTTPS, which leaves the page blank on a plain HTTP host. */

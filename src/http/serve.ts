@@ -1,10 +1,10 @@
 import type { AddressInfo } from 'node:net';
 import { hostname } from 'node:os';
-import { urlOf, type Config } from '../daemon/config.js';
+import { urlOf, type Config } from '../config/config.js';
 import { openDaemon, type Daemon } from '../daemon/daemon.js';
-import { createLog } from '../daemon/log.js';
-import { VERSION } from '../daemon/package.js';
-import { Refusal } from '../daemon/refusal.js';
+import { createLog } from '../daemon/telemetry/log.js';
+import { VERSION } from '../config/package.js';
+import { RequestError } from '../daemon/request-error.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import type { App } from './app.js';
 import { buildServer } from './server.js';
@@ -76,9 +76,9 @@ export async function serveUntilStopped(config: Config, onStart?: (serving: Serv
   const starting = serve(config, stopping);
   const stop = (signal: string) => stopping.abort(signal);
   const refresh = async () => {
-    const { rulebook, log } = (await starting).daemon;
-    await rulebook.refresh({ by: 'SIGHUP' }).catch((error: unknown) => {
-      if (!(error instanceof Refusal)) log.error('the refresh failed: %s', messageOf(error));
+    const { reloader, log } = (await starting).daemon;
+    await reloader.refresh({ by: 'SIGHUP' }).catch((error: unknown) => {
+      if (!(error instanceof RequestError)) log.error('the refresh failed: %s', messageOf(error));
     });
   };
   const hangUp = () => void refresh().catch(() => undefined);

@@ -3,7 +3,7 @@ import Fastify, { type FastifyServerOptions } from 'fastify';
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import Type from 'typebox';
-import type { Config } from '../daemon/config.js';
+import type { Config } from '../config/config.js';
 import type { Daemon } from '../daemon/daemon.js';
 import { quoted } from '../text/format.js';
 import { InputError, messageOf } from '../text/input-error.js';

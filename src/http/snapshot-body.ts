@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { quoted } from '../text/format.js';
 import { InputError, messageOf, TooLarge } from '../text/input-error.js';
-import { checkSnapshotSize, TOO_MANY_BYTES } from '../thread/snapshot-size.js';
+import { checkSnapshotSize, TOO_MANY_BYTES } from '../thread/parse/snapshot-size.js';
 import { MAX_SNAPSHOT_BYTES } from '../thread/thread.js';
 
 const tooLarge = () => new TooLarge(TOO_MANY_BYTES);

@@ -16,7 +16,7 @@ export interface RunningDaemon {
 
 // The server and the store load only here, so that a program that wants just the engine does not pay for them.
 async function load(configFile: string, { sourceTypes = [] }: DaemonOptions) {
-  const { loadConfig } = await import('../daemon/config.js');
+  const { loadConfig } = await import('../config/config.js');
   const { adaptSourceTypes } = await import('./site-source.js');
   const config = loadConfig(configFile, { sourceTypes: adaptSourceTypes(sourceTypes) });
   return { config, server: await import('../http/serve.js') };

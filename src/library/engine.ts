@@ -1,12 +1,12 @@
 import { compilePolicy } from '../policy/compile.js';
 import type { Diagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
-import type { NewAuditRow } from '../store/columns.js';
-import { replayedRowOf } from '../store/row.js';
+import type { NewAuditRow } from '../store/audit/columns.js';
+import { replayedRowOf } from '../store/audit/row.js';
 import { InputError } from '../text/input-error.js';
-import { readSnapshot } from '../thread/read-snapshot.js';
+import { readSnapshot } from '../thread/parse/read-snapshot.js';
 import type { Thread } from '../thread/thread.js';
-import { Rehearsal } from '../workbench/rehearsal.js';
+import { DryRun } from '../workbench/dry-run.js';
 
 /** Rules that have compiled. Only `compile` makes one. */
 export interface Policy {
@@ -54,7 +54,7 @@ export function compile(source: string | Uint8Array, file = 'policy'): Compiled 
 export function createEngine(policy: Policy): Engine {
   const ruleset = rulesets.get(policy);
   if (!ruleset) throw new TypeError('createEngine needs the policy that compile returned');
-  const rehearsal = new Rehearsal(ruleset);
+  const dryRun = new DryRun(ruleset);
   const lastAt = new Map<string, number>();
   const onUnknownField = (_: string, message: string) => {
     throw new InputError(message);
@@ -66,7 +66,7 @@ export function createEngine(policy: Policy): Engine {
       const { ssid, at } = snapshot;
       if (at < (lastAt.get(ssid) ?? at)) throw new InputError(`at: ${given.at} is before ${ssid}'s last snapshot`);
       lastAt.set(ssid, at);
-      return rehearsal.wakeUp(snapshot).map(replayedRowOf);
+      return dryRun.wakeUp(snapshot).map(replayedRowOf);
     },
   };
 }

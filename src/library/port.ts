@@ -1,5 +1,5 @@
 // Types only, so that a site's compiler reads none of the daemon's dependencies.
-import type { Order, Outcome, Recheck } from '../engine/decision.js';
+import type { Order, Outcome, Recheck } from '../engine/index.js';
 import type { SourceAction } from '../thread/actions.js';
 import type { Thread } from '../thread/thread.js';
 

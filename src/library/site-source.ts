@@ -1,5 +1,5 @@
 import Type, { type TSchema } from 'typebox';
-import type { Outcome, Recheck } from '../engine/decision.js';
+import type { Outcome, Recheck } from '../engine/index.js';
 import { PushSettings } from '../sources/push/feed.js';
 import { SOURCE_TYPES } from '../sources/registry.js';
 import type { Source, SourceContext, SourceType } from '../sources/source.js';
@@ -9,7 +9,7 @@ import { InputError, messageOf } from '../text/input-error.js';
 import { didYouMean } from '../text/nearest.js';
 import { SOURCE_ACTIONS } from '../thread/actions.js';
 import { FIELD_NAMES } from '../thread/fields.js';
-import { readSnapshot } from '../thread/read-snapshot.js';
+import { readSnapshot } from '../thread/parse/read-snapshot.js';
 import type * as Site from './port.js';
 
 const RESULTS: readonly unknown[] = ['done', 'gone', 'failed', 'unknown'] satisfies Outcome['result'][];

@@ -1,21 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Decision } from '../engine/decision.js';
+import type { Decision } from '../engine/index.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import type { NewNotice, Store } from '../store/store.js';
 import { counted } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
-import { Courier, type CourierContext } from './courier.js';
-import { Digest } from './digest.js';
-import { composeNotices } from './notices.js';
-import { PostOffice, type PostOfficeOptions } from './post-office.js';
-import { isReachable } from './recipients.js';
+import { DeliveryWorker, type DeliveryContext } from './delivery-worker.js';
+import { Digest } from './compose/digest.js';
+import { composeNotices } from './compose/notices.js';
+import { ChannelRegistry, type ChannelRegistryOptions } from './channels/registry.js';
+import { isReachable } from './routing/recipients.js';
 import { DEFAULTS } from './settings.js';
 
-export interface NotifierOptions extends PostOfficeOptions {
+export interface NotifierOptions extends ChannelRegistryOptions {
   store: Store;
   /** This replica's name. */
   holder: string;
-  onDelivery: CourierContext['onDelivery'];
+  onDelivery: DeliveryContext['onDelivery'];
 }
 
 const DRAIN_MS = 2000;
@@ -23,8 +23,8 @@ const STORE_RETRY_MS = 1000;
 const DROP_LOG_EVERY_MS = 60_000;
 
 /** Turns decisions into notices for the outbox, and delivers the outbox. */
-export class Notifier extends PostOffice {
-  private readonly couriers: Courier[];
+export class Notifier extends ChannelRegistry {
+  private readonly workers: DeliveryWorker[];
   private readonly keepMs: number;
   private readonly dropLoggedAt = new Map<string, number>();
   private started = false;
@@ -35,7 +35,7 @@ export class Notifier extends PostOffice {
     const { settings, store, log, holder, onDelivery } = options;
     this.keepMs = (settings.outbox?.keepHours ?? DEFAULTS.keepHours) * 3_600_000;
     const context = { outbox: store.outbox, log, holder, keepMs: this.keepMs, onDelivery };
-    this.couriers = [...this.byName.values()].map((channel) => new Courier(channel, context));
+    this.workers = [...this.byName.values()].map((channel) => new DeliveryWorker(channel, context));
   }
 
   /** Runs inside a wakeup's commit, which no fault here may stop. */
@@ -66,15 +66,12 @@ export class Notifier extends PostOffice {
   /** After a commit. Give it the commit's `dropped` to have those logged and counted. */
   wake(dropped: ReadonlyMap<string, number> = new Map()): void {
     this.countDropped(dropped);
-    for (const courier of this.couriers) courier.wake();
+    for (const worker of this.workers) worker.wake();
   }
 
   async stop(): Promise<void> {
     this.stopped.abort();
-    await Promise.all([
-      this.endDigest?.then((end) => end?.()),
-      ...this.couriers.map((courier) => courier.stop(DRAIN_MS)),
-    ]);
+    await Promise.all([this.endDigest?.then((end) => end?.()), ...this.workers.map((worker) => worker.stop(DRAIN_MS))]);
   }
 
   /** No courier may claim before the outbox has taken back the claims of our last run. */
@@ -90,7 +87,7 @@ export class Notifier extends PostOffice {
       }
     }
     if (signal.aborted) return;
-    for (const courier of this.couriers) courier.start();
+    for (const worker of this.workers) worker.start();
     this.endDigest = this.startDigest().catch((error: unknown) => {
       this.options.log.error({ err: error }, 'the digest could not be scheduled');
       return undefined;

@@ -1,6 +1,6 @@
 import { IANAZone } from 'luxon';
 import Type, { type Static, type TObject, type TProperties } from 'typebox';
-import { isAddress, senderAddress } from './address.js';
+import { isAddress, senderAddress } from './routing/address.js';
 
 const closed = <P extends TProperties>(properties: P, description: string) =>
   Type.Object(properties, { additionalProperties: false, description });

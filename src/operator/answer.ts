@@ -1,5 +1,5 @@
 import type { Daemon } from '../daemon/daemon.js';
-import type { Entry } from '../daemon/journal.js';
+import type { Entry } from '../daemon/state/store-gateway.js';
 import { MANUAL } from '../policy/ruleset.js';
 import type { ActionStatus } from '../thread/actions.js';
 
@@ -39,9 +39,9 @@ export function noteCommand({ daemon, by }: Context, { status, method, reason, s
     action_acee_id: by,
     policy_id: MANUAL,
     policy_reason: reason,
-    ruleset_hash: daemon.rulebook.ruleset.hash,
+    ruleset_hash: daemon.reloader.ruleset.hash,
   };
-  return daemon.journal.note(entry);
+  return daemon.gateway.note(entry);
 }
 
 /** For the row after the deed. Returns a line to show if it could not be written, since the deed still stands. */

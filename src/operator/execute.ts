@@ -1,16 +1,16 @@
-import { Refusal, type RefusalKind } from '../daemon/refusal.js';
-import type { SubsystemStatus } from '../daemon/status.js';
-import type { Subsystem } from '../daemon/subsystem.js';
-import { dsn, refresh, stop, trace } from './administration.js';
+import { RequestError, type RequestErrorKind } from '../daemon/request-error.js';
+import type { SubsystemStatus } from '../daemon/views/status.js';
+import type { Subsystem } from '../daemon/subsystem/subsystem.js';
+import { dsn, refresh, stop, trace } from './commands/administration.js';
 import type { Answer, Context, Part } from './answer.js';
-import { cancel } from './cancel.js';
-import type { Command } from './command.js';
-import { helpOn } from './help.js';
-import { display, locks } from './listings.js';
-import { impose, lift } from './restraints.js';
-import { snooze, unsnooze } from './snooze.js';
-import { snap, status, subsystemPart, subsystemTable } from './state.js';
-import type { Verb } from './verbs.js';
+import { cancel } from './commands/cancel.js';
+import type { Command } from './parse/command.js';
+import { helpOn } from './commands/help.js';
+import { display, locks } from './commands/listings.js';
+import { impose, lift } from './holds.js';
+import { snooze, unsnooze } from './commands/snooze.js';
+import { snap, status, subsystemPart, subsystemTable } from './commands/state.js';
+import type { Verb } from './parse/verbs.js';
 
 export interface Request extends Context {
   /** Those that SSID names, or all. Unless the command is in parts, this replica watches those that are named. */
@@ -66,20 +66,20 @@ export async function runPart<V extends PartedVerb>(subsystem: Subsystem, comman
 async function gather(command: Command<PartedVerb>, request: Request): Promise<Answer> {
   const { verb } = command;
   const parts = await Promise.all(
-    request.subsystems.map(async (subsystem): Promise<Part & { kind?: RefusalKind }> => {
+    request.subsystems.map(async (subsystem): Promise<Part & { kind?: RequestErrorKind }> => {
       try {
         return await (subsystem.owned ? runPart(subsystem, command, request) : request.askOwner(subsystem.ssid));
       } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
+        if (!(error instanceof RequestError)) throw error;
         return { lines: [`${subsystem.ssid}: ${error.message}`], items: [], failed: true, kind: error.kind };
       }
     }),
   );
   const items = parts.flatMap((part) => part.items);
-  const table = verb === 'DB2S' ? subsystemTable(items as SubsystemStatus[], request.daemon.journal.store.shared) : [];
+  const table = verb === 'DB2S' ? subsystemTable(items as SubsystemStatus[], request.daemon.gateway.store.shared) : [];
   const answer = { lines: [...table, ...parts.flatMap(({ lines }) => lines)], [PARTED[verb].items]: items };
   const failure = parts.find(({ failed }) => failed) ?? (verb === 'TRACE_IFCID' && !items.length && parts[0]);
-  if (failure) throw new Refusal(failure.kind ?? 'conflict', failure.lines.at(-1) ?? `${verb} failed`, answer);
+  if (failure) throw new RequestError(failure.kind ?? 'conflict', failure.lines.at(-1) ?? `${verb} failed`, answer);
   return answer;
 }
 

@@ -1,11 +1,8 @@
-import { Refusal } from '../daemon/refusal.js';
-import type { Subsystem } from '../daemon/subsystem.js';
-import type { Decision, ExitOutcome } from '../engine/decision.js';
-import type { Intervention } from '../engine/manual.js';
-import { failureOf } from '../engine/termination.js';
-import type { Track } from '../engine/track.js';
-import type { NewAuditRow } from '../store/columns.js';
-import { rowOf } from '../store/row.js';
+import { RequestError } from '../daemon/request-error.js';
+import type { Subsystem } from '../daemon/subsystem/subsystem.js';
+import { failureOf, type Decision, type ExitOutcome, type Intervention, type TrackedThread } from '../engine/index.js';
+import type { NewAuditRow } from '../store/audit/columns.js';
+import { rowOf } from '../store/audit/row.js';
 import { printable } from '../text/format.js';
 import type { Thread } from '../thread/thread.js';
 
@@ -32,15 +29,16 @@ export function nameOf(ssid: string, { token, plan, authid }: Thread): string {
 }
 
 /** The thread that has this token now. With a key, it must be the very one that the operator saw. */
-export function trackOf({ ssid, engine, health }: Subsystem, token: number, key?: string): Track {
-  const track = engine.track(token);
-  if (!track && health.heardAt === undefined) {
-    throw new Refusal('unavailable', `there is no snapshot of ${ssid} yet: ${health.fault ?? 'try again'}`);
+export function trackedOf({ ssid, engine, health }: Subsystem, token: number, key?: string): TrackedThread {
+  const tracked = engine.tracked(token);
+  if (!tracked && health.heardAt === undefined) {
+    throw new RequestError('unavailable', `there is no snapshot of ${ssid} yet: ${health.fault ?? 'try again'}`);
   }
-  if (!track) throw new Refusal('unknown', `${ssid} has no thread ${token}: it has ended, or is a parallel task`);
-  if (key === undefined || key === track.key) return track;
-  const detail = `token ${token} is now another thread's, so nothing was done; it is ${nameOf(ssid, track.thread)}`;
-  throw new Refusal('conflict', detail, { result: 'reused', lines: [detail] });
+  if (!tracked)
+    throw new RequestError('unknown', `${ssid} has no thread ${token}: it has ended, or is a parallel task`);
+  if (key === undefined || key === tracked.key) return tracked;
+  const detail = `token ${token} is now another thread's, so nothing was done; it is ${nameOf(ssid, tracked.thread)}`;
+  throw new RequestError('conflict', detail, { result: 'reused', lines: [detail] });
 }
 
 function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined): [Result, string] {
@@ -58,7 +56,7 @@ function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined):
 /** The one way from an operator to a thread, whichever route or command was used. */
 export async function actOn(
   subsystem: Subsystem,
-  { thread, key }: Pick<Track, 'thread' | 'key'>,
+  { thread, key }: Pick<TrackedThread, 'thread' | 'key'>,
   request: Pick<Intervention, 'action' | 'operator' | 'reason'>,
 ): Promise<Acted> {
   const { ssid } = subsystem;
@@ -74,5 +72,5 @@ export function answerOf(acted: Acted): { lines: string[] } & Omit<Acted, 'line'
   const { line, ...facts } = acted;
   const answer = { lines: [line], ...facts };
   if (succeeded(acted)) return answer;
-  throw new Refusal(acted.result === 'gone' ? 'unknown' : 'conflict', line, answer);
+  throw new RequestError(acted.result === 'gone' ? 'unknown' : 'conflict', line, answer);
 }

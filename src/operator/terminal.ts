@@ -1,11 +1,11 @@
 import { createInterface, type Interface } from 'node:readline';
 import { printable } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
-import { continuationOf } from './batch.js';
-import { parseCommand, verbOf, type Command } from './command.js';
-import type { ShownThread } from './listings.js';
-import { CommandError } from './operands.js';
-import { VERB_NAMES, VERBS } from './verbs.js';
+import { continuationOf } from './parse/batch.js';
+import { parseCommand, verbOf, type Command } from './parse/command.js';
+import type { ShownThread } from './commands/listings.js';
+import { CommandError } from './parse/operands.js';
+import { VERB_NAMES, VERBS } from './parse/verbs.js';
 
 const PROMPT = 'threadwarden> ';
 

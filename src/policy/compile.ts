@@ -1,12 +1,12 @@
-import { readControlFile } from './control-reader.js';
+import { readControlFile } from './syntax/control-reader.js';
 import type { Diagnostic } from './diagnostic.js';
 import { sha256 } from './fingerprint.js';
-import { link } from './link.js';
+import { link } from './link/link.js';
 import { Report, Source } from './report.js';
 import type { Ruleset } from './ruleset.js';
-import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './source-text.js';
-import type { Reading } from './statement.js';
-import { isYaml, readYamlFile } from './yaml-reader.js';
+import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './syntax/source-text.js';
+import type { Reading } from './syntax/statement.js';
+import { isYaml, readYamlFile } from './syntax/yaml-reader.js';
 
 export { MAX_POLICY_BYTES };
 

@@ -1,10 +1,10 @@
 import { counted, formatAmount, formatCount, formatSeconds, listed } from '../text/format.js';
 import { ACTION_NAMES, terminates, type Action } from '../thread/actions.js';
 import { MEASURES, type Measure, type Scope } from '../thread/measures.js';
-import { NOTICE_KINDS } from './list-kinds.js';
+import { NOTICE_KINDS } from './values/list-kinds.js';
 import type { Criteria, Limit, Mode, Monitor, NoticeKind, NotifyList, Ruleset, Threshold } from './ruleset.js';
-import { DAY_SECONDS, formatTimeOfDay } from './time-value.js';
-import type { TimeWindow } from './time-window.js';
+import { DAY_SECONDS, formatTimeOfDay } from './values/time-value.js';
+import type { TimeWindow } from './values/time-window.js';
 
 export interface RuleDescription {
   kind: 'LIMIT' | 'EXCLUDE' | 'NO_ACTION' | 'EXIT' | 'NOTIFY_LIST';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { MaskList } from './mask-list.js';
+import type { MaskList } from './values/mask-list.js';
 
 export const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 

@@ -1,4 +1,4 @@
-import type { CompiledCriteria } from './criteria.js';
+import type { CompiledCriteria } from './link/criteria.js';
 import { digestOf } from './fingerprint.js';
 import type { Criteria, Monitor, Ruleset } from './ruleset.js';
 

@@ -1,12 +1,23 @@
 import { MEASURES, SCOPES, type Measure, type MeasureName, type Scope } from '../thread/measures.js';
-import { ADDRESSES, BUDGET, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './list-kinds.js';
-import { MASKS, SSIDS, type MaskList } from './mask-list.js';
+import { ADDRESSES, BUDGET, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './values/list-kinds.js';
+import { MASKS, SSIDS, type MaskList } from './values/mask-list.js';
 import type { Threshold } from './ruleset.js';
-import { SELECTORS, type SelectorName } from './selectors.js';
-import type { StatementWord } from './statement.js';
-import { DAY_SECONDS } from './time-value.js';
-import { choice, count, duration, FLAG, listOf, NAME, symbol, TEXT, TIME_OF_DAY, TIMEZONE } from './value-kinds.js';
-import type { Kind } from './value-kinds.js';
+import { SELECTORS, type SelectorName } from './link/selectors.js';
+import type { StatementWord } from './syntax/statement.js';
+import { DAY_SECONDS } from './values/time-value.js';
+import {
+  choice,
+  count,
+  duration,
+  FLAG,
+  listOf,
+  NAME,
+  symbol,
+  TEXT,
+  TIME_OF_DAY,
+  TIMEZONE,
+} from './values/value-kinds.js';
+import type { Kind } from './values/value-kinds.js';
 
 export interface OperandRow<Value = unknown> {
   kind: Kind<Value>;

@@ -2,7 +2,7 @@ import type { Action } from '../thread/actions.js';
 import type { FieldName, TextField } from '../thread/fields.js';
 import type { MeasureName, Scope } from '../thread/measures.js';
 import type { Thread } from '../thread/thread.js';
-import type { TimeWindow } from './time-window.js';
+import type { TimeWindow } from './values/time-window.js';
 
 /** A compiled rule file. Defaults are resolved, names are in capitals, and times are in seconds. */
 export interface Ruleset {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
-import { isRecord } from '../thread/field-values.js';
+import { isRecord } from '../thread/parse/field-values.js';
 
 /** Small enough to stay in the processor's cache, and to be made and dropped among V8's short-lived objects. */
 export const PIECE_BYTES = 96 * 1024;

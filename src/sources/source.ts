@@ -1,5 +1,5 @@
 import type { Static, TObject } from 'typebox';
-import type { Capabilities, Order, Outcome, Recheck } from '../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../engine/index.js';
 import type { Snapshot } from '../thread/thread.js';
 
 export interface PollRequest {

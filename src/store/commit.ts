@@ -1,11 +1,11 @@
-import { inBatches, insertBatch } from './batches.js';
-import { append, emptyChain } from './chain.js';
-import type { NewAuditRow } from './columns.js';
-import type { Chain, Database, Sql } from './database.js';
+import { inBatches, insertBatch } from './drivers/batches.js';
+import { append, emptyChain } from './audit/chain.js';
+import type { NewAuditRow } from './audit/columns.js';
+import type { Chain, Database, Sql } from './drivers/database.js';
 import { writeSettings, writeStandings } from './entries.js';
 import type { FencingLeases } from './leases.js';
 import { enqueue } from './outbox.js';
-import { storableText } from './storable.js';
+import { storableText } from './drivers/storable.js';
 import { FencedError, type Commit, type Committed, type StoredRuleset } from './store.js';
 
 /** Whoever reads or moves the ends of a chain, or a subsystem's state, holds this. */

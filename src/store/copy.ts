@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sql } from 'kysely';
 import { InputError, messageOf } from '../text/input-error.js';
-import { insertBatch } from './batches.js';
-import type { Database, Sql, Tables } from './database.js';
+import { insertBatch } from './drivers/batches.js';
+import type { Database, Sql, Tables } from './drivers/database.js';
 import { describeLocation, isPostgres } from './location.js';
 import { openStore } from './open.js';
-import { verifyAudit, verifyChains, type Verification } from './verify.js';
+import { verifyAudit, verifyChains, type Verification } from './audit/verify.js';
 
 /** Leases are left behind: they belong to running daemons. */
 const TABLES = ['thread_audit', 'audit_chains', 'states', 'standings', 'settings', 'rulesets', 'outbox'] as const;

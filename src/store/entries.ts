@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { inBatches, insertBatch } from './batches.js';
-import type { Database, Sql } from './database.js';
-import { KEY_LENGTH } from './storable.js';
+import { inBatches, insertBatch } from './drivers/batches.js';
+import type { Database, Sql } from './drivers/database.js';
+import { KEY_LENGTH } from './drivers/storable.js';
 
 /** A thread's key holds names that its client chose, of any length and with any character. */
 function slotOf(key: string): string {

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
-import type { Sql } from './database.js';
-import type { PostgresDatabase } from './postgres.js';
+import type { Sql } from './drivers/database.js';
+import type { PostgresDatabase } from './drivers/postgres.js';
 import type { Lease, Leases } from './store.js';
 
 export interface FencingLeases extends Leases {

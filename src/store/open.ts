@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { InputError, messageOf } from '../text/input-error.js';
-import { auditCounts, auditPage, auditRow } from './audit-reader.js';
+import { auditCounts, auditPage, auditRow } from './audit/reader.js';
 import { commit, lockSubsystem } from './commit.js';
-import type { Database } from './database.js';
+import type { Database } from './drivers/database.js';
 import { mapOf, swapSetting } from './entries.js';
 import { sharedLeases, soleLeases, type FencingLeases } from './leases.js';
 import { checkLocation, describeLocation, isPostgres } from './location.js';
-import { migrate } from './migrations.js';
+import { migrate } from './migrations/migrate.js';
 import { outboxOn } from './outbox.js';
 import { FencedError, type Store } from './store.js';
 
@@ -32,11 +32,11 @@ export async function openStore(location: string, options: OpenOptions = {}): Pr
   const create = !readOnly && options.create !== false;
   checkLocation(location);
   if (!isPostgres(location)) {
-    const { openSqlite } = await import('./sqlite.js');
+    const { openSqlite } = await import('./drivers/sqlite.js');
     const database = await openSqlite(location, readOnly, create);
     return storeOn(await migrated(database, create, () => true), soleLeases());
   }
-  const { isRefusal, openPostgres } = await import('./postgres.js');
+  const { isRefusal, openPostgres } = await import('./drivers/postgres.js');
   const database = await openPostgres(location, describeLocation(location), readOnly, leaseMs);
   return storeOn(await migrated(database, create, isRefusal), sharedLeases(database, leaseMs));
 }

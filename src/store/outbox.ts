@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import { inBatches, insertBatch } from './batches.js';
-import type { Database, Sql } from './database.js';
-import { storableText } from './storable.js';
+import { inBatches, insertBatch } from './drivers/batches.js';
+import type { Database, Sql } from './drivers/database.js';
+import { storableText } from './drivers/storable.js';
 import type { NewNotice, Outbox } from './store.js';
 
 const jsonOf = (payload: unknown) => JSON.stringify(payload ?? null);

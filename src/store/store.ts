@@ -1,7 +1,7 @@
 import { InputError } from '../text/input-error.js';
-import type { AuditPage, AuditQuery } from './audit-query.js';
-import type { AuditRow, NewAuditRow } from './columns.js';
-import type { Database } from './database.js';
+import type { AuditPage, AuditQuery } from './audit/query.js';
+import type { AuditRow, NewAuditRow } from './audit/columns.js';
+import type { Database } from './drivers/database.js';
 
 /** The `db2_subsystem` of rows about the daemon as a whole: refreshes, pauses, policy snoozes. It has a chain of its own. */
 export const ALL_SUBSYSTEMS = '*';

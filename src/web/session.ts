@@ -1,6 +1,6 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
-import type { Status, SubsystemStatus } from '../daemon/status.js';
+import type { Status, SubsystemStatus } from '../daemon/views/status.js';
 import type { Caller } from '../http/app.js';
 import { mayAct } from '../http/roles.js';
 import { asApiError, get } from './api.js';

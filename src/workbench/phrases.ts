@@ -1,5 +1,5 @@
 import { DateTime } from 'luxon';
-import type { Decision } from '../engine/decision.js';
+import type { Decision } from '../engine/index.js';
 import { formatAmount, formatTable } from '../text/format.js';
 import { ACTIONS } from '../thread/actions.js';
 import type { Thread } from '../thread/thread.js';

@@ -1,7 +1,7 @@
-import { configSchema } from '../daemon/config-schema.js';
-import { policySchema } from '../policy/yaml-schema.js';
-import { isRecord } from '../thread/field-values.js';
-import { TestFile } from './test-schema.js';
+import { configSchema } from '../config/schema.js';
+import { policySchema } from '../policy/syntax/yaml-schema.js';
+import { isRecord } from '../thread/parse/field-values.js';
+import { TestFile } from './policy-test/schema.js';
 
 type JsonSchema = Record<string, unknown>;
 

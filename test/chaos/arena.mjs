@@ -2,7 +2,7 @@ import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Random } from '../../dist/sources/simulator/random.js';
 import { openStore } from '../../dist/store/open.js';
-import { verifyAudit } from '../../dist/store/verify.js';
+import { verifyAudit } from '../../dist/store/audit/verify.js';
 import { Collector } from './collector.mjs';
 import { Db2 } from './db2.mjs';
 import { BUDGET, WARNINGS } from './judge.mjs';

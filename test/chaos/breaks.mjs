@@ -8,19 +8,19 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const BREAKS = {
   'intent-first': [
     [
-      'daemon/subsystem.js',
+      'daemon/subsystem/subsystem.js',
       'await this.commit(step);',
       'const early = await this.deliver(step); await this.commit(step);',
     ],
-    ['daemon/subsystem.js', 'Promise.all([this.deliver(step),', 'Promise.all([early,'],
+    ['daemon/subsystem/subsystem.js', 'Promise.all([this.deliver(step),', 'Promise.all([early,'],
   ],
   'failure-does-not-escalate': [
-    ['engine/termination.js', "if (termination.outcome?.result !== 'done') {", 'if (false) {'],
+    ['engine/enforce/termination.js', "if (termination.outcome?.result !== 'done') {", 'if (false) {'],
   ],
-  'stored-ladders': [['daemon/subsystem.js', 'standings: changes,', '']],
+  'stored-ladders': [['daemon/subsystem/subsystem.js', 'standings: changes,', '']],
   'same-thread': [['sources/zosmf/subsystem.js', 'if (obstacle)', 'if (false)']],
-  'notice-retry': [['notify/courier.js', "failure.trouble === 'never'", 'true']],
-  fence: [['daemon/subsystem.js', 'fence: this.loadedUnder,', '']],
+  'notice-retry': [['notify/delivery-worker.js', "failure.trouble === 'never'", 'true']],
+  fence: [['daemon/subsystem/subsystem.js', 'fence: this.loadedUnder,', '']],
 };
 
 export const PROGRAM = join(ROOT, 'dist/cli/main.js');

@@ -47,7 +47,10 @@ t.test('a run fails when the daemon acts before it commits', { timeout: TIMEOUT_
 
 t.test('every break still applies, and one that does not is refused', async (t) => {
   for (const [name, patches] of Object.entries(BREAKS)) t.ok(brokenProgram(patches, folderWith(t)), name);
-  t.throws(() => brokenProgram([['daemon/subsystem.js', 'no such text', '']], folderWith(t)), /no longer applies/);
+  t.throws(
+    () => brokenProgram([['daemon/subsystem/subsystem.js', 'no such text', '']], folderWith(t)),
+    /no longer applies/,
+  );
 });
 
 t.test('the seed decides the faults, and each kind comes once before any comes twice', async (t) => {

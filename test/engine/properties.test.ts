@@ -62,7 +62,7 @@ t.test('adding an EXCLUDE never adds a victim under an ample cancel budget', asy
 
 t.test('warn mode never does more than warn', async (t) => {
   check(t, [monitors, statements, histories], (monitor, rules, history) => {
-    const decisions = decisionsOf(`${monitor} AUTO_FORCE(YES) ${rules}`, history, { mode: 'WARN', rehearsal: false });
+    const decisions = decisionsOf(`${monitor} AUTO_FORCE(YES) ${rules}`, history, { mode: 'WARN', dryRun: false });
     insist(
       decisions.every(({ action }) => action === 'WARN'),
       'more than a warning',
@@ -77,7 +77,7 @@ t.test('a lone policy with CANCEL on its ladder never forces first, unless AUTO_
   const arbitraries = [monitors, fc.boolean(), noActions, limitWith(withCancel), histories, delivered];
   check(t, arbitraries, (monitor, auto, noAction, limit, history, results) => {
     const { engine } = timeline(`${monitor} AUTO_FORCE(${auto ? 'YES' : 'NO'}) ${noAction} LIMIT PID(P) ${limit}`, {
-      rehearsal: false,
+      dryRun: false,
     });
     const reached = new Set();
     let harsher = 0;
@@ -114,7 +114,7 @@ t.test('an unknown value never fires', async (t) => {
 
 t.test('every order has a Pending row in its own step, and no thread that is exempt gets one', async (t) => {
   check(t, [monitors, statements, histories], (monitor, rules, history) => {
-    const run = timeline(`${monitor} ${rules}`, { rehearsal: false });
+    const run = timeline(`${monitor} ${rules}`, { dryRun: false });
     let orders = 0;
     for (const snapshot of history) {
       run.take(run.engine.decide(snapshot));

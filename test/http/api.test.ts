@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { join } from 'node:path';
 import t from 'tap';
-import { configSchema } from '../../src/daemon/config-schema.js';
+import { configSchema } from '../../src/config/schema.js';
 import { makeCertificates } from '../support/certificates.js';
 import { startDaemon } from '../support/daemon.js';
 import { ROOT } from '../support/program.js';

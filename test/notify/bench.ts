@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import { Notifier } from '../../src/notify/notifier.js';
 import { compilePolicy } from '../../src/policy/compile.js';
 import { openStore } from '../../src/store/open.js';
-import { rowOf } from '../../src/store/row.js';
+import { rowOf } from '../../src/store/audit/row.js';
 import { eventually, folderWith } from '../support/program.js';
 
 export const NINE = Date.parse('2026-03-02T09:00:00Z');

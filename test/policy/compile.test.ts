@@ -1,7 +1,7 @@
 import t from 'tap';
 import { compilePolicy } from '../../src/policy/compile.js';
 import { describeRuleset, describeThreshold, describeWindow } from '../../src/policy/describe.js';
-import { parseDuration, parseTimeOfDay } from '../../src/policy/time-value.js';
+import { parseDuration, parseTimeOfDay } from '../../src/policy/values/time-value.js';
 import { rulesetOf } from '../support/timeline.js';
 
 t.test('policies shaped like those of the Thread/SENTRY guide compile cleanly', async (t) => {

@@ -1,8 +1,8 @@
 import t from 'tap';
 import Schema from 'typebox/schema';
 import { parse } from 'yaml';
-import { convertPolicy } from '../../src/policy/convert.js';
-import { policySchema } from '../../src/policy/yaml-schema.js';
+import { convertPolicy } from '../../src/policy/convert/convert.js';
+import { policySchema } from '../../src/policy/syntax/yaml-schema.js';
 import { meaning, SAMPLE } from '../support/policy-files.js';
 import { rulesetOf } from '../support/timeline.js';
 

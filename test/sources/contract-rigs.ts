@@ -3,7 +3,7 @@ import { postgresSource } from '../../src/sources/postgres/source.js';
 import { recordingSource } from '../../src/sources/recording/source.js';
 import { sourceOf } from '../../src/sources/simulator/source.js';
 import { zosmfSource } from '../../src/sources/zosmf/source.js';
-import { snapshotToJson } from '../../src/thread/read-snapshot.js';
+import { snapshotToJson } from '../../src/thread/parse/read-snapshot.js';
 import { startPostgres } from '../support/postgres.js';
 import { openSession } from '../support/postgres-session.js';
 import { folderWith } from '../support/program.js';

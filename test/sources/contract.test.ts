@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { lackOf } from '../../src/engine/blind-spots.js';
-import { mechanismOf } from '../../src/engine/mechanism.js';
+import { lackOf } from '../../src/engine/rules/capability-gaps.js';
+import { mechanismOf } from '../../src/engine/enforce/mechanism.js';
 import { pushFeed } from '../../src/sources/push/feed.js';
 import { SOURCE_TYPES } from '../../src/sources/registry.js';
 import { SOURCE_ACTIONS } from '../../src/thread/actions.js';
 import { FIELD_NAMES } from '../../src/thread/fields.js';
 import { MEASURES } from '../../src/thread/measures.js';
-import { readSnapshot, snapshotToJson } from '../../src/thread/read-snapshot.js';
+import { readSnapshot, snapshotToJson } from '../../src/thread/parse/read-snapshot.js';
 import { isEnding, threadKey } from '../../src/thread/thread.js';
 import { startDaemon } from '../support/daemon.js';
 import { eventually, ROOT } from '../support/program.js';

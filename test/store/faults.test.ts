@@ -9,7 +9,7 @@ import { sql } from 'kysely';
 import t from 'tap';
 import { describeLocation, openStore } from '../../src/store/open.js';
 import { FencedError } from '../../src/store/store.js';
-import { verifyAudit } from '../../src/store/verify.js';
+import { verifyAudit } from '../../src/store/audit/verify.js';
 import { startPostgres } from '../support/postgres.js';
 import { eventually, folderWith, ROOT } from '../support/program.js';
 import { idsOf, opened, rowsOf, run } from './stores.js';

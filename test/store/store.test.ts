@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { COLUMN_NAMES, exactly } from '../../src/store/columns.js';
+import { COLUMN_NAMES, exactly } from '../../src/store/audit/columns.js';
 import { openStore } from '../../src/store/open.js';
-import { rowOf } from '../../src/store/row.js';
-import { storableNumber } from '../../src/store/storable.js';
+import { rowOf } from '../../src/store/audit/row.js';
+import { storableNumber } from '../../src/store/drivers/storable.js';
 import { FencedError } from '../../src/store/store.js';
-import { verifyAudit } from '../../src/store/verify.js';
+import { verifyAudit } from '../../src/store/audit/verify.js';
 import { idsOf, onBothDatabases, opened, pageOf, rowAt, rowsOf, run, START } from './stores.js';
 
 const notice = (channel, payload, capacity = 100) => ({ channel, recipient: 'dba@example.com', payload, capacity });

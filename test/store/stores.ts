@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { sql } from 'kysely';
-import { parseAuditQuery } from '../../src/store/audit-query.js';
+import { parseAuditQuery } from '../../src/store/audit/query.js';
 import { openStore } from '../../src/store/open.js';
 import { startPostgres } from '../support/postgres.js';
 import { folderWith } from '../support/program.js';

@@ -1,5 +1,5 @@
 import { Engine } from '../../src/engine/engine.js';
-import { Rules } from '../../src/engine/rules.js';
+import { SubsystemRules } from '../../src/engine/rules/subsystem-rules.js';
 import { compilePolicy } from '../../src/policy/compile.js';
 import { formatDiagnostic } from '../../src/policy/diagnostic.js';
 import { ACTIONS } from '../../src/thread/actions.js';
@@ -24,12 +24,12 @@ export const brief = ({ thread, cause, action, status }) =>
  * in brief; `step` is the whole of the last one. A thread starts as a TSO batch job and keeps its fields from one
  * wakeup to the next; undefined removes one. With `rehearsal: false`, orders come out and `answer` reports on them.
  */
-export function timeline(policy, { ssid = 'DB2A', rehearsal = true, ...options } = {}) {
-  const rulesOf = (text) => new Rules(rulesetOf(text), ssid, options);
+export function timeline(policy, { ssid = 'DB2A', dryRun = true, ...options } = {}) {
+  const rulesOf = (text) => new SubsystemRules(rulesetOf(text), ssid, options);
   const known = new Map();
   const run = {
-    engine: new Engine(rulesOf(policy), { rehearsal }),
-    restraints: {},
+    engine: new Engine(rulesOf(policy), { dryRun }),
+    holds: {},
     step: undefined,
     take(step) {
       run.step = step;
@@ -45,20 +45,19 @@ export function timeline(policy, { ssid = 'DB2A', rehearsal = true, ...options }
       const at = typeof when === 'string' ? Date.parse(when) : EPOCH + when * 1000;
       return { ssid, at, complete: true, threads: rows, ...envelope };
     },
-    wake: (when, threads, envelope) =>
-      run.take(run.engine.decide(run.snapshot(when, threads, envelope), run.restraints)),
+    wake: (when, threads, envelope) => run.take(run.engine.decide(run.snapshot(when, threads, envelope), run.holds)),
     /** Gives every order and exit call of the last step this outcome. */
     answer(outcome = { result: 'done' }) {
       const outcomes = [...run.step.orders, ...run.step.exitCalls].map(({ id }) => [id, outcome]);
-      return run.take(run.engine.report(new Map(outcomes), run.restraints));
+      return run.take(run.engine.report(new Map(outcomes), run.holds));
     },
     refresh: (text) => run.engine.setRules(rulesOf(text)),
     /** A new engine that knows only what the store would have kept. */
     restart() {
-      const { state, standings } = run.engine.ledger;
-      const stored = JSON.parse(JSON.stringify({ state, standings: [...standings] }));
-      run.engine = new Engine(run.engine.rules, { rehearsal });
-      run.engine.restore({ state: stored.state, standings: new Map(stored.standings) });
+      const { state, standings } = run.engine.storedState;
+      const loaded = JSON.parse(JSON.stringify({ state, standings: [...standings] }));
+      run.engine = new Engine(run.engine.rules, { dryRun });
+      run.engine.restore({ state: loaded.state, standings: new Map(loaded.standings) });
     },
   };
   return run;

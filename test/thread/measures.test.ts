@@ -1,5 +1,5 @@
 import t from 'tap';
-import { isCanonicalThread } from '../../src/thread/canonical-thread.js';
+import { isCanonicalThread } from '../../src/thread/parse/canonical-thread.js';
 import { fieldsOfKind } from '../../src/thread/fields.js';
 import { amountOf, MEASURES } from '../../src/thread/measures.js';
 

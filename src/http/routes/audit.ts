@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { Refusal } from '../../daemon/refusal.js';
-import { AUDIT_PARAMETERS, parseAuditQuery } from '../../store/audit-query.js';
-import { EXPORT_FORMATS, exportAudit } from '../../store/export.js';
-import { verifyAudit } from '../../store/verify.js';
+import { RequestError } from '../../daemon/request-error.js';
+import { AUDIT_PARAMETERS, parseAuditQuery } from '../../store/audit/query.js';
+import { EXPORT_FORMATS, exportAudit } from '../../store/audit/export.js';
+import { verifyAudit } from '../../store/audit/verify.js';
 import { listed } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App } from '../app.js';
@@ -31,7 +31,7 @@ const CountsQuery = Type.Object(
   CLOSED,
 );
 
-export function auditRoutes(app: App, { journal: { store } }: Daemon): void {
+export function auditRoutes(app: App, { gateway: { store } }: Daemon): void {
   const config = { role: 'viewer' } as const;
   const tags = ['Audit'];
   const down = problems({ 503: 'The store is down' });
@@ -86,7 +86,7 @@ export function auditRoutes(app: App, { journal: { store } }: Daemon): void {
   const one = { tags, summary: 'One row', params, response: { ...response, ...problems({ 404: 'No such row' }) } };
   app.get(`${API}/audit/:id`, { config, schema: one }, async ({ params: { id } }) => {
     const row = await reading(store.auditRow(id));
-    if (!row) throw new Refusal('unknown', `there is no audit row ${id}`);
+    if (!row) throw new RequestError('unknown', `there is no audit row ${id}`);
     return row;
   });
 }

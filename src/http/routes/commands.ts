@@ -1,13 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { Refusal } from '../../daemon/refusal.js';
-import type { Subsystem } from '../../daemon/subsystem.js';
+import { RequestError } from '../../daemon/request-error.js';
+import type { Subsystem } from '../../daemon/subsystem/subsystem.js';
 import type { Part } from '../../operator/answer.js';
-import { parseCommand, verbOf, type Command } from '../../operator/command.js';
+import { parseCommand, verbOf, type Command } from '../../operator/parse/command.js';
 import { execute, isParted, runPart } from '../../operator/execute.js';
-import { CommandError } from '../../operator/operands.js';
-import { VERBS } from '../../operator/verbs.js';
+import { CommandError } from '../../operator/parse/operands.js';
+import { VERBS } from '../../operator/parse/verbs.js';
 import { listed, printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App, type Caller } from '../app.js';
@@ -30,7 +30,7 @@ function commandFrom(caller: Caller, text: string, dryRun = false): Command {
   const verb = verbOf(text);
   const { role } = VERBS[verb];
   if (!mayAct(caller, role)) {
-    throw new Refusal('forbidden', `${verb} needs the ${role} role, and ${caller.name} has ${caller.role}`);
+    throw new RequestError('forbidden', `${verb} needs the ${role} role, and ${caller.name} has ${caller.role}`);
   }
   const parsed = parseCommand(text);
   if (!dryRun) return parsed;
@@ -40,11 +40,11 @@ function commandFrom(caller: Caller, text: string, dryRun = false): Command {
 
 /** Every refusal of a command has `lines`, and no text that a client of Db2 chose can steer a terminal from them. */
 function rethrowWithLines(error: unknown): never {
-  if (!(error instanceof Refusal || error instanceof InputError)) throw error;
-  const { kind, facts } = error instanceof Refusal ? error : new Refusal('malformed', '');
+  if (!(error instanceof RequestError || error instanceof InputError)) throw error;
+  const { kind, facts } = error instanceof RequestError ? error : new RequestError('malformed', '');
   const lines = ((facts.lines as string[] | undefined) ?? [error.message]).map(printable);
   const column = error instanceof CommandError ? error.column : undefined;
-  throw new Refusal(kind, printable(error.message), { ...facts, lines, column });
+  throw new RequestError(kind, printable(error.message), { ...facts, lines, column });
 }
 
 /** Which threads match is judged in one place, so the subsystems of one such command must be watched in one. */
@@ -54,7 +54,7 @@ async function requireOneOwner({ replicas }: Daemon, subsystems: Subsystem[], { 
   if (new Set(owners.map(({ owner }) => owner?.holder)).size === 1) return;
   const places = listed(owners.map(({ ssid, owner }) => `${ssid} by ${owner?.holder ?? 'none just now'}`));
   const advice = `give each subsystem its own ${verb}, which any replica takes`;
-  throw new Refusal('conflict', `different replicas watch these subsystems (${places}); ${advice}`, { owners });
+  throw new RequestError('conflict', `different replicas watch these subsystems (${places}); ${advice}`, { owners });
 }
 
 async function partFrom(
@@ -71,7 +71,7 @@ async function partFrom(
   });
   if (status === 200) return JSON.parse(body.toString()) as Part;
   const { detail = '' } = type.includes('problem+json') ? (JSON.parse(body.toString()) as { detail?: string }) : {};
-  throw new Refusal('unavailable', `the replica that watches it answered ${status} ${detail}`.trim());
+  throw new RequestError('unavailable', `the replica that watches it answered ${status} ${detail}`.trim());
 }
 
 export function commandRoutes(app: App, daemon: Daemon): void {
@@ -125,7 +125,7 @@ export function commandRoutes(app: App, daemon: Daemon): void {
     if (!isParted(parsed) || subsystemsOf(parsed)?.includes(subsystem) === false) {
       throw new InputError(`${subsystem.ssid} has no part in this command`);
     }
-    if (!subsystem.owned) throw new Refusal('unavailable', `this replica no longer watches ${subsystem.ssid}`);
+    if (!subsystem.owned) throw new RequestError('unavailable', `this replica no longer watches ${subsystem.ssid}`);
     return runPart(subsystem, parsed, { daemon, by: caller.name });
   });
 }

@@ -1,6 +1,6 @@
 import { readFile, stat } from 'node:fs/promises';
-import { bundled, VERSION } from '../../daemon/package.js';
-import { Refusal } from '../../daemon/refusal.js';
+import { bundled, VERSION } from '../../config/package.js';
+import { RequestError } from '../../daemon/request-error.js';
 import type { App } from '../app.js';
 
 const FILES = {
@@ -16,7 +16,7 @@ export function consoleRoutes(app: App): void {
     app.get(url, { schema: { hide: true } }, async ({ headers }, reply) => {
       const path = bundled(`dist/web/${name}`);
       const { size, mtimeMs } = await stat(path).catch(() => {
-        throw new Refusal('unknown', 'the web console has not been built; run npm run build');
+        throw new RequestError('unknown', 'the web console has not been built; run npm run build');
       });
       const etag = `"${VERSION}-${size}-${mtimeMs}"`;
       reply.header('etag', etag).header('cache-control', 'no-cache');

@@ -1,6 +1,6 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { unreadinessOf } from '../../daemon/status.js';
+import { unreadinessOf } from '../../daemon/views/status.js';
 import type { App } from '../app.js';
 import { problems, sendProblem } from '../problem.js';
 

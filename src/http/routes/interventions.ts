@@ -1,9 +1,9 @@
 import Type, { type Static } from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import type { Target } from '../../daemon/snoozes.js';
-import { actOn, answerOf, trackOf } from '../../operator/intervention.js';
-import { impose, lift, policyNamed, snoozedPolicyNamed } from '../../operator/restraints.js';
-import { MAX_REASON_LENGTH, MAX_SNOOZE_SECONDS } from '../../operator/restraints.js';
+import type { Target } from '../../daemon/state/snoozes.js';
+import { actOn, answerOf, trackedOf } from '../../operator/intervention.js';
+import { impose, lift, policyNamed, snoozedPolicyNamed } from '../../operator/holds.js';
+import { MAX_REASON_LENGTH, MAX_SNOOZE_SECONDS } from '../../operator/holds.js';
 import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App } from '../app.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
@@ -76,9 +76,9 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
       const { params, body, caller } = request;
       const subsystem = subsystemNamed(daemon, params.ssid);
       if (!subsystem.owned) return forwardToOwner(daemon, subsystem.ssid, request, reply);
-      const track = trackOf(subsystem, params.token, body.key);
+      const tracked = trackedOf(subsystem, params.token, body.key);
       const asked = { action: ACTIONS[body.action], operator: caller.name, reason: body.reason };
-      return { ok: true, ...answerOf(await actOn(subsystem, track, asked)) };
+      return { ok: true, ...answerOf(await actOn(subsystem, tracked, asked)) };
     },
   );
 
@@ -104,7 +104,7 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
       }
       const subsystem = subsystemNamed(daemon, named.ssid);
       if (!subsystem.owned) return forwardToOwner(daemon, subsystem.ssid, request, reply);
-      const { thread, key } = trackOf(subsystem, named.token, named.key);
+      const { thread, key } = trackedOf(subsystem, named.token, named.key);
       const snoozed: Target = { kind: 'thread', ssid: subsystem.ssid, token: thread.token, key };
       return { ok: true, ...(await impose(daemon, snoozed, seconds, { ...asked, thread })) };
     },
@@ -131,8 +131,8 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
       const { ssid, owned, engine } = subsystemNamed(daemon, named.ssid);
       if (!owned) return forwardToOwner(daemon, ssid, request, reply);
       const { token, key } = named;
-      const track = engine.track(token);
-      const thread = track?.key === key ? track.thread : { token };
+      const tracked = engine.tracked(token);
+      const thread = tracked?.key === key ? tracked.thread : { token };
       return { ok: true, ...(await lift(daemon, { kind: 'thread', ssid, token, key }, { ...asked, thread })) };
     },
   );

@@ -1,7 +1,7 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { TRIAL_PATH } from '../../daemon/peers.js';
-import { Refusal } from '../../daemon/refusal.js';
+import { TRIAL_PATH } from '../../daemon/cluster/peers.js';
+import { RequestError } from '../../daemon/request-error.js';
 import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
 import { describeRuleset } from '../../policy/describe.js';
 import { API, CLOSED, type App } from '../app.js';
@@ -20,12 +20,12 @@ const RefreshBody = Type.Object(
   CLOSED,
 );
 
-export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
+export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
   const tags = ['Rules'];
   const config = { role: 'viewer' } as const;
 
   app.get(`${API}/rules`, { config, schema: { tags, summary: 'The rules in force: text and meaning' } }, () => {
-    const { ruleset, mode, warnings, inForce } = rulebook;
+    const { ruleset, mode, warnings, inForce } = reloader;
     const { member, by, at } = inForce ?? {};
     return { ...describeRuleset(ruleset, mode), mode, member, by, at, warnings, text: ruleset.text };
   });
@@ -42,8 +42,8 @@ export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
       },
     },
     async ({ params: { hash } }) => {
-      const stored = await reading(journal.store.ruleset(hash));
-      if (!stored) throw new Refusal('unknown', 'no rules in the store have this hash');
+      const stored = await reading(gateway.store.ruleset(hash));
+      if (!stored) throw new RequestError('unknown', 'no rules in the store have this hash');
       return stored;
     },
   );
@@ -69,14 +69,14 @@ export function ruleRoutes(app: App, { rulebook, journal }: Daemon): void {
         },
       },
     },
-    ({ body, caller }) => rulebook.refresh({ ...body, by: caller.name }),
+    ({ body, caller }) => reloader.refresh({ ...body, by: caller.name }),
   );
 
   const body = Type.Object({ file: Type.String(), text: Type.String() }, CLOSED);
   const trial = { config: { role: 'peer' as const }, bodyLimit: MAX_POLICY_BYTES * 2, schema: { hide: true, body } };
   app.post(TRIAL_PATH, trial, ({ body: { file, text } }) => {
     const { ruleset, diagnostics } = compilePolicy(text, file);
-    if (!ruleset) throw new Refusal('unprocessable', 'this replica cannot compile the rules', { diagnostics });
-    return { trials: rulebook.tryHere(ruleset) };
+    if (!ruleset) throw new RequestError('unprocessable', 'this replica cannot compile the rules', { diagnostics });
+    return { trials: reloader.tryHere(ruleset) };
   });
 }

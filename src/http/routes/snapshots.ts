@@ -2,8 +2,8 @@ import type { FastifyRequest } from 'fastify';
 import { setImmediate } from 'node:timers/promises';
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { Receiver } from '../../daemon/receiver.js';
-import { Refusal } from '../../daemon/refusal.js';
+import { PushHandler } from '../../daemon/subsystem/push-handler.js';
+import { RequestError } from '../../daemon/request-error.js';
 import { readPush, type PushReply, type Reading } from '../../sources/push/exchange.js';
 import { InputError } from '../../text/input-error.js';
 import { API, type App } from '../app.js';
@@ -56,7 +56,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
   const intake = new Intake();
 
   async function read(body: Buffer): Promise<Reading> {
-    const reading = await readPush(body, daemon.rulebook.ruleset.monitor.timezone);
+    const reading = await readPush(body, daemon.reloader.ruleset.monitor.timezone);
     // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
     // wait only ends this turn of the event loop; sockets are read during the second.
     await setImmediate();
@@ -68,7 +68,8 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
   async function receive({ push, complaints }: Reading): Promise<PushReply | string> {
     const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
     const { ssid } = subsystem;
-    if (!(subsystem instanceof Receiver)) throw new Refusal('unknown', `the source of ${ssid} is not of type push`);
+    if (!(subsystem instanceof PushHandler))
+      throw new RequestError('unknown', `the source of ${ssid} is not of type push`);
     if (!subsystem.owned) return ssid;
     for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
     return subsystem.receive(push);

@@ -1,6 +1,6 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { statusOf, subsystemStatusOf } from '../../daemon/status.js';
+import { statusOf, subsystemStatusOf } from '../../daemon/views/status.js';
 import { API, type App } from '../app.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
 import { problems } from '../problem.js';

@@ -1,8 +1,8 @@
 import Type, { type TOptional, type TString } from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { Refusal } from '../../daemon/refusal.js';
-import { listThreads, MASKED_FIELDS, THREAD_ORDERS } from '../../daemon/thread-list.js';
-import { explain } from '../../engine/explain.js';
+import { RequestError } from '../../daemon/request-error.js';
+import { listThreads, MASKED_FIELDS, THREAD_ORDERS } from '../../daemon/views/thread-list.js';
+import { explain } from '../../engine/index.js';
 import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { didYouMean } from '../../text/nearest.js';
@@ -66,14 +66,15 @@ export function threadRoutes(app: App, daemon: Daemon): void {
     const { ssid, owned, engine } = subsystemNamed(daemon, request.params.ssid);
     if (!owned) return forwardToOwner(daemon, ssid, request, reply);
     const { token } = request.params;
-    const track = engine.track(token);
-    if (!track) throw new Refusal('unknown', `${ssid} has no thread ${token}: it has ended, or is a parallel task`);
-    const scene = engine.scene(daemon.snoozes.restraintsOn(ssid));
-    const waitedOnBy = [...engine.seen()].filter(({ thread }) => scene.waiters.blockersOf(thread).includes(token));
+    const tracked = engine.tracked(token);
+    if (!tracked)
+      throw new RequestError('unknown', `${ssid} has no thread ${token}: it has ended, or is a parallel task`);
+    const context = engine.context(daemon.snoozes.holdsOn(ssid));
+    const waitedOnBy = [...engine.seen()].filter(({ thread }) => context.waiters.blockersOf(thread).includes(token));
     return {
-      ...explain(track, scene, engine.ledger.state),
-      blockers: scene.waiters.blockersOf(track.thread),
-      waiters: { direct: waitedOnBy.map(({ thread }) => thread.token), total: scene.waiters.on(token) },
+      ...explain(tracked, context, engine.storedState.state),
+      blockers: context.waiters.blockersOf(tracked.thread),
+      waiters: { direct: waitedOnBy.map(({ thread }) => thread.token), total: context.waiters.on(token) },
     };
   });
 }

@@ -1,6 +1,6 @@
 import type SMTPConnection from 'nodemailer/lib/smtp-connection';
 import { messageOf } from '../../text/input-error.js';
-import { senderAddress } from '../address.js';
+import { senderAddress } from '../routing/address.js';
 import type { Notice } from '../notice.js';
 import { DEFAULTS, type SmtpSettings } from '../settings.js';
 import { base64, DeliveryError, hostOf, readAuthorities, type Channel, type Trouble } from './channel.js';

@@ -1,4 +1,4 @@
-import { clipped } from '../foreign-text.js';
+import { clipped } from '../../text/untrusted-text.js';
 import type { Item, Notice, Tone } from '../notice.js';
 
 interface Format {

@@ -1,5 +1,5 @@
 import { printable } from '../../text/format.js';
-import { duplicateTokens } from '../../thread/read-snapshot.js';
+import { duplicateTokens } from '../../thread/parse/read-snapshot.js';
 import { detailIdOf } from './details.js';
 import { consoleMessageOf, endsSection, isBreak, type Message, type Section } from './messages.js';
 import { isTask, layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';

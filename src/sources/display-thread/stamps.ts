@@ -1,5 +1,5 @@
-import type { ValueOptions } from '../../thread/field-values.js';
-import { looksLikeInstant, parseInstant } from '../../thread/instant.js';
+import type { ValueOptions } from '../../thread/parse/field-values.js';
+import { looksLikeInstant, parseInstant } from '../../thread/parse/instant.js';
 
 /** When a report was made. It is read only if it is needed, and throws if it is ambiguous. */
 export type Stamp = (options: ValueOptions) => number;

@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
 import { InputError, messageOf } from '../../text/input-error.js';
-import { Turns } from '../turns.js';
+import { Turns } from '../../async/mutex.js';
 import { BACKEND, ownBackends } from './own-backends.js';
 
 /** pg_locks.waitstart, and epochs that are exact to the microsecond. */

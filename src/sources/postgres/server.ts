@@ -1,8 +1,8 @@
-import type { Capabilities, Mechanism, Order, Outcome, Recheck } from '../../engine/decision.js';
+import type { Capabilities, Mechanism, Order, Outcome, Recheck } from '../../engine/index.js';
 import { messageOf } from '../../text/input-error.js';
 import { isInactive, isUtility, type Snapshot, type Thread } from '../../thread/thread.js';
 import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
-import { Turns } from '../turns.js';
+import { Turns } from '../../async/mutex.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
 import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER } from './statements.js';

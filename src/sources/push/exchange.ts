@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import type { Order, Outcome } from '../../engine/decision.js';
+import type { Order, Outcome } from '../../engine/index.js';
 import { printable, quoted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { didYouMean } from '../../text/nearest.js';
 import { ACTIONS } from '../../thread/actions.js';
-import { isRecord } from '../../thread/field-values.js';
-import { ENVELOPE, readSnapshot } from '../../thread/read-snapshot.js';
+import { isRecord } from '../../thread/parse/field-values.js';
+import { ENVELOPE, readSnapshot } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
 import { parseSnapshotJson } from '../snapshot-json.js';
 

@@ -1,5 +1,5 @@
 import Type, { type Static } from 'typebox';
-import type { Capabilities } from '../../engine/decision.js';
+import type { Capabilities } from '../../engine/index.js';
 import { ACTIONS, SOURCE_ACTIONS, type SourceAction } from '../../thread/actions.js';
 import { FIELD_NAMES } from '../../thread/fields.js';
 import { SsidSetting } from '../ssid.js';

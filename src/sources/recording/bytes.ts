@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { decodeEbcdic } from '../../policy/ebcdic.js';
+import { decodeEbcdic } from '../../policy/syntax/ebcdic.js';
 import { sniffUtf16 } from '../../text/encoding.js';
 import { quoted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';

@@ -1,6 +1,6 @@
 import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { FIELD_SPELLINGS, fieldNamed, foldName, unknownFieldMessage } from '../../thread/field-names.js';
+import { FIELD_SPELLINGS, fieldNamed, foldName, unknownFieldMessage } from '../../thread/parse/field-names.js';
 import { FIELDS, type FieldName } from '../../thread/fields.js';
 import type { Reading } from './options.js';
 

@@ -1,12 +1,12 @@
 import { counted, formatCount } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import type { DateOrder } from '../../thread/date-order.js';
-import { foldName } from '../../thread/field-names.js';
-import { isNoValue, readFlag, type ValueOptions } from '../../thread/field-values.js';
+import type { DateOrder } from '../../thread/parse/date-order.js';
+import { foldName } from '../../thread/parse/field-names.js';
+import { isNoValue, readFlag, type ValueOptions } from '../../thread/parse/field-values.js';
 import { FIELDS } from '../../thread/fields.js';
-import { dateOrderShownBy, parseInstant } from '../../thread/instant.js';
-import { readingAt, readMessages, readSsid, TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
-import { TOO_MANY_BYTES } from '../../thread/snapshot-size.js';
+import { dateOrderShownBy, parseInstant } from '../../thread/parse/instant.js';
+import { readingAt, readMessages, readSsid, TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
+import { TOO_MANY_BYTES } from '../../thread/parse/snapshot-size.js';
 import { MAX_SNAPSHOT_BYTES, MAX_SNAPSHOT_THREADS, type Snapshot, type Thread } from '../../thread/thread.js';
 import type { Chunks } from './bytes.js';
 import { readColumns, type ColumnMap, type Columns, type SnapshotColumn } from './csv-columns.js';

@@ -8,7 +8,7 @@ import {
   OPEN_OBJECT,
   QUOTE,
   TOO_MANY_BYTES,
-} from '../../thread/snapshot-size.js';
+} from '../../thread/parse/snapshot-size.js';
 import { MAX_SNAPSHOT_BYTES } from '../../thread/thread.js';
 import { LF, type Chunks } from './bytes.js';
 

@@ -1,8 +1,8 @@
 import { printable } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
-import { isRecord } from '../../thread/field-values.js';
-import { readingAt, readSnapshot } from '../../thread/read-snapshot.js';
-import { checkSnapshotSize } from '../../thread/snapshot-size.js';
+import { isRecord } from '../../thread/parse/field-values.js';
+import { readingAt, readSnapshot } from '../../thread/parse/read-snapshot.js';
+import { checkSnapshotSize } from '../../thread/parse/snapshot-size.js';
 import { parseSnapshotJson } from '../snapshot-json.js';
 import type { Chunks } from './bytes.js';
 import { isCutShort, jsonLines, jsonValues, type Frame } from './json-frames.js';

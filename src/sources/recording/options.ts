@@ -1,4 +1,4 @@
-import type { DateOrder } from '../../thread/date-order.js';
+import type { DateOrder } from '../../thread/parse/date-order.js';
 import type { Snapshot } from '../../thread/thread.js';
 
 export const DECIMAL_MARKS = ['point', 'comma'] as const;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Capabilities, Order, Outcome, Recheck } from '../../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../../engine/index.js';
 import { SOURCE_ACTIONS } from '../../thread/actions.js';
 import { FIELD_NAMES } from '../../thread/fields.js';
 import type { Snapshot } from '../../thread/thread.js';

@@ -1,9 +1,9 @@
 import { quoted } from '../../text/format.js';
 import { fileError, InputError } from '../../text/input-error.js';
-import { isTimezone, parseInstant } from '../../thread/instant.js';
-import { readingAt, readSsid } from '../../thread/read-snapshot.js';
+import { isTimezone, parseInstant } from '../../thread/parse/instant.js';
+import { readingAt, readSsid } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { UnknownStatuses } from '../../thread/unknown-statuses.js';
+import { UnknownStatuses } from '../../thread/parse/unknown-statuses.js';
 import { CR, LF, peek, textOf, withLineFeeds, type Chunks } from './bytes.js';
 import { columnMapOf, type ColumnMap } from './csv-columns.js';
 import { findRecordings, type RecordingFile } from './files.js';

@@ -6,7 +6,7 @@ import { gzip } from 'node:zlib';
 import Type, { type Static } from 'typebox';
 import { counted } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
-import { snapshotToJson } from '../../thread/read-snapshot.js';
+import { snapshotToJson } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
 
 const Size = Type.Union([Type.Integer({ minimum: 1 }), Type.String({ pattern: '^[1-9][0-9]{0,8} ?[KMG]i?B$' })], {

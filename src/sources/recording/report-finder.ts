@@ -1,7 +1,7 @@
 import { StringDecoder } from 'node:string_decoder';
 import { formatCount } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
+import { TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
 import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
 import { MAX_DETAIL_LINES } from '../display-thread/details.js';
 import { Margins } from '../display-thread/margins.js';

@@ -1,5 +1,5 @@
 import { InputError } from '../../text/input-error.js';
-import { duplicateTokens, readingAt, readSsid, TOO_MANY_THREADS } from '../../thread/read-snapshot.js';
+import { duplicateTokens, readingAt, readSsid, TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
 import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
 import type { Report, ReportedThread } from '../display-thread/parse.js';
 import { Sightings } from '../display-thread/sightings.js';

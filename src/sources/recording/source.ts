@@ -1,5 +1,5 @@
 import Type from 'typebox';
-import { DATE_ORDERS } from '../../thread/date-order.js';
+import { DATE_ORDERS } from '../../thread/parse/date-order.js';
 import type { SourceType } from '../source.js';
 import { SsidSetting } from '../ssid.js';
 import { DECIMAL_MARKS, type RecordingOptions } from './options.js';

@@ -1,4 +1,4 @@
-import type { Mechanism, Outcome, Recheck } from '../../engine/decision.js';
+import type { Mechanism, Outcome, Recheck } from '../../engine/index.js';
 import { hasOwnAddressSpace, isDistributed, isSameThread, isUtility } from '../../thread/thread.js';
 import type { Snapshot, Thread } from '../../thread/thread.js';
 import { notSent } from '../source.js';

@@ -1,4 +1,4 @@
-import type { Mechanism, Order, Outcome } from '../../engine/decision.js';
+import type { Mechanism, Order, Outcome } from '../../engine/index.js';
 import { printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { isDatabaseAccess, isInactive, type Thread } from '../../thread/thread.js';

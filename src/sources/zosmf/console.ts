@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Turns } from '../turns.js';
+import { Turns } from '../../async/mutex.js';
 import { MAX_REPLY_BYTES, ZosmfError, type Endpoint } from './endpoint.js';
 import { Shared } from './shared.js';
 

@@ -2,7 +2,7 @@ import type { SecureContextOptions } from 'node:tls';
 import { Agent, type Dispatcher } from 'undici';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
-import { Turns } from '../turns.js';
+import { Turns } from '../../async/mutex.js';
 import { Shared } from './shared.js';
 
 /** About 100,000 remote threads, with their detail lines. */

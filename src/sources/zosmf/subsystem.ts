@@ -1,4 +1,4 @@
-import type { Capabilities, Order, Outcome, Recheck } from '../../engine/decision.js';
+import type { Capabilities, Order, Outcome, Recheck } from '../../engine/index.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
 import { CONNECTION_TYPES, type ConnectionType } from '../../thread/connection-types.js';

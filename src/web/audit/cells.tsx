@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import { columnOf, type ColumnName, type ViewedRow } from '../../store/columns.js';
+import { columnOf, type ColumnName, type ViewedRow } from '../../store/audit/columns.js';
 import { formatAmount } from '../../text/format.js';
 import { Badge, StatusMark, toneOfRow } from '../parts/marks.js';
 import { amount, dateAndTime, named, unitOfReason, UNKNOWN } from '../words.js';

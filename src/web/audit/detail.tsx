@@ -1,4 +1,4 @@
-import { COLUMN_NAMES, COLUMNS, storyOf, type AuditRow, type ColumnName } from '../../store/columns.js';
+import { COLUMN_NAMES, COLUMNS, storyOf, type AuditRow, type ColumnName } from '../../store/audit/columns.js';
 import { Facts, Panel, Part, ReadState } from '../parts/blocks.js';
 import { StatusMark } from '../parts/marks.js';
 import { usePolled } from '../polling.js';

@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks';
-import { COLUMN_NAMES, COLUMNS, columnOf, isColumn, VIEW_NAMES } from '../../store/columns.js';
+import { COLUMN_NAMES, COLUMNS, columnOf, isColumn, VIEW_NAMES } from '../../store/audit/columns.js';
 import { ACTION_STATUSES, ACTIONS } from '../../thread/actions.js';
 import { closeDialog, Dialog, openDialog } from '../parts/dialog.js';
 import { choicesOf, Select, TextFilter, type Choices } from '../parts/fields.js';

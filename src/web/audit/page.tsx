@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { AuditPage as Rows } from '../../store/audit-query.js';
-import { COLUMNS, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../../store/columns.js';
+import type { AuditPage as Rows } from '../../store/audit/query.js';
+import { COLUMNS, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../../store/audit/columns.js';
 import { formatCount } from '../../text/format.js';
 import { movedBy } from '../keyboard.js';
 import { Empty, ReadState } from '../parts/blocks.js';

@@ -1,4 +1,4 @@
-import type { AuditPage } from '../../store/audit-query.js';
+import type { AuditPage } from '../../store/audit/query.js';
 import { Part, ReadState } from '../parts/blocks.js';
 import { Dot, toneOfRow } from '../parts/marks.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';

@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks';
-import type { Verification } from '../../store/verify.js';
+import type { Verification } from '../../store/audit/verify.js';
 import { counted } from '../../text/format.js';
 import { asApiError, download, get } from '../api.js';
 import { Facts, Note, ReadState } from '../parts/blocks.js';

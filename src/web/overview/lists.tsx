@@ -1,4 +1,4 @@
-import type { AuditPage } from '../../store/audit-query.js';
+import type { AuditPage } from '../../store/audit/query.js';
 import { formatAmount } from '../../text/format.js';
 import { get } from '../api.js';
 import { ActionMark } from '../audit/cells.js';

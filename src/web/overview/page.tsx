@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import type { Status } from '../../daemon/status.js';
+import type { Status } from '../../daemon/views/status.js';
 import { counted, formatCount, formatSeconds, listed } from '../../text/format.js';
 import { Dot, type Tone } from '../parts/marks.js';
 import { linkTo } from '../route.js';

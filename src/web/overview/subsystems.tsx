@@ -1,4 +1,4 @@
-import type { SubsystemStatus } from '../../daemon/status.js';
+import type { SubsystemStatus } from '../../daemon/views/status.js';
 import { formatCount, formatSeconds } from '../../text/format.js';
 import { Card } from '../parts/blocks.js';
 import { Badge, Dot, Relative } from '../parts/marks.js';

@@ -1,12 +1,12 @@
 import { useEffect, useRef } from 'preact/hooks';
 import type { RuleDescription } from '../../policy/describe.js';
-import { exactly } from '../../store/columns.js';
+import { exactly } from '../../store/audit/columns.js';
 import type { AuditCount } from '../../store/store.js';
 import { counted, formatCount, printable } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { KIND_NAMES, KINDS, totalOf } from '../audit/counts.js';
 import { Badge, Dot, toneOf } from '../parts/marks.js';
-import { LiftButton, SnoozePolicyButton } from '../parts/restraints.js';
+import { LiftButton, SnoozePolicyButton } from '../parts/holds.js';
 import { linkTo } from '../route.js';
 import { useSession } from '../session.js';
 

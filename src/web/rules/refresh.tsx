@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import type { Refreshed, RefreshRequest } from '../../daemon/rulebook.js';
+import type { Refreshed, RefreshRequest } from '../../daemon/rules/reloader.js';
 import { asApiError, post, type ApiError } from '../api.js';
 import { Note } from '../parts/blocks.js';
 import { announce, closeDialog, Dialog, Failure } from '../parts/dialog.js';

@@ -1,5 +1,5 @@
-import type { Trial } from '../../daemon/rule-changes.js';
-import type { Refreshed } from '../../daemon/rulebook.js';
+import type { Trial } from '../../daemon/rules/rule-changes.js';
+import type { Refreshed } from '../../daemon/rules/reloader.js';
 import { formatDiagnostic, type Diagnostic, type Severity } from '../../policy/diagnostic.js';
 import { counted, formatCount, printable } from '../../text/format.js';
 import { Facts, Note, Part } from '../parts/blocks.js';

@@ -1,5 +1,5 @@
 import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
-import { STATEMENT_WORDS } from '../../policy/statement.js';
+import { STATEMENT_WORDS } from '../../policy/syntax/statement.js';
 import { printable } from '../../text/format.js';
 
 /** A longer file is shown as plain text, which a browser lays out quickly. */

@@ -3,7 +3,7 @@ import { counted, listed, printable } from '../../text/format.js';
 import type { ApiError } from '../api.js';
 import { Note } from '../parts/blocks.js';
 import { Relative } from '../parts/marks.js';
-import { LiftButton, subjectOf, termsOf } from '../parts/restraints.js';
+import { LiftButton, subjectOf, termsOf } from '../parts/holds.js';
 import { useSession } from '../session.js';
 import { moment, named, sentence } from '../words.js';
 

@@ -9,7 +9,7 @@ import { Empty, Facts, Note } from '../parts/blocks.js';
 import { closeDialog, Dialog, openDialog, Overlays } from '../parts/dialog.js';
 import { IconButton } from '../parts/icon.js';
 import { Badge, Dot } from '../parts/marks.js';
-import { PauseButton } from '../parts/restraints.js';
+import { PauseButton } from '../parts/holds.js';
 import { go, linkTo, route, type Route } from '../route.js';
 import { RulesPage } from '../rules/page.js';
 import { useSession } from '../session.js';

@@ -1,7 +1,7 @@
 import { post } from '../api.js';
 import { Facts, Note } from '../parts/blocks.js';
 import { Confirm, openDialog } from '../parts/dialog.js';
-import { impose, LiftButton, SNOOZE_SPANS } from '../parts/restraints.js';
+import { impose, LiftButton, SNOOZE_SPANS } from '../parts/holds.js';
 import { pathTo } from '../route.js';
 import { useMay, useSession } from '../session.js';
 import { amount, moment, named } from '../words.js';

@@ -1,8 +1,8 @@
 import type { ComponentChildren } from 'preact';
-import type { ListedThread, ThreadOrder } from '../../daemon/thread-list.js';
+import type { ListedThread, ThreadOrder } from '../../daemon/views/thread-list.js';
 import { formatCount } from '../../text/format.js';
 import { ACTIONS, terminates } from '../../thread/actions.js';
-import type { Verdict } from '../../engine/explain.js';
+import type { Verdict } from '../../engine/index.js';
 import { Badge, Meter, Relative, toneOf } from '../parts/marks.js';
 import { linkTo, amended, type Query } from '../route.js';
 import { byDaemonClock, useSession } from '../session.js';

@@ -1,4 +1,4 @@
-import { exactly } from '../../store/columns.js';
+import { exactly } from '../../store/audit/columns.js';
 import { formatCount, listed, printable } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';

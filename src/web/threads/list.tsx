@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import type { ListedThread } from '../../daemon/thread-list.js';
+import type { ListedThread } from '../../daemon/views/thread-list.js';
 import { movedBy } from '../keyboard.js';
 import { SortButton, sortOf } from '../parts/fields.js';
 import { THREAD_COLUMNS, type ThreadPage } from './columns.js';

@@ -1,5 +1,5 @@
 import { useRef } from 'preact/hooks';
-import type { Explanation } from '../../engine/explain.js';
+import type { Explanation } from '../../engine/index.js';
 import { ApiError } from '../api.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { pathTo } from '../route.js';

@@ -1,5 +1,5 @@
-import type { Reading, Verdict } from '../../engine/explain.js';
-import type { ViewedRow } from '../../store/columns.js';
+import type { Reading, Verdict } from '../../engine/index.js';
+import type { ViewedRow } from '../../store/audit/columns.js';
 import { counted, formatAmount } from '../../text/format.js';
 import { ACTIONS, isHarsher, type Action } from '../../thread/actions.js';
 import { Icon } from '../parts/icon.js';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { parseDisplayThread } from '../../../src/sources/display-thread/parse.js';
 import { DISPLAY_THREAD_FIELDS, Sightings } from '../../../src/sources/display-thread/sightings.js';
-import { isCanonicalThread } from '../../../src/thread/canonical-thread.js';
+import { isCanonicalThread } from '../../../src/thread/parse/canonical-thread.js';
 import { HEADER, remoteDetail, remoteRow, reply, report, row, section } from '../../support/display-thread.js';
 
 const tokensOf = ({ threads }) => threads.map(({ token }) => token);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { withLastKnownNames } from '../../../src/engine/gaps.js';
+import { withLastKnownNames } from '../../../src/engine/tracking/gaps.js';
 import { parseDisplayThread } from '../../../src/sources/display-thread/parse.js';
 import { remoteDetail, remoteRow, reply, report, row } from '../../support/display-thread.js';
 

@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import t from 'tap';
 import { InputError } from '../../../src/text/input-error.js';
-import { readSnapshot, snapshotToJson } from '../../../src/thread/read-snapshot.js';
+import { readSnapshot, snapshotToJson } from '../../../src/thread/parse/read-snapshot.js';
 import { remoteDetail, remoteRow, reply, report, row } from '../../support/display-thread.js';
 import { folderWith } from '../../support/program.js';
 import { readAll, readContent } from '../../support/recordings.js';

@@ -5,7 +5,7 @@ import Type from 'typebox';
 import { Recorder, RecordSetting } from '../../../src/sources/recording/recorder.js';
 import { recordingSource } from '../../../src/sources/recording/source.js';
 import { readCheckedYaml } from '../../../src/text/checked-yaml.js';
-import { snapshotToJson } from '../../../src/thread/read-snapshot.js';
+import { snapshotToJson } from '../../../src/thread/parse/read-snapshot.js';
 import { eventually, folderWith } from '../../support/program.js';
 import { readAll } from '../../support/recordings.js';
 

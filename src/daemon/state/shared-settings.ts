@@ -1,0 +1,50 @@
+import type { Commit } from '../../store/store.js';
+import type { Entry, StoreGateway } from './store-gateway.js';
+import { Mutex } from '../../async/sleep.js';
+
+/** The daemon's copy of what the store holds for all replicas and across restarts: the rules in force, snoozes, the pause. */
+export class SharedSettings {
+  private values = new Map<string, unknown>();
+  /** A change failed, but may have been written all the same. */
+  private doubtful = true;
+  private readonly mutex = new Mutex();
+  private readonly listeners: (() => Promise<void>)[] = [];
+
+  constructor(private readonly gateway: StoreGateway) {}
+
+  get all(): ReadonlyMap<string, unknown> {
+    return this.values;
+  }
+
+  /** `listener` runs after every read and change, before anyone goes on with the new values. */
+  onChange(listener: () => Promise<void>): void {
+    this.listeners.push(listener);
+  }
+
+  /** Called before each decision, so that a pause or a refresh on one replica binds the others at once. */
+  async sync(): Promise<void> {
+    if (!this.gateway.store.shared && !this.doubtful) return;
+    await this.mutex.run(async () => {
+      this.values = await this.gateway.use((store) => store.settings());
+      for (const listener of this.listeners) await listener();
+      this.doubtful = false;
+    });
+  }
+
+  /** Takes effect only once its audit row is committed. Undefined deletes a key. */
+  change(entry: Entry, settings: ReadonlyMap<string, unknown>, ruleset?: Commit['ruleset']): Promise<void> {
+    return this.mutex.run(async () => {
+      try {
+        await this.gateway.note(entry, { settings, ruleset });
+        for (const [key, value] of settings) {
+          if (value === undefined) this.values.delete(key);
+          else this.values.set(key, value);
+        }
+        for (const listener of this.listeners) await listener();
+      } catch (error) {
+        this.doubtful = true;
+        throw error;
+      }
+    });
+  }
+}

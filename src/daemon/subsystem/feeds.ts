@@ -1,0 +1,39 @@
+import type { Messengers } from '../../notify/channels/tso.js';
+import { isPushed, openFeeds, type Feed, type SourceSettings } from '../../sources/registry.js';
+import type { SourceContext } from '../../sources/source.js';
+import { InputError } from '../../text/input-error.js';
+import type { Config } from '../../config/config.js';
+
+export interface OpenFeed {
+  feed: Feed;
+  settings: SourceSettings;
+}
+
+export const messengersOf = (feeds: readonly OpenFeed[]): Messengers =>
+  new Map(feeds.map(({ feed }) => [feed.ssid, isPushed(feed) ? {} : feed]));
+
+export async function closeFeeds(feeds: readonly OpenFeed[]): Promise<void> {
+  await Promise.allSettled(feeds.flatMap(({ feed }) => (isPushed(feed) ? [] : feed.close())));
+}
+
+/** Opens every configured source, one feed to a subsystem. It connects to nothing. */
+export async function openConfiguredFeeds(
+  { settings: { sources }, sourceTypes, resolvePath, placeOf }: Config,
+  context: Omit<SourceContext, 'resolvePath'>,
+): Promise<OpenFeed[]> {
+  const feeds: OpenFeed[] = [];
+  for (const [index, settings] of sources.entries()) {
+    try {
+      for (const feed of await openFeeds(settings, sourceTypes, { ...context, resolvePath })) {
+        const taken = feeds.some((other) => other.feed.ssid === feed.ssid);
+        feeds.push({ feed, settings });
+        if (taken) throw new InputError(`${feed.ssid} has a source already, and two would act on its threads twice`);
+      }
+    } catch (error) {
+      await closeFeeds(feeds);
+      if (!(error instanceof InputError)) throw error;
+      throw new InputError(`${placeOf(['sources', index])}: error: sources[${index}]: ${error.message}`);
+    }
+  }
+  return feeds;
+}

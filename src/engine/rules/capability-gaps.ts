@@ -1,0 +1,116 @@
+import type { Criteria, Limit, Ruleset, Selector, Threshold } from '../../policy/ruleset.js';
+import { listed } from '../../text/format.js';
+import type { FieldName } from '../../thread/fields.js';
+import { MEASURES, type Measure } from '../../thread/measures.js';
+import type { Thread } from '../../thread/thread.js';
+import type { Capabilities } from '../decision.js';
+
+/** A statement that needs something that a subsystem's source lacks. */
+export interface CapabilityGap {
+  line: number;
+  statement: 'LIMIT' | 'EXCLUDE' | 'NO_ACTION' | 'EXIT';
+  message: string;
+}
+
+/** UOW_IDLE needs one field of each: where the thread is, a sign of an open unit of work, and a sign of life. */
+const UOW_IDLE_NEEDS: FieldName[][] = [
+  ['where'],
+  ['pageLocks', 'locks', 'uowElapsed'],
+  ['idle', 'sql', 'getpages', ...MEASURES.SQL.fields],
+];
+
+/** What a threshold needs that `has` denies, in words. A sum needs only one of its parts. */
+export function lackOf(threshold: Threshold, has: (field: FieldName) => boolean): string | undefined {
+  const { scope, measure: name, pool } = threshold;
+  const measure: Measure = MEASURES[name];
+  if (name === 'IDLE') {
+    const unmet = UOW_IDLE_NEEDS.filter((fields) => !fields.some(has));
+    return unmet.map((fields) => listed(fields.slice(0, 3), 'or')).join(', and ') || undefined;
+  }
+  if (scope === 'UOW' && name === 'ELAPSED' && has('uowElapsed')) return undefined;
+  let parts: FieldName[] = [...(measure.total ? [measure.total] : []), ...measure.fields];
+  if (name === 'WAITERS') parts = ['blockedBy'];
+  else if (name === 'PAGE_LOCKS' && scope === 'MAX') parts.push('peakPageLocks');
+  else if (pool !== undefined) parts = ['getpagesByPool'];
+  if (!parts.some(has)) return listed(parts, 'or');
+  return scope === 'UOW' && !measure.level && !has('commits') ? 'commits' : undefined;
+}
+
+/** The fields without which a selector never matches. In a protection, a mask of % alone needs none. */
+export const fieldsNeededBy = ({ fields, matchesInProtection }: Selector, protects: boolean): readonly FieldName[] =>
+  protects && matchesInProtection?.({ token: 1 }) ? [] : fields;
+
+function selectorGaps({ selectors }: Criteria, { fields }: Capabilities, protects = false): string[] {
+  return selectors.flatMap((selector) => {
+    const lacking = fieldsNeededBy(selector, protects).filter((field) => !fields.has(field));
+    return lacking.length ? [`${selector.text} needs ${listed(lacking)}`] : [];
+  });
+}
+
+/** A selector names a value if it matches that one and not any other, as a negated list or a lone % would. */
+function names({ fields, matches }: Selector, field: FieldName, value: string): boolean {
+  const threadWith = (given: string) => ({ token: 1, [field]: given }) as Thread;
+  return fields.includes(field) && matches(threadWith(value)) && !matches(threadWith('?'));
+}
+
+function protectionGaps(protection: Criteria, capabilities: Capabilities): string[] {
+  const unnamed = Object.entries(capabilities.neverGiven ?? {}).flatMap(([field, values]) =>
+    protection.selectors.flatMap((selector) => {
+      const named = values.filter((value) => names(selector, field as FieldName, value));
+      return named.length ? `${selector.text} needs ${field} ${listed(named)}, which it never gives such work` : [];
+    }),
+  );
+  return [...selectorGaps(protection, capabilities, true), ...unnamed];
+}
+
+/** Why a statement matches no thread of a source that has only some connection types, if that is so. */
+export function foreignTypesOf({ selectors }: Criteria, { connectionTypes }: Capabilities): string | undefined {
+  if (!connectionTypes) return undefined;
+  const samples = connectionTypes.flatMap((connectionType) =>
+    ['TSO', 'BATCH'].map((connection) => ({ token: 1, connectionType, connection })),
+  );
+  const futile = selectors.find((selector) => {
+    if (!selector.fields.includes('connectionType')) return false;
+    // TRANSACTION, which is about CICS threads whatever its masks.
+    if (selector.fields.includes('correlation')) return !connectionTypes.includes('CICS');
+    return !samples.some(selector.matches);
+  });
+  return futile && `${futile.text} never matches, as its threads are of type ${listed(connectionTypes, 'or')}`;
+}
+
+function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
+  const has = (field: FieldName) => capabilities.fields.has(field);
+  const gaps = selectorGaps(limit, capabilities);
+  if (gaps.length) gaps.push(`${gaps.pop() ?? ''}, so it selects no thread there`);
+  for (const threshold of limit.thresholds) {
+    const lack = lackOf(threshold, has);
+    if (lack) gaps.push(`${threshold.operand} needs ${lack}`);
+  }
+  if (limit.rollbackLimit !== undefined && !MEASURES.CHANGED.fields.some(has)) {
+    gaps.push(`ROLLBACK_LIMIT needs ${listed(MEASURES.CHANGED.fields, 'or')}`);
+  }
+  for (const action of limit.ladder) {
+    if (action !== 'WARN' && action !== 'PGM' && !capabilities.actions.has(action))
+      gaps.push(`it has ACTION ${action}`);
+  }
+  return gaps;
+}
+
+export function capabilityGapsOf(ruleset: Ruleset, ssid: string, capabilities: Capabilities): CapabilityGap[] {
+  const spots: CapabilityGap[] = [];
+  if (!ruleset.monitor.monitors(ssid)) return spots;
+  const add = (statement: CapabilityGap['statement'], name: string, criteria: Criteria, gaps: string[]) => {
+    if (!gaps.length || !criteria.appliesTo(ssid)) return;
+    const message = `${statement}${name && ` ${name}`} asks for what the source of ${ssid} lacks: ${gaps.join('; ')}`;
+    spots.push({ line: criteria.line, statement, message });
+  };
+  for (const limit of ruleset.limits) add('LIMIT', limit.id, limit, limitGaps(limit, capabilities));
+  for (const exclude of ruleset.excludes) add('EXCLUDE', exclude.id, exclude, protectionGaps(exclude, capabilities));
+  for (const noAction of ruleset.noActions) add('NO_ACTION', '', noAction, protectionGaps(noAction, capabilities));
+  for (const exit of ruleset.exits) add('EXIT', exit.name, exit, selectorGaps(exit, capabilities));
+  return spots;
+}
+
+/** A protection that cannot see protects nothing, so its subsystem runs in warn mode. */
+export const isProtectionGap = ({ statement }: CapabilityGap): boolean =>
+  statement === 'EXCLUDE' || statement === 'NO_ACTION';

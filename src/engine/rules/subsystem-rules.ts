@@ -1,0 +1,194 @@
+import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector } from '../../policy/ruleset.js';
+import type { TimeWindow } from '../../policy/values/time-window.js';
+import { SOURCE_ACTIONS, type Action } from '../../thread/actions.js';
+import { GETTERS, type Getter } from '../../thread/field-getters.js';
+import { FIELD_NAMES, type FieldName } from '../../thread/fields.js';
+import { unpadded } from '../../thread/names.js';
+import { isWaiting, type Thread } from '../../thread/thread.js';
+import { capabilityGapsOf, isProtectionGap, type CapabilityGap } from './capability-gaps.js';
+import type { Capabilities } from '../decision.js';
+import { CounterReaders, type IndexedThreshold } from '../evaluate/counter-readers.js';
+import { doubtsAbout, type Doubt } from '../evaluate/doubt.js';
+import { isInDoubt, LASTING_NAMES, withoutGaps } from '../tracking/gaps.js';
+import { compileThreshold } from '../evaluate/readings.js';
+import { SelectorIndex } from './selector-index.js';
+
+export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
+
+/** A LIMIT as it runs on one subsystem. */
+export interface ActiveLimit {
+  limit: Limit;
+  /** Counts and windows are kept under this, so they last exactly as long as the policy's meaning does. */
+  key: string;
+  /** A lone WARN in warn mode. */
+  ladder: readonly Action[];
+  /** How many warnings come before the next step. */
+  warnings: number;
+  /** The rest repeats what every wakeup needs of the LIMIT, so that a thousand policies fit the processor's cache. */
+  compiledThresholds: readonly IndexedThreshold[];
+  /** LOGIC(AND) */
+  needsAll: boolean;
+  hours: TimeWindow | undefined;
+  /** MINMAX_INTERVAL, if a threshold uses it. */
+  intervalMs: number | undefined;
+}
+
+/** The statements whose selectors match a thread, whatever the time. */
+export interface Selection {
+  rules: SubsystemRules;
+  policies: readonly ActiveLimit[];
+  excludes: readonly Exclude[];
+  noActions: readonly NoAction[];
+  exits: readonly Exit[];
+  doubts: readonly Doubt[];
+  /** Why its names alone keep every policy off it: it is Db2's own job, or the monitor's plan. */
+  exempt: string | undefined;
+  /** A protection or an exit matches its names, so they must outlast a restart. */
+  isProtected: boolean;
+}
+
+export interface RulesOptions {
+  /** Beats MONITOR MODE. */
+  mode?: Mode;
+  capabilities?: Capabilities;
+}
+
+function policyOf(limit: Limit, warnMode: boolean, readers: CounterReaders): ActiveLimit {
+  const softened = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
+  const ladder: readonly Action[] = softened ? ['WARN'] : limit.ladder;
+  const once = ladder.length === 1 && !limit.notifyOnWarning;
+  const compiledThresholds = limit.thresholds.map((threshold) => readers.add(compileThreshold(threshold, limit)));
+  return {
+    limit,
+    // A warning given in warn mode promised no cancel, so it must not count towards one.
+    key: `${limit.id} ${limit.fingerprint}${softened ? ' warn' : ''}`,
+    ladder,
+    warnings: !ladder.includes('WARN') ? 0 : once ? 1 : limit.pace.maximum,
+    compiledThresholds,
+    needsAll: limit.logic === 'AND',
+    hours: limit.window,
+    intervalMs: compiledThresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN')?.intervalMs,
+  };
+}
+
+const NO_DOUBTS: readonly Doubt[] = [];
+
+/** A statement's selectors as a protection uses them. */
+const protecting = ({ selectors }: Criteria): Selector[] =>
+  selectors.map((it) => (it.matchesInProtection ? { ...it, matches: it.matchesInProtection, anchor: undefined } : it));
+
+const isLasting = (field: FieldName) => (LASTING_NAMES as FieldName[]).includes(field);
+
+const fieldsOf = (statements: readonly Criteria[]) => [
+  ...new Set(statements.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields))),
+];
+
+/** A new list of the same blockers changes no selection. */
+const getterOf = (field: FieldName): Getter => (field === 'blockedBy' ? isWaiting : GETTERS[field]);
+
+/** What identifies a thread, and what the built-in protections read. */
+const ALWAYS_REMEMBERED: readonly FieldName[] = [
+  ...(['uniqueness', 'started', 'authid', 'plan', 'correlation', 'connection', 'jobname', 'asid', 'system'] as const),
+  ...(['status', 'where', 'protected'] as const),
+];
+
+/** A rule set as it applies to one subsystem and its source. */
+export class SubsystemRules {
+  readonly capabilities: Capabilities;
+  readonly monitored: boolean;
+  readonly capabilityGaps: readonly CapabilityGap[];
+  readonly mode: Mode;
+  readonly policies: readonly ActiveLimit[];
+  /** A thread's selection stands until one of these changes. */
+  readonly selectedBy: readonly Getter[];
+  /** Those of them that are not LASTING_NAMES. */
+  readonly alsoSelectedBy: readonly Getter[];
+  /** The fields that an EXCLUDE, a NO_ACTION or an implicit exit reads. */
+  readonly protectingFields: readonly FieldName[];
+  readonly rememberedFields: readonly FieldName[];
+  readonly timeWindows: readonly TimeWindow[];
+  readonly readers = new CounterReaders();
+  private readonly limits: SelectorIndex<ActiveLimit>;
+  private readonly excludes: SelectorIndex<Exclude>;
+  private readonly noActions: SelectorIndex<NoAction>;
+  private readonly exits: SelectorIndex<Exit>;
+  /** The protections that also read a transient field, by their lasting names alone. */
+  private readonly partlyLasting: SelectorIndex<Selector[]>;
+  private readonly protections: readonly (Exclude | NoAction)[];
+  private readonly limitFields: readonly FieldName[];
+
+  constructor(
+    readonly ruleset: Ruleset,
+    readonly ssid: string,
+    { mode = ruleset.monitor.mode, capabilities = EVERY_CAPABILITY }: RulesOptions = {},
+  ) {
+    this.capabilities = capabilities;
+    this.monitored = ruleset.monitor.monitors(ssid);
+    this.capabilityGaps = capabilityGapsOf(ruleset, ssid, capabilities);
+    this.mode = this.capabilityGaps.some(isProtectionGap) ? 'WARN' : mode;
+
+    // WAITING matches nothing on a source that cannot see lock waits.
+    const canMatch = ({ fields }: Selector) => !fields.includes('blockedBy') || capabilities.fields.has('blockedBy');
+    const applying = <Item extends Criteria>(items: Item[]) => items.filter((item) => item.appliesTo(ssid));
+    const matchable = <Item extends Criteria>(items: Item[]) => items.filter((it) => it.selectors.every(canMatch));
+    const limits = this.monitored ? applying(ruleset.limits) : [];
+    const excludes = matchable(applying(ruleset.excludes));
+    const noActions = matchable(applying(ruleset.noActions));
+    const exits = matchable(applying(ruleset.exits)).filter(({ implicit }) => implicit);
+    this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN', this.readers));
+    const selecting = this.policies.filter(({ limit }) => limit.selectors.every(canMatch));
+    this.limits = new SelectorIndex(selecting, ({ limit }) => limit.selectors);
+    this.excludes = new SelectorIndex(excludes, protecting);
+    this.noActions = new SelectorIndex(noActions, protecting);
+    this.exits = new SelectorIndex(exits, protecting);
+    this.protections = [...excludes, ...noActions];
+
+    const guards = [...this.protections, ...exits];
+    const partlyLasting = guards.flatMap((statement) => {
+      const lasting = protecting(statement).filter(({ fields }) => fields.every(isLasting));
+      return lasting.length && lasting.length < statement.selectors.length ? [lasting] : [];
+    });
+    this.partlyLasting = new SelectorIndex(partlyLasting, (selectors) => selectors);
+    this.limitFields = fieldsOf(limits);
+    this.protectingFields = fieldsOf(guards);
+    const remembered = [...ALWAYS_REMEMBERED, ...this.protectingFields.filter((field) => field !== 'blockedBy')];
+    this.rememberedFields = [...new Set(remembered)];
+    const fields = [...new Set<FieldName>([...this.limitFields, ...this.protectingFields, 'plan', 'jobname'])];
+    this.selectedBy = fields.map(getterOf);
+    this.alsoSelectedBy = fields.filter((field) => !isLasting(field)).map(getterOf);
+    this.timeWindows = [...limits, ...guards].flatMap(({ window }) => window ?? []);
+  }
+
+  /** `guarded` is the thread as protections see it. */
+  select(thread: Thread, guarded = thread): Selection {
+    const excludes = this.excludes.matching(guarded);
+    const noActions = this.noActions.matching(guarded);
+    const exits = this.exits.matching(guarded);
+    const inDoubt = this.protectingFields.some((field) => isInDoubt(guarded, field));
+    const matches = excludes.length + noActions.length + exits.length + this.partlyLasting.matching(guarded).length;
+    return {
+      rules: this,
+      policies: this.limits.matching(withoutGaps(thread, this.limitFields)),
+      excludes,
+      noActions,
+      exits,
+      doubts: inDoubt ? doubtsAbout(guarded, this.protections) : NO_DOUBTS,
+      exempt: this.exemptionByName(guarded),
+      isProtected: matches > 0 || inDoubt,
+    };
+  }
+
+  /** The thread belongs to the subsystem's own MSTR or DBM1 address space. */
+  isOwnJob({ jobname = '' }: Thread): boolean {
+    const job = unpadded(jobname).toUpperCase();
+    return job.startsWith(this.ssid) && ['MSTR', 'DBM1'].includes(job.slice(this.ssid.length));
+  }
+
+  private exemptionByName(thread: Thread): string | undefined {
+    const { monitorPlan } = this.ruleset.monitor;
+    if (this.isOwnJob(thread)) return "it belongs to one of Db2's own address spaces";
+    return monitorPlan && unpadded(thread.plan ?? '').toUpperCase() === monitorPlan
+      ? 'it runs the MONITOR_PLAN'
+      : undefined;
+  }
+}

@@ -1,0 +1,246 @@
+import { isOpen } from '../../policy/values/time-window.js';
+import type { Thread } from '../../thread/thread.js';
+import { AddressSpaces } from './address-spaces.js';
+import { GRACE_WAKEUPS } from './gaps.js';
+import { SkipCache } from '../evaluate/skip-cache.js';
+import { isNextRowOf, successorKey } from './identity.js';
+import { evaluate } from '../evaluate/evaluate.js';
+import type { FoldedThreads } from './parallel-tasks.js';
+import { remember, type RememberedThread } from './remembered.js';
+import type { SubsystemRules } from '../rules/subsystem-rules.js';
+import { exemptionOf, ownExemptionOf, type EvalContext } from '../evaluate/context.js';
+import type { EnforcementState, SubsystemState } from '../enforce/state.js';
+import { TrackedThread } from './tracked-thread.js';
+
+/** Partial snapshots end nothing, so a thread on no ladder is forgotten after this long out of sight. */
+const OUT_OF_SIGHT_MS = 24 * 3_600_000;
+
+/** Threads are recognised a few ahead, in short loops, in which the processor fetches their tracks side by side. */
+const BATCH = 32;
+
+/** What a snapshot showed that calls for a decision. */
+export interface TrackerUpdate {
+  /** The threads that are in breach or on a ladder, in the snapshot's order. */
+  concerned: TrackedThread[];
+  /** Those on a ladder that are gone. */
+  ended: TrackedThread[];
+  remembered: RememberedThread[];
+}
+
+/** The threads of one subsystem, followed from snapshot to snapshot. */
+export class ThreadTracker {
+  private readonly tracks = new Map<number, TrackedThread>();
+  /** Counts snapshots since this was made; the ledger's own count goes back with a `restore`. */
+  private sightings = 0;
+  private readonly skipCache = new SkipCache();
+  /** The last snapshot's tracks, in its order. It must hold none that has left `tracks`, which would be revived. */
+  private lineUp: (TrackedThread | undefined)[] = [];
+  /** Which time windows were open at it. */
+  private openHours = '';
+  /** The last snapshot's rows with token 0, which cannot be followed. */
+  private tokenless: Thread[] = [];
+  private spaces: AddressSpaces<TrackedThread> | undefined;
+  /** The next snapshot follows a restart that lost the names of the protected threads. */
+  private namesWereLost = false;
+
+  get(token: number): TrackedThread | undefined {
+    return this.tracks.get(token);
+  }
+
+  /** The threads of the last snapshot. */
+  *seen(): Generator<TrackedThread> {
+    for (const tracked of this.tracks.values())
+      if (tracked.wakeup === this.sightings && tracked.wakeup > 0) yield tracked;
+  }
+
+  /** The threads, in sight or not, that may be in this thread's address space. */
+  threadsWith(thread: Thread, rules: SubsystemRules): TrackedThread[] {
+    this.spaces ??= new AddressSpaces([
+      ...this.tracks.values(),
+      ...this.tokenless.map((row) => new TrackedThread(row, rules)),
+    ]);
+    return this.spaces.sharedWith(thread);
+  }
+
+  /** After a step of the clock, the time since an earlier snapshot is not known. */
+  forgetTimes(): void {
+    for (const tracked of this.tracks.values()) {
+      tracked.dropWindows();
+      tracked.stillSince = undefined;
+    }
+  }
+
+  /** Starts from the protected threads that the store remembers. */
+  recall({ remembered, wakeups, at = 0 }: SubsystemState, rules: SubsystemRules): void {
+    this.tracks.clear();
+    this.namesWereLost = !remembered && wakeups > 0;
+    for (const memory of remembered ?? []) {
+      const tracked = Object.assign(new TrackedThread(memory.thread, rules, memory.key), {
+        at,
+        remembered: memory,
+        missed: memory.missed,
+      });
+      // A copy, so that the next row is checked for gaps even when it is like this one.
+      tracked.guarded = { ...memory.thread };
+      this.tracks.set(tracked.token, tracked);
+    }
+  }
+
+  /** Policies whose meaning is unchanged keep their windows and their last verdicts. */
+  setRules(rules: SubsystemRules): void {
+    this.spaces = undefined;
+    const policies = new Map(rules.policies.map((policy) => [policy.key, policy]));
+    for (const tracked of this.tracks.values()) {
+      tracked.select(rules);
+      const kept = [...(tracked.violations ?? [])].flatMap(([{ key }, violation]) => {
+        const policy = policies.get(key);
+        return policy ? [[policy, violation] as const] : [];
+      });
+      tracked.violations = kept.length ? new Map(kept) : undefined;
+    }
+  }
+
+  /** What is to be stored about the threads that are protected now, between two snapshots. */
+  remember(context: EvalContext): RememberedThread[] {
+    return [...this.tracks.values()].flatMap((tracked) => {
+      if (tracked.wakeup) tracked.remembered = remember(tracked, context, exemptionOf(tracked, context));
+      return tracked.remembered ?? [];
+    });
+  }
+
+  /** Gives each thread its standing from the store, and no other. */
+  restore(standings: ReadonlyMap<string, EnforcementState>, rules: SubsystemRules): void {
+    this.lineUp = [];
+    this.spaces = undefined;
+    for (const tracked of this.tracks.values()) tracked.enforcement = undefined;
+    for (const [key, enforcement] of standings) {
+      if (enforcement.ended) continue;
+      let tracked = this.tracks.get(enforcement.thread.token);
+      if (tracked?.key !== key) tracked = new TrackedThread(enforcement.thread, rules, key);
+      if (!tracked.wakeup) {
+        tracked.thread = { ...enforcement.thread, ...tracked.thread, elapsed: enforcement.elapsed };
+        tracked.guarded = { ...tracked.thread };
+        tracked.rowHistory = enforcement.rows;
+        tracked.select(rules);
+      }
+      tracked.enforcement = enforcement;
+      this.tracks.set(enforcement.thread.token, tracked);
+    }
+  }
+
+  /** Takes in a snapshot, and judges the threads that may have broken a policy. */
+  call(folded: FoldedThreads, complete: boolean, context: EvalContext): TrackerUpdate {
+    const openHours = context.rules.timeWindows.map((window) => Number(isOpen(window, context.clock))).join('');
+    if (openHours !== this.openHours) for (const tracked of this.tracks.values()) tracked.canSkip = false;
+    this.openHours = openHours;
+    // A snoozed thread is judged, so that its names are remembered.
+    for (const key of context.holds.snoozedThreads ?? []) {
+      const tracked = this.tracks.get(parseInt(key));
+      if (tracked) tracked.canSkip = false;
+    }
+
+    const ended: TrackedThread[] = [];
+    const doubtful = this.see(folded, context, ended);
+    for (const tracked of doubtful) evaluate(tracked, context, this.skipCache);
+    const remembered = this.dropAbsent(complete, context.at, ended);
+    this.spaces = undefined;
+    this.namesWereLost &&= !complete;
+    return { concerned: doubtful.filter((tracked) => tracked.violations ?? tracked.enforcement), ended, remembered };
+  }
+
+  /** The one thing done for every thread at every wakeup. Returns those that are on a ladder or out of headroom. */
+  private see(folded: FoldedThreads, context: EvalContext, ended: TrackedThread[]): TrackedThread[] {
+    const { threads, taskSets } = folded;
+    const { skipCache } = this;
+    const { at, rules } = context;
+    const sighting = ++this.sightings;
+    const lineUp = new Array<TrackedThread | undefined>(threads.length);
+    const doubtful: TrackedThread[] = [];
+    skipCache.turnOver(threads.length, context);
+    this.tokenless = [];
+    let expected = 0;
+    for (let place = 0; place < threads.length; place++) {
+      if (place % BATCH === 0) expected = this.recognise(folded, place, expected, lineUp, rules);
+      const thread = threads[place] as Thread;
+      const { token } = thread;
+      const recognised = lineUp[place];
+      let tracked = recognised ?? this.tracks.get(token);
+      if (token === 0 || tracked?.wakeup === sighting) {
+        if (token === 0) this.tokenless.push(thread);
+        lineUp[place] = undefined;
+        continue;
+      }
+      if (!tracked || !recognised) {
+        const key = tracked && this.supersede(tracked, thread, at, ended);
+        this.tracks.set(token, (tracked = lineUp[place] = new TrackedThread(thread, rules, key)));
+        if (this.namesWereLost) tracked.unsureFor = GRACE_WAKEUPS;
+      }
+      const lastPlace = tracked.place;
+      tracked.place = place;
+      tracked.see(thread, at, sighting, taskSets.size ? taskSets.get(token) : undefined, rules);
+      const isSafe =
+        tracked.canSkip &&
+        !ownExemptionOf(tracked.guarded, context) &&
+        skipCache.carryOver(tracked, lastPlace, context);
+      if (!isSafe || tracked.enforcement) doubtful.push(tracked);
+    }
+    this.lineUp = lineUp;
+    return doubtful;
+  }
+
+  /**
+   * Puts in `found` the tracks of the threads of one batch that have been seen before. A source lists its threads in
+   * much the same order each time, so each is first sought at the place `expected` in the last line-up.
+   */
+  private recognise(
+    { threads, taskSets }: FoldedThreads,
+    from: number,
+    expected: number,
+    found: (TrackedThread | undefined)[],
+    rules: SubsystemRules,
+  ): number {
+    const { tracks, lineUp } = this;
+    const end = Math.min(from + BATCH, threads.length);
+    for (let place = from; place < end; place++, expected++) {
+      const { token } = threads[place] as Thread;
+      let tracked = lineUp[expected];
+      if (tracked?.token !== token) {
+        tracked = tracks.get(token);
+        expected = tracked?.place ?? expected;
+      }
+      found[place] = tracked;
+    }
+    for (let place = from; place < end; place++) {
+      const tracked = found[place];
+      if (!tracked) continue;
+      const sumsTasks = rules.ruleset.monitor.sumParallelElapsed && (!!tracked.tasks || taskSets.has(tracked.token));
+      if (!isNextRowOf(tracked.thread, threads[place] as Thread, !sumsTasks)) found[place] = undefined;
+    }
+    return expected;
+  }
+
+  /** Ends a track whose token is now another thread's. Returns that thread's key. */
+  private supersede(tracked: TrackedThread, thread: Thread, at: number, ended: TrackedThread[]): string {
+    if (tracked.enforcement) ended.push(tracked);
+    // So that a second row with this token cannot revive it.
+    tracked.wakeup = this.sightings;
+    return successorKey(thread, tracked.key, at);
+  }
+
+  /** Returns what is to be stored about the threads that are left. */
+  private dropAbsent(complete: boolean, at: number, ended: TrackedThread[]): RememberedThread[] {
+    const remembered: RememberedThread[] = [];
+    this.tracks.forEach((tracked, token) => {
+      if (
+        tracked.wakeup === this.sightings ||
+        (!complete && (tracked.enforcement ?? at - tracked.at < OUT_OF_SIGHT_MS))
+      ) {
+        if (tracked.remembered) remembered.push(tracked.remembered);
+        return;
+      }
+      this.tracks.delete(token);
+      if (tracked.enforcement) ended.push(tracked);
+    });
+    return remembered;
+  }
+}

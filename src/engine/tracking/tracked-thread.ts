@@ -1,0 +1,253 @@
+import type { Getter } from '../../thread/field-getters.js';
+import type { FieldName } from '../../thread/fields.js';
+import { amountOf, MEASURES } from '../../thread/measures.js';
+import { isBlank } from '../../thread/names.js';
+import { hasNoPlan, threadKey, type Thread } from '../../thread/thread.js';
+import { withRow, type RowHistory } from './changed-rows.js';
+import {
+  isInDoubt,
+  lastingNamesAgree,
+  transientFieldsChanged,
+  withGracePeriod,
+  withLastKnownNames,
+  type Missed,
+} from './gaps.js';
+import { rebaserFor, type TaskSet } from './parallel-tasks.js';
+import type { Violation } from '../evaluate/readings.js';
+import type { RememberedThread } from './remembered.js';
+import type { ActiveLimit, SubsystemRules, Selection } from '../rules/subsystem-rules.js';
+import { namesOf, type EnforcementState } from '../enforce/state.js';
+
+/** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
+export interface Window {
+  readonly base: Thread;
+  readonly openedAt: number;
+  /** Of the window before it, which closed when this one opened. */
+  readonly lastBase: Thread | undefined;
+  readonly lastSpan: number;
+  /** The thread's parallel tasks changed in it, or in the one before, so its growth may be understated. */
+  readonly understated?: 'open' | 'last';
+}
+
+/** What the protections read of a thread. */
+export type Subject = Pick<TrackedThread, 'key' | 'thread' | 'guarded' | 'planIsEmpty' | 'selection' | 'enforcement'>;
+
+/** The counter has not fallen, appeared or vanished. */
+const ran = (was: number | undefined, is: number | undefined) =>
+  was === undefined || is === undefined ? was === is : is >= was;
+
+function poolsRan(was: Thread['getpagesByPool'], is: Thread['getpagesByPool']): boolean {
+  if (!was || !is) return was === is;
+  for (const pool in was) if (!ran(was[pool], is[pool])) return false;
+  for (const pool in is) if (was[pool] === undefined) return false;
+  return true;
+}
+
+/** Spelt out because it runs for every thread, and a loop over names is several times slower. A test checks the list. */
+export const countersRanOn = (a: Thread, b: Thread): boolean =>
+  ran(a.elapsed, b.elapsed) &&
+  ran(a.cpu, b.cpu) &&
+  ran(a.ziipCpu, b.ziipCpu) &&
+  ran(a.srb, b.srb) &&
+  ran(a.db2Elapsed, b.db2Elapsed) &&
+  ran(a.db2Cpu, b.db2Cpu) &&
+  ran(a.db2ZiipCpu, b.db2ZiipCpu) &&
+  ran(a.ioWait, b.ioWait) &&
+  ran(a.lockWait, b.lockWait) &&
+  ran(a.getpages, b.getpages) &&
+  ran(a.sql, b.sql) &&
+  ran(a.selects, b.selects) &&
+  ran(a.opens, b.opens) &&
+  ran(a.fetches, b.fetches) &&
+  ran(a.closes, b.closes) &&
+  ran(a.inserts, b.inserts) &&
+  ran(a.updates, b.updates) &&
+  ran(a.deletes, b.deletes) &&
+  ran(a.prepares, b.prepares) &&
+  ran(a.describes, b.describes) &&
+  ran(a.rowsFetched, b.rowsFetched) &&
+  ran(a.rowsInserted, b.rowsInserted) &&
+  ran(a.rowsUpdated, b.rowsUpdated) &&
+  ran(a.rowsDeleted, b.rowsDeleted) &&
+  ran(a.commits, b.commits) &&
+  ran(a.rollbacks, b.rollbacks) &&
+  ran(a.deadlocks, b.deadlocks) &&
+  ran(a.suspends, b.suspends) &&
+  ran(a.timeouts, b.timeouts) &&
+  ran(a.escalationsShared, b.escalationsShared) &&
+  ran(a.escalationsExclusive, b.escalationsExclusive) &&
+  poolsRan(a.getpagesByPool, b.getpagesByPool);
+
+/** How many units of work the thread has finished. */
+export const unitsOf = ({ commits, rollbacks = 0 }: Thread): number | undefined =>
+  commits === undefined ? undefined : commits + rollbacks;
+
+const isOutsideDb2 = ({ where }: Thread) => where === 'PGM' || where === 'COM';
+
+const stoodStill = (a: Thread, b: Thread) =>
+  a.getpages === b.getpages && unitsOf(a) === unitsOf(b) && amountOf(MEASURES.SQL, a) === amountOf(MEASURES.SQL, b);
+
+const sameList = (a: readonly string[] | undefined, b: readonly string[] | undefined) =>
+  a === b || a?.join() === b?.join();
+
+/** What has been seen of one thread. Its windows and baselines are not stored: after a restart they start again. */
+export class TrackedThread {
+  readonly token: number;
+  /** The wakeup that last saw it; 0 for one that is known only from the store. */
+  wakeup = 0;
+  at = 0;
+  /** Where it stood in that wakeup's snapshot. */
+  place = 0;
+  /** It broke no policy, and its row in `Headroom` still says for how long that must stay so. */
+  canSkip = false;
+  /** The sighting before this one, if the counters have run on since. */
+  previous: Thread | undefined = undefined;
+  previousAt = 0;
+  /** The first sighting in the present unit of work. */
+  unitBase: Thread;
+  /** Rows changed that are certainly outside the present unit of work. */
+  changedBefore = 0;
+  /** Set once a counter has fallen, appeared or vanished. */
+  rowHistory: RowHistory | undefined = undefined;
+  /** Since when it has been outside Db2 with its SQL count and getpages standing still. */
+  stillSince: number | undefined = undefined;
+  /** The thread as protections see it. Without a gap, it is `thread` itself. */
+  guarded: Thread;
+  missed: Missed | undefined = undefined;
+  /** The source last said that it has no plan, though `thread` keeps the name of the last one. */
+  planIsEmpty: boolean;
+  /** For this many more wakeups, every field that it lacks counts as one that the source cannot tell. */
+  unsureFor = 0;
+  /** What is stored for it, if it is protected. */
+  remembered: RememberedThread | undefined = undefined;
+  selection: Selection;
+  /** In step with `selection.policies`. */
+  windows: (Window | undefined)[] | undefined = undefined;
+  /** The policies whose thresholds it violated at its last wakeup. */
+  violations: Map<ActiveLimit, Violation> | undefined = undefined;
+  enforcement: EnforcementState | undefined = undefined;
+  tasks: TaskSet | undefined = undefined;
+
+  constructor(
+    /** Its last row, with the last known value of each lasting name. */
+    public thread: Thread,
+    rules: SubsystemRules,
+    /** Fixed at first sight, though later sightings may fill in the names that it is made of. */
+    readonly key = threadKey(thread),
+  ) {
+    this.token = thread.token;
+    this.unitBase = this.guarded = thread;
+    this.planIsEmpty = thread.plan !== undefined && isBlank(thread.plan);
+    this.selection = rules.select(thread);
+  }
+
+  see(row: Thread, at: number, wakeup: number, tasks: TaskSet | undefined, rules: SubsystemRules): void {
+    const last = this.thread;
+    this.takeNames(row, rules);
+    const { thread } = this;
+    const goesOn = this.wakeup > 0 && at >= this.at;
+    const ranOn = goesOn && tasks?.key === this.tasks?.key && countersRanOn(last, thread);
+    if (ranOn || (goesOn && this.rebase(last, tasks, rules))) {
+      this.previous = ranOn ? last : undefined;
+      this.previousAt = this.at;
+      if (unitsOf(thread) !== unitsOf(last)) {
+        this.unitBase = thread;
+        this.changedBefore = amountOf(MEASURES.CHANGED, last) ?? 0;
+      }
+    } else {
+      this.dropWindows();
+      this.previous = undefined;
+      this.unitBase = thread;
+      this.changedBefore = 0;
+    }
+    if (this.rowHistory ?? (!ranOn && this.wakeup > 0)) this.rowHistory = withRow(this.rowHistory, last, thread);
+    if (!isOutsideDb2(thread)) this.stillSince = undefined;
+    else if (this.stillSince === undefined || !ranOn || !stoodStill(last, thread)) this.stillSince = at;
+    if (wakeup !== this.wakeup + 1) this.canSkip = false;
+    this.at = at;
+    this.wakeup = wakeup;
+    this.tasks = tasks;
+  }
+
+  /** A copy that has also seen this row, which a source read outside a wakeup and which may lack any field. */
+  preview(row: Thread): TrackedThread {
+    const { rules } = this.selection;
+    const copy = Object.assign(new TrackedThread(this.thread, rules, this.key), this, { enforcement: undefined });
+    const given = Object.entries(row).filter(([, value]) => (value as unknown) !== undefined);
+    // It is no wakeup, so it uses up none of the grace period.
+    copy.missed = undefined;
+    copy.unsureFor += Number(this.unsureFor > 0);
+    copy.takeNames({ ...this.thread, ...Object.fromEntries(given) }, rules);
+    copy.select(rules);
+    return Object.assign(copy, { enforcement: this.enforcement });
+  }
+
+  /** Fills the row's gaps, and selects the thread again if a field that the rules read has changed. */
+  private takeNames(row: Thread, rules: SubsystemRules): void {
+    const { thread: last, guarded: lastGuarded } = this;
+    const namesAgree = lastingNamesAgree(row, last);
+    const thread = namesAgree ? row : withLastKnownNames(row, last);
+    this.thread = this.guarded = thread;
+    if (!namesAgree || this.planIsEmpty) {
+      const { plan } = row;
+      if (plan === '' || (plan !== undefined && !isBlank(plan))) this.planIsEmpty = plan === '';
+      else this.planIsEmpty ||= plan !== undefined && isBlank(thread.plan ?? '');
+      this.canSkip = false;
+    }
+    if (lastGuarded !== last || thread.unknown || transientFieldsChanged(thread, last)) {
+      ({ guarded: this.guarded, missed: this.missed } = withGracePeriod(thread, lastGuarded, this.missed));
+      if (this.remembered ?? hasNoPlan(thread)) this.canSkip = false;
+    }
+    if (thread !== row || this.unsureFor > 0) this.addDoubts(row, rules);
+    const changed =
+      this.guarded !== thread ||
+      lastGuarded !== last ||
+      differ(namesAgree ? rules.alsoSelectedBy : rules.selectedBy, thread, last) ||
+      !sameList(thread.unknown, last.unknown) ||
+      !sameList(thread.possibleTypes, last.possibleTypes);
+    if (changed) this.select(rules);
+    else if (!namesAgree && this.enforcement) this.enforcement.thread = namesOf(thread);
+  }
+
+  /** A name that the source cannot tell may have changed, so its last known value settles no doubt. */
+  private addDoubts(row: Thread, { protectingFields }: SubsystemRules): void {
+    const isLacking = (field: FieldName) => this.unsureFor > 0 && this.guarded[field] === undefined;
+    const doubtful = protectingFields.filter((field) => isInDoubt(row, field) || isLacking(field));
+    if (doubtful.length) this.guarded = { ...this.guarded, unknown: [...(this.thread.unknown ?? []), ...doubtful] };
+    this.unsureFor = Math.max(this.unsureFor - 1, 0);
+  }
+
+  /** Carries the baselines over a change in its parallel tasks. False when something else has broken the counters. */
+  private rebase(last: Thread, tasks: TaskSet | undefined, rules: SubsystemRules): boolean {
+    if (tasks?.key === this.tasks?.key) return false;
+    const { sumParallelElapsed } = rules.ruleset.monitor;
+    const rebased = rebaserFor({ thread: last, tasks: this.tasks }, { thread: this.thread, tasks }, sumParallelElapsed);
+    if (!countersRanOn(rebased(last), this.thread)) return false;
+    this.unitBase = rebased(this.unitBase);
+    this.windows = this.windows?.map(
+      (it) =>
+        it && { ...it, base: rebased(it.base), lastBase: it.lastBase && rebased(it.lastBase), understated: 'open' },
+    );
+    this.canSkip = false;
+    return true;
+  }
+
+  dropWindows(): void {
+    this.windows = undefined;
+    this.canSkip = false;
+  }
+
+  select(rules: SubsystemRules): void {
+    const { windows, selection: old } = this;
+    this.selection = rules.select(this.thread, this.guarded);
+    const kept = windows && new Map(old.policies.map(({ key }, index) => [key, windows[index]]));
+    this.windows = kept && this.selection.policies.map(({ key }) => kept.get(key));
+    this.canSkip = false;
+    if (this.enforcement) this.enforcement.thread = namesOf(this.thread);
+  }
+}
+
+function differ(getters: readonly Getter[], a: Thread, b: Thread): boolean {
+  for (const get of getters) if (!Object.is(get(a), get(b))) return true;
+  return false;
+}

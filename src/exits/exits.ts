@@ -1,0 +1,165 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import type { ExitCall, ExitOutcome } from '../engine/index.js';
+import { MANUAL } from '../policy/ruleset.js';
+import { formatSeconds } from '../text/format.js';
+import { fileError, messageOf } from '../text/input-error.js';
+import { didYouMean } from '../text/nearest.js';
+import { ACTIONS } from '../thread/actions.js';
+import { runProgram, type Program } from './process.js';
+import { clipped, withoutSecrets } from '../text/untrusted-text.js';
+import { DEFAULTS, type NotifySettings } from '../notify/settings.js';
+
+/** All that an exit inherits: the rest of our environment may hold tokens and passwords. */
+const INHERITED = ['PATH', 'LANG', 'TZ'];
+const MAX_WAITING = 1000;
+/** A shorter value is no secret, and hiding it would garble the error. */
+const SHORTEST_SECRET = 6;
+
+const ANSWER_KEYS = new Map([
+  ['handled', 'boolean'],
+  ['audit', 'boolean'],
+  ['notifyUser', 'boolean'],
+  ['notifyAdmin', 'boolean'],
+  ['method', 'string'],
+  ['reason', 'string'],
+]);
+
+interface Exit {
+  program: Program;
+  secrets: string[];
+  free: number;
+  /** In order of arrival; calling one hands it a place. */
+  waiting: Set<() => void>;
+}
+
+function requestOf({ id, at, exit, ssid, cause, intended, thread }: ExitCall) {
+  return {
+    id,
+    exit,
+    at: new Date(at).toISOString(),
+    ssid,
+    policy: cause.policyId,
+    reason: cause.reason,
+    observed: cause.observed,
+    limit: cause.limit,
+    unit: cause.unit,
+    manual: cause.policyId === MANUAL,
+    operator: cause.operator,
+    intended: intended && ACTIONS[intended].taken,
+    thread,
+  };
+}
+
+/** Strict, because a mistyped key that read as "handed back" could let a cancel through. */
+function outcomeFrom(output: string, clean: (text: string) => string): ExitOutcome {
+  let answer: unknown;
+  try {
+    answer = JSON.parse(output.trim());
+  } catch {
+    throw new Error(output.trim() ? 'its output is not one JSON object' : 'it gave no answer');
+  }
+  if (typeof answer !== 'object' || !answer || Array.isArray(answer))
+    throw new Error('its output is not one JSON object');
+  for (const [key, value] of Object.entries(answer)) {
+    const type = ANSWER_KEYS.get(key);
+    if (!type)
+      throw new Error(`its answer has the unknown key ${clipped(key, 40)}${didYouMean(key, [...ANSWER_KEYS.keys()])}`);
+    if (typeof value !== type)
+      throw new Error(`${key} in its answer must be ${type === 'string' ? 'text' : 'true or false'}`);
+  }
+  const {
+    handled,
+    audit = true,
+    notifyUser = true,
+    notifyAdmin = true,
+    method,
+    reason,
+  } = answer as Partial<ExitOutcome>;
+  if (handled === undefined) throw new Error('its answer needs handled, true or false');
+  if (!handled) return { result: 'done', handled };
+  const words = { ...(method && { method: clean(method) }), ...(reason && { reason: clean(reason) }) };
+  return { result: 'done', handled, audit, notifyUser, notifyAdmin, ...words };
+}
+
+/**
+ * Resolves once the call has one of the exit's places; each exit has its own, so one that hangs holds up no other. The
+ * wait has the exit's time limit too, because a wakeup waits for all of its calls.
+ */
+function takePlace(exit: Exit, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const leave = (why?: string) => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', interrupt);
+      exit.waiting.delete(enter);
+      if (why) reject(new Error(why));
+    };
+    const interrupt = () => leave('it was interrupted before it started');
+    const enter = () => {
+      leave();
+      exit.free--;
+      resolve();
+    };
+    const { timeout } = exit.program;
+    const timer = setTimeout(leave, timeout * 1000, `its turn did not come within ${formatSeconds(timeout)}`);
+    signal.addEventListener('abort', interrupt);
+    if (signal.aborted) interrupt();
+    else if (exit.free > 0) enter();
+    else if (exit.waiting.size >= MAX_WAITING) leave(`${MAX_WAITING} calls are waiting for it already`);
+    else exit.waiting.add(enter);
+  });
+}
+
+/** The site's programs. Rules give only a name; what runs is up to the configuration. */
+export class Exits {
+  private readonly exits = new Map<string, Exit>();
+
+  constructor({ exits = {} }: Pick<NotifySettings, 'exits'>, resolvePath: (path: string) => string) {
+    const inherited = Object.fromEntries(INHERITED.map((name) => [name, process.env[name]]));
+    for (const [name, settings] of Object.entries(exits)) {
+      const { command, args = [], env = {}, timeout = DEFAULTS.timeout, concurrency = DEFAULTS.concurrency } = settings;
+      this.exits.set(name.toUpperCase(), {
+        program: { command: resolvePath(command), args, cwd: resolvePath('.'), env: { ...inherited, ...env }, timeout },
+        secrets: Object.values(env).filter((value) => value.length >= SHORTEST_SECRET),
+        free: concurrency,
+        waiting: new Set(),
+      });
+    }
+  }
+
+  /** Never rejects. Anything but a clear answer is `failed`. */
+  async call(call: ExitCall, signal: AbortSignal): Promise<ExitOutcome> {
+    const exit = this.exits.get(call.exit.toUpperCase());
+    if (!exit) return { result: 'failed', detail: this.faultOf(call.exit) };
+    const clean = (text: string) => clipped(withoutSecrets(text, exit.secrets), 300);
+    try {
+      await takePlace(exit, signal);
+    } catch (error) {
+      return { result: 'failed', detail: messageOf(error) };
+    }
+    try {
+      signal.throwIfAborted();
+      const { fault, stdout, stderr } = await runProgram(exit.program, `${JSON.stringify(requestOf(call))}\n`, signal);
+      if (!fault) return outcomeFrom(stdout, clean);
+      const lastLine = withoutSecrets(stderr, exit.secrets).trim().split('\n').at(-1);
+      return { result: 'failed', detail: clean(lastLine ? `${fault}: ${lastLine}` : fault) };
+    } catch (error) {
+      return { result: 'failed', detail: clean(messageOf(error)) };
+    } finally {
+      exit.free++;
+      const [next] = exit.waiting;
+      next?.();
+    }
+  }
+
+  /** Why a call could not even start, if that can be told without making one. */
+  faultOf(name: string): string | undefined {
+    const command = this.exits.get(name.toUpperCase())?.program.command;
+    if (command === undefined) return `the configuration has no such exit${didYouMean(name, [...this.exits.keys()])}`;
+    try {
+      accessSync(command, constants.X_OK);
+      return statSync(command).isFile() ? undefined : `${command}: this is not a file`;
+    } catch (error) {
+      return fileError(command, error).message;
+    }
+  }
+}

@@ -1,0 +1,231 @@
+import type { Decision } from '../../engine/index.js';
+import { ACTIONS, terminates, type Action, type ActionStatus } from '../../thread/actions.js';
+import type { Tone } from '../notice.js';
+
+export type Audience = 'USER' | 'ADMIN';
+
+/** A kind of decision that someone hears of. */
+export interface EventType {
+  /** Which of NOTIFY_ENABLED's pairs governs it. */
+  kind: 'CANCEL' | 'WARN' | 'PENDING';
+  /** Administrators hear of every occasion. */
+  ownerHears: boolean;
+  tone: Tone;
+  /** In these, `*` stands for the action's noun. */
+  title: string;
+  plural: string;
+  /** Follows the thread's name. `#` stands for the cause, and `@` for the row's own words. */
+  predicate: string;
+  /** The IDs of the MESSAGE statements that replace the default text. */
+  messageIds?: Record<Audience, string>;
+  /** The policy's MSGID text is added. */
+  violation?: boolean;
+}
+
+const CANCELLED = { USER: 'TTS570', ADMIN: 'TTS575' };
+
+/** The most severe first. A site's text about a cancel is never used for one that failed, was held or cannot work. */
+const OCCASIONS = {
+  alarm: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: 'call for an administrator',
+    plural: 'calls for an administrator',
+    predicate: '#. An administrator must act: @',
+  },
+  ineffective: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* without effect',
+    plural: '*s without effect',
+    predicate: '#. A * was requested, but the thread keeps running.',
+    violation: true,
+  },
+  stillIneffective: {
+    kind: 'PENDING',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* overdue',
+    plural: '*s overdue',
+    predicate: '#. It has not ended after the *.',
+  },
+  terminationFailed: {
+    kind: 'CANCEL',
+    // The owner heard that it was requested, and must not be left believing so.
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* failed',
+    plural: '*s failed',
+    predicate: '#. The * failed or was not confirmed, and the thread may still be running.',
+  },
+  overdue: {
+    kind: 'PENDING',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* overdue',
+    plural: '*s overdue',
+    predicate: '#. It has not yet ended after the *; it may be rolling back.',
+    messageIds: { USER: 'TTS580', ADMIN: 'TTS583' },
+  },
+  requested: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'alarm',
+    title: '* requested',
+    plural: '*s requested',
+    predicate: '#. A * was requested; once it takes effect, uncommitted work is rolled back.',
+    messageIds: CANCELLED,
+    violation: true,
+  },
+  terminationHeld: {
+    kind: 'CANCEL',
+    ownerHears: false,
+    tone: 'alarm',
+    title: '* held back',
+    plural: '*s held back',
+    predicate: '#. A * is due, but was held back.',
+  },
+  stepFailed: {
+    kind: 'CANCEL',
+    ownerHears: false,
+    tone: 'alarm',
+    title: '* failed',
+    plural: '*s failed',
+    predicate: '#. The * failed or was not confirmed.',
+  },
+  ended: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: '* completed',
+    plural: '*s completed',
+    predicate: '#. Its work has now ended.',
+    messageIds: CANCELLED,
+  },
+  endedByItself: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'thread ended by itself',
+    plural: 'threads ended by themselves',
+    predicate: '#. Its work has ended, but not by the *, which never took effect.',
+  },
+  quiesced: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'job quiesced',
+    plural: 'jobs quiesced',
+    predicate: '#. Its job was quiesced: it is slowed or stopped, not ended, and keeps its locks.',
+    violation: true,
+  },
+  handled: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'violation handled by an exit',
+    plural: 'violations handled by an exit',
+    predicate: "#. A program of the site's dealt with it.",
+    violation: true,
+  },
+  stepHeld: {
+    kind: 'WARN',
+    ownerHears: false,
+    tone: 'caution',
+    title: '* held back',
+    plural: '*s held back',
+    predicate: '#. The * that is due was held back.',
+  },
+  warned: {
+    kind: 'WARN',
+    ownerHears: true,
+    tone: 'caution',
+    title: 'warning',
+    plural: 'warnings',
+    predicate: '#. This is a warning: nothing was done to the thread.',
+    messageIds: { USER: 'TTS577', ADMIN: 'TTS579' },
+    violation: true,
+  },
+  handedBack: {
+    kind: 'WARN',
+    ownerHears: false,
+    tone: 'caution',
+    title: 'violation handed back by an exit',
+    plural: 'violations handed back by an exit',
+    predicate: "#. A program of the site's was called, and did not deal with it. The policy has no further step.",
+    violation: true,
+  },
+  resumed: {
+    kind: 'CANCEL',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'job resumed',
+    plural: 'jobs resumed',
+    predicate: 'had its job resumed.',
+  },
+  reset: {
+    kind: 'WARN',
+    ownerHears: true,
+    tone: 'calm',
+    title: 'warning withdrawn',
+    plural: 'warnings withdrawn',
+    predicate: 'is back within its limits. The warning is withdrawn.',
+  },
+} satisfies Record<string, EventType>;
+
+const BY_SEVERITY: EventType[] = Object.values(OCCASIONS);
+
+/** 0 is the most severe. */
+export const severityOf = (eventType: EventType): number => BY_SEVERITY.indexOf(eventType);
+
+type ByStatus = Partial<Record<ActionStatus, EventType>>;
+
+const TERMINATING: ByStatus = {
+  Pending: OCCASIONS.requested,
+  Successful: OCCASIONS.ended,
+  Overdue: OCCASIONS.overdue,
+  Failed: OCCASIONS.terminationFailed,
+  Suppressed: OCCASIONS.terminationHeld,
+};
+
+/** A mild step's Pending row is answered within moments, so only the answer is told. */
+const UNDONE: ByStatus = { Failed: OCCASIONS.stepFailed, Suppressed: OCCASIONS.stepHeld };
+const MILD: Partial<Record<Action, ByStatus>> = {
+  WARN: { Successful: OCCASIONS.warned, Reset: OCCASIONS.reset },
+  PGM: { ...UNDONE, Successful: OCCASIONS.handled },
+  QUIESCE: { ...UNDONE, Successful: OCCASIONS.quiesced },
+  RESUME: { ...UNDONE, Successful: OCCASIONS.resumed },
+};
+
+/** How the engine closes a row whose action was refused, or never arrived, once the thread has gone. */
+const ENDED_BY_ITSELF = / (by itself|before this reached it)$/;
+
+/** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
+export function eventTypeOf(decision: Decision, endingInExit: ReadonlySet<string>): EventType | undefined {
+  const { action, status, notify, cause, alarm, ineffective, method } = decision;
+  const eventType = (terminates(action) ? TERMINATING : MILD[action])?.[status];
+  if (alarm) return OCCASIONS.alarm;
+  if (eventType === OCCASIONS.requested && ineffective) return OCCASIONS.ineffective;
+  if (eventType === OCCASIONS.overdue && ineffective) return OCCASIONS.stillIneffective;
+  if (terminates(action) && ENDED_BY_ITSELF.test(method)) return OCCASIONS.endedByItself;
+  if (eventType !== OCCASIONS.handled || notify) return eventType;
+  // Where a step follows the hand-back, that has a notice of its own.
+  return endingInExit.has(cause.policyId) ? OCCASIONS.handedBack : undefined;
+}
+
+export const NOUNS: Record<Action, string> = {
+  WARN: 'warning',
+  PGM: 'exit call',
+  QUIESCE: 'quiesce',
+  RESUME: 'resume',
+  CANCEL: 'cancel',
+  DUMP: 'cancel-and-dump',
+  VTAM: 'network disconnect',
+  FORCE: 'force',
+  KILL: 'CICS purge',
+};
+
+/** "Cancel Pending" */
+export const outcomeOf = ({ action, status }: Decision): string => `${ACTIONS[action].taken} ${status}`;

@@ -1,0 +1,82 @@
+import { compileMask } from '../../text/mask.js';
+import type { CompiledCriteria } from './criteria.js';
+import { EVERY_DAY } from '../values/list-kinds.js';
+import type { MaskList } from '../values/mask-list.js';
+import type { Place, Report } from '../report.js';
+import { DAY_SECONDS } from '../values/time-value.js';
+import { isOpen, type TimeWindow } from '../values/time-window.js';
+
+type Policy = CompiledCriteria & { id: string };
+
+/** Every LIMIT is compared with every EXCLUDE, so the search stops after this much work. */
+const MOST_STEPS = 20_000_000;
+
+/** Windows change only at midnight and at their own ends, so those instants decide. */
+function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean {
+  const instants = [0, outer.start, outer.end, inner?.start ?? 0, inner?.end ?? 0].filter((at) => at < DAY_SECONDS);
+  return EVERY_DAY.every((day) =>
+    instants.every((seconds) => !isOpen(inner, { day, seconds }) || isOpen(outer, { day, seconds })),
+  );
+}
+
+/** Connection type TSO takes in both of its kinds. */
+const widened = (list: MaskList & { subject: string }): MaskList =>
+  list.subject === 'CONNECTION_TYPE' && !list.negated && list.masks.includes('TSO')
+    ? { negated: false, masks: [...list.masks, 'TSOFORE', 'TSOBATCH'] }
+    : list;
+
+/** Proves that one statement selects all that another does. What it cannot prove, it denies. */
+class Comparison {
+  steps = 0;
+  private readonly matchers = new Map<string, (value: string) => boolean>();
+
+  covers(exclude: Policy, limit: Policy): boolean {
+    this.steps += 1 + exclude.selectors.length;
+    const selected = exclude.selectors.every((outer) =>
+      limit.selectors.some((inner) => inner.subject === outer.subject && this.listCovers(widened(outer), inner)),
+    );
+    if (!selected) return false;
+    if (
+      exclude.subsystems &&
+      !this.listCovers(exclude.subsystems, limit.subsystems ?? { negated: false, masks: ['%'] })
+    ) {
+      return false;
+    }
+    this.steps += 20;
+    return !exclude.window || windowCovers(exclude.window, limit.window);
+  }
+
+  private listCovers(outer: MaskList, inner: MaskList): boolean {
+    if (!outer.negated && outer.masks[0] === '%') return true;
+    if (outer.negated !== inner.negated) return false;
+    const [wide, narrow] = outer.negated ? [inner, outer] : [outer, inner];
+    return narrow.masks.every((mask) =>
+      wide.masks.some((wider) => this.steps > MOST_STEPS || this.maskCovers(wider, mask)),
+    );
+  }
+
+  private maskCovers(wide: string, narrow: string): boolean {
+    this.steps += 2 + ((wide.length * narrow.length) >> 6);
+    if (wide === narrow) return true;
+    let matches = this.matchers.get(wide);
+    if (!matches) this.matchers.set(wide, (matches = compileMask(wide)));
+    // Read as a value, the narrow mask's wild cards can only be taken by wild cards; but _ must not take a %.
+    if (!wide.includes('_') || !narrow.includes('%')) return matches(narrow);
+    return wide.endsWith('%') && matches(narrow.slice(0, narrow.indexOf('%')));
+  }
+}
+
+export function checkHiddenLimits(limits: readonly [Policy, Place][], excludes: readonly Policy[], report: Report) {
+  const comparison = new Comparison();
+  for (const [limit, place] of limits) {
+    const hider = excludes.find((exclude) => comparison.steps > MOST_STEPS || comparison.covers(exclude, limit));
+    if (comparison.steps > MOST_STEPS) {
+      report.note(place, 'the file is too large to check whether an EXCLUDE hides this LIMIT or those after it');
+      return;
+    }
+    if (hider) {
+      const cause = `EXCLUDE ${hider.id} on line ${hider.line} spares every thread that it selects`;
+      report.warning(place, `LIMIT ${limit.id} is hidden and never fires: ${cause}`);
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import { didYouMean } from '../../text/nearest.js';
+import type { Clause } from './clause.js';
+import { lineOf, type Place, type Report } from '../report.js';
+
+/** Past this many names, the search for the nearest costs more than the hint is worth. */
+const MOST_HINTED = 200;
+
+/** The statements of one kind, by the name that each must have to itself. */
+export class Names {
+  readonly clauses = new Map<string, Clause>();
+
+  constructor(
+    private readonly what: string,
+    private readonly report: Report,
+  ) {}
+
+  /** The clause's name, unless it has none or it is taken. */
+  define(clause: Clause, operand: 'POLICY_ID' | 'NAME' | 'ID'): string | undefined {
+    const name = clause.get(operand);
+    if (name === undefined) return undefined;
+    const earlier = this.clauses.get(name);
+    if (earlier) {
+      const line = lineOf(earlier.placeOf(operand));
+      this.report.error(clause.valuePlaceOf(operand), `duplicate ${this.what} ${name}; it is already on line ${line}`);
+      return undefined;
+    }
+    this.clauses.set(name, clause);
+    return name;
+  }
+
+  require(name: string | undefined, place: Place): void {
+    if (name === undefined || this.clauses.has(name) || this.report.full) return;
+    const hint = this.clauses.size > MOST_HINTED ? '' : didYouMean(name, this.clauses.keys());
+    this.report.error(place, `${this.what} ${name} is not defined${hint || `; add a ${this.what} statement for it`}`);
+  }
+}

@@ -1,0 +1,107 @@
+import { CONNECTION_TYPES } from '../connection-types.js';
+import { isNoValue, isRecord, LOCK_PARTS } from './field-values.js';
+import { FIELD_NAMES, FIELDS, WHERE, type FieldName, type Kind } from '../fields.js';
+import { objectWith } from './shapes.js';
+import type { Thread } from '../thread.js';
+
+type Check = (value: unknown) => boolean;
+
+const isText: Check = (value) => typeof value === 'string' && (value.charCodeAt(1) !== 0x2f || !isNoValue(value));
+/** Quicker than `isUndecodable`, and also true of an emoji, which the full reader then passes. */
+const SUSPECT = /[\uD800-\uDFFF\uFFFD]/;
+const isName: Check = (value) => isText(value) && !SUSPECT.test(value as string);
+const isSeconds: Check = (value) => typeof value === 'number' && value >= 0 && value <= Number.MAX_SAFE_INTEGER;
+const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
+
+const matches = (pattern: RegExp) => (value: unknown) => typeof value === 'string' && pattern.test(value);
+/** `every` would pass over the holes of a list that a program made. */
+const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.findIndex((it) => !check(it)) < 0;
+
+function oneOf(words: readonly string[]): Check {
+  const known = new Set<unknown>(words);
+  return (value) => known.has(value);
+}
+
+const isLockPart = oneOf(LOCK_PARTS);
+
+function isLock(value: unknown): boolean {
+  if (!isRecord(value)) return false;
+  for (const part in value) if (!isLockPart(part) || !isText(value[part])) return false;
+  return true;
+}
+
+const CHECKS: Record<Kind, Check> = {
+  token: isCount,
+  count: isCount,
+  level: isCount,
+  time: isSeconds,
+  duration: isSeconds,
+  text: isName,
+  flag: (value) => typeof value === 'boolean',
+  where: oneOf(WHERE),
+  connectionType: oneOf(Object.keys(CONNECTION_TYPES)),
+  // 29 February is left to the full reader, which knows the leap years.
+  instant: matches(
+    /^(?:19|20)\d\d-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{3}(?:(?!000)\d{3})?Z$/,
+  ),
+  pools: (value) => isRecord(value) && Object.values(value).every(isCount),
+  tokens: listOf(isCount),
+  locks: listOf(isLock),
+  fieldNames: listOf(oneOf(FIELD_NAMES)),
+  connectionTypes: listOf(oneOf(Object.keys(CONNECTION_TYPES))),
+};
+
+const CHECK_BY_NAME = new Map<string, Check>([
+  ...FIELD_NAMES.map((name) => [name, CHECKS[FIELDS[name].kind]] as const),
+  ['status', matches(/^[A-Z][A-Z\d]?$/)],
+  ['parentToken', (value) => isCount(value) && value !== 0],
+]);
+
+// A source writes its threads' fields in one order, so the name last seen in each place spares nearly every look-up.
+const lastNames: string[] = FIELD_NAMES.map(() => 'token');
+const lastChecks: Check[] = FIELD_NAMES.map(() => isCount);
+
+const one = (value: unknown) => (isSeconds(value) ? 1 : 0);
+
+/** Spelt out because reading a fraction under a name that varies makes a copy of it, and so garbage by the megabyte. */
+const soundTimesIn = (raw: Record<string, unknown>) =>
+  one(raw.idle) +
+  one(raw.uowElapsed) +
+  one(raw.elapsed) +
+  one(raw.cpu) +
+  one(raw.ziipCpu) +
+  one(raw.srb) +
+  one(raw.db2Elapsed) +
+  one(raw.db2Cpu) +
+  one(raw.db2ZiipCpu) +
+  one(raw.ioWait) +
+  one(raw.lockWait);
+
+/** Reading it in full would change nothing, so it can be used as it stands. This is the hot loop of every wakeup. */
+export function isCanonicalThread(raw: unknown): raw is Thread {
+  if (!isRecord(raw)) return false;
+  let place = 0;
+  let times = 0;
+  for (const name in raw) {
+    let check = lastChecks[place];
+    if (name !== lastNames[place] || !check) {
+      check = CHECK_BY_NAME.get(name);
+      if (!check) return false;
+      lastNames[place] = name;
+      lastChecks[place] = check;
+    }
+    place++;
+    // The common checks are called by name so that the compiler can inline them.
+    if (check === isSeconds) times++;
+    else if (!(check === isCount ? isCount(raw[name]) : check === isName ? isName(raw[name]) : check(raw[name]))) {
+      return false;
+    }
+  }
+  return raw.token !== undefined && soundTimesIn(raw) === times;
+}
+
+export const isCanonicalValue = (field: FieldName, value: unknown): boolean =>
+  CHECK_BY_NAME.get(field)?.(value) ?? false;
+
+export const withFields = (fields: readonly FieldName[], values: readonly unknown[]): Partial<Thread> =>
+  objectWith(fields, values) as Partial<Thread>;
