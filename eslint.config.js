@@ -4,9 +4,10 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 /** A folder of src/ imports only from those before it. */
-const LAYERS = 'text thread policy engine sources store notify daemon operator workbench http library web cli'.split(
-  ' ',
-);
+const LAYERS = [
+  ...['text', 'thread', 'policy', 'engine', 'async', 'sources', 'store', 'exits', 'notify', 'config'],
+  ...['daemon', 'operator', 'workbench', 'http', 'library', 'web', 'cli'],
+];
 
 /** These decide from their arguments alone: no file, server, database or timer. */
 const PURE = ['text', 'thread', 'policy', 'engine'];
@@ -21,6 +22,7 @@ function layerRules(layer, index) {
       regex: '^(\\.\\./)+index\\.js$',
       message: "src/index.ts is for the package's users, and comes after every layer.",
     },
+    { regex: '^(\\.\\./)+engine/(?!index\\.js$)', message: 'Import the engine from engine/index.js.' },
     ...(pure ? [{ regex: IMPURE_MODULES, message: `${layer} does no I/O.` }] : []),
   ];
   return {
