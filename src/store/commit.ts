@@ -55,9 +55,9 @@ async function appendRows(database: Database, transaction: Sql, ssid: string, ro
   return ids;
 }
 
-function writeState(database: Database, transaction: Sql, ssid: string, state: unknown): Promise<void> {
+function writeState(database: Database, transaction: Sql, ssid: string, json: string): Promise<void> {
   const replace = 'on conflict (ssid) do update set json = excluded.json';
-  return insertBatch(database, transaction, 'states', [{ ssid, json: JSON.stringify(state) }], replace);
+  return insertBatch(database, transaction, 'states', [{ ssid, json }], replace);
 }
 
 async function keepRuleset({ now }: Database, transaction: Sql, { hash, file, text }: StoredRuleset): Promise<void> {

@@ -10,22 +10,24 @@ function slotOf(key: string): string {
   return quoted.length <= KEY_LENGTH ? quoted : hash('sha256', quoted);
 }
 
-const entryOf = (key: string, value: unknown) => ({ slot: slotOf(key), entry: JSON.stringify([key, value]) });
+const entryOf = (key: string, json: string) => ({ slot: slotOf(key), entry: `[${JSON.stringify(key)},${json}]` });
 
 export const mapOf = (rows: readonly { entry: string }[]): Map<string, unknown> =>
   new Map(rows.map(({ entry }) => JSON.parse(entry) as [string, unknown]));
 
-type Changes = ReadonlyMap<string, unknown>;
+/** Values by key; undefined deletes. */
+type Changes<Value = unknown> = ReadonlyMap<string, Value | undefined>;
 
 const deleted = (changes: Changes) => [...changes].filter(([, value]) => value === undefined).map(([key]) => key);
-const kept = (changes: Changes) => [...changes].filter(([, value]) => value !== undefined);
+const kept = <Value>(changes: Changes<Value>) =>
+  [...changes].filter((it): it is [string, Value] => it[1] !== undefined);
 
-export async function writeStandings(database: Database, transaction: Sql, ssid: string, changes: Changes) {
+export async function writeStandings(database: Database, transaction: Sql, ssid: string, changes: Changes<string>) {
   for await (const keys of inBatches(deleted(changes))) {
     await transaction.deleteFrom('standings').where('ssid', '=', ssid).where('slot', 'in', keys.map(slotOf)).execute();
   }
   for await (const batch of inBatches(kept(changes))) {
-    const rows = batch.map(([key, value]) => ({ ssid, ...entryOf(key, value) }));
+    const rows = batch.map(([key, json]) => ({ ssid, ...entryOf(key, json) }));
     const replace = 'on conflict (ssid, slot) do update set entry = excluded.entry';
     await insertBatch(database, transaction, 'standings', rows, replace);
   }
@@ -37,7 +39,7 @@ export async function writeSettings(database: Database, transaction: Sql, change
     await transaction.deleteFrom('settings').where('slot', 'in', keys.map(slotOf)).execute();
   }
   for await (const batch of inBatches(kept(changes))) {
-    const rows = batch.map(([key, value]) => entryOf(key, value));
+    const rows = batch.map(([key, value]) => entryOf(key, JSON.stringify(value)));
     const replace = 'on conflict (slot) do update set entry = excluded.entry';
     await insertBatch(database, transaction, 'settings', rows, replace);
   }
@@ -47,7 +49,7 @@ export function swapSetting(database: Database, key: string, expected: unknown, 
   return database.main.transaction().execute(async (transaction) => {
     await database.lock(transaction, 'settings');
     const found = await transaction.selectFrom('settings').select('entry').where('slot', '=', slotOf(key)).execute();
-    const wanted = expected === undefined ? [] : [entryOf(key, expected)];
+    const wanted = expected === undefined ? [] : [entryOf(key, JSON.stringify(expected))];
     if (!isDeepStrictEqual(mapOf(found), mapOf(wanted))) return false;
     await writeSettings(database, transaction, new Map([[key, value]]));
     return true;

@@ -91,7 +91,8 @@ function storeOn(database: Database, leases: FencingLeases): Store {
           await transaction.selectFrom('standings').select('entry').where('ssid', '=', ssid).execute(),
         ] as const;
       });
-      return { state: state && (JSON.parse(state.json) as unknown), standings: mapOf(standings) };
+      const texts = [...mapOf(standings)].map(([key, value]) => [key, JSON.stringify(value)] as const);
+      return { state: state?.json, standings: new Map(texts) };
     },
 
     settings: async () => mapOf(await main.selectFrom('settings').select('entry').orderBy('slot').execute()),

@@ -29,11 +29,11 @@ export interface Commit {
   /** From the lease named `ssid`. When given, the commit is refused with a FencedError unless that lease still stands. */
   fence?: number;
   rows: readonly NewAuditRow[];
-  /** JSON by thread key; undefined deletes. */
-  standings?: ReadonlyMap<string, unknown>;
-  /** JSON: the subsystem's own state. Undefined leaves it as it is. */
-  state?: unknown;
-  /** JSON by key, shared by all replicas; undefined deletes. */
+  /** Each changed thread's enforcement state as JSON text, by thread key; undefined deletes. */
+  standings?: ReadonlyMap<string, string | undefined>;
+  /** The subsystem's own state as JSON text. Undefined leaves it as it is. */
+  state?: string;
+  /** Values that JSON can hold, by key, shared by all replicas; undefined deletes. */
   settings?: ReadonlyMap<string, unknown>;
   /** Kept unless its hash is there already. */
   ruleset?: StoredRuleset;
@@ -123,7 +123,8 @@ export interface Store {
 
   /** After a rejection other than a FencedError, the commit may or may not have been written: `load` tells. */
   commit(commit: Commit): Promise<Committed>;
-  load(ssid: string): Promise<{ state: unknown; standings: Map<string, unknown> }>;
+  /** The JSON text that `commit` was given. */
+  load(ssid: string): Promise<{ state: string | undefined; standings: Map<string, string> }>;
 
   settings(): Promise<Map<string, unknown>>;
   /** Sets a key only if it still holds `expected` (undefined: nothing), so that one replica alone runs a job. */

@@ -92,7 +92,7 @@ t.test('a second writer is refused until the first dies, even in the middle of a
   await once(child, 'exit');
   const store = await opened(t, path);
   await t.rejects(openStore(path), refusal);
-  t.equal((await store.load('DB2A')).state, 2);
+  t.equal((await store.load('DB2A')).state, '2');
   t.match(await verifyAudit(store), { ok: true, chains: [{ rows: 2 }] });
 });
 
@@ -178,7 +178,7 @@ t.test('a lease that lapses during a commit fences it, and is taken anew under a
   const store = await opened(t, await postgres.newDatabase(), { leaseMs: 600_000 });
   const { fence } = await store.leases.acquire('DB2A', 'one', '');
   await endLeasesMidCommit(store, 0);
-  await t.rejects(store.commit({ ssid: 'DB2A', fence, rows: rowsOf(1), state: 1 }), FencedError);
+  await t.rejects(store.commit({ ssid: 'DB2A', fence, rows: rowsOf(1), state: '1' }), FencedError);
   t.strictSame(await idsOf(store), []);
   await run(store, 'update leases set expires_at = 1');
   t.equal((await store.leases.acquire('DB2A', 'one', '')).fence, fence + 1);
@@ -213,7 +213,7 @@ t.test('a commit that is held up after its last check does not outlive its lease
   const slow = await opened(t, relay.url, { leaseMs: 600_000 });
   const { fence } = await slow.leases.acquire('DB2A', 'slow', '');
   await endLeasesMidCommit(store, 3000);
-  const refused = t.rejects(slow.commit({ ssid: 'DB2A', fence, rows: rowsOf(5), state: 1 }), /idle-in-transaction/);
+  const refused = t.rejects(slow.commit({ ssid: 'DB2A', fence, rows: rowsOf(5), state: '1' }), /idle-in-transaction/);
   await relay.stalled;
   t.equal((await store.load('DB2A')).state, undefined, 'load waits to see how the commit ends');
   relay.resume();

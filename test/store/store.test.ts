@@ -75,8 +75,8 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     const { rowIds } = await first.commit({
       ssid: 'DB2A',
       rows: [rowOf(decision), rowAt(1, { action_taken: 'Snooze', db2_subsystem: '*' })],
-      standings: new Map(Object.entries({ a: { step: 1 }, b: 2, c: null })),
-      state: { budget: [1] },
+      standings: new Map(Object.entries({ a: '{"step":1}', b: '2', c: 'null' })),
+      state: '{"budget":[1]}',
       settings: new Map(Object.entries({ paused: true, gone: 1 })),
       ruleset,
       notices: (ids) => [notice('email', ids)],
@@ -84,7 +84,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     await first.commit({
       ssid: 'DB2A',
       rows: [],
-      standings: new Map(Object.entries({ a: { step: 2 }, b: undefined })),
+      standings: new Map(Object.entries({ a: '{"step":2}', b: undefined })),
       settings: new Map([['gone', undefined]]),
       ruleset: { ...ruleset, file: 'other.rules' },
     });
@@ -99,8 +99,8 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     t.hasStrict(row, { ...rowOf(decision), limit_value: null });
     t.hasStrict(await store.auditRow(2), { db2_subsystem: '*', action_date: '2026-03-02', thread_token: null });
     for (const id of [3, 1.5, 1e30, NaN]) t.equal(await store.auditRow(id), undefined);
-    const standings = new Map(Object.entries({ a: { step: 2 }, c: null }));
-    t.strictSame(await store.load('DB2A'), { state: { budget: [1] }, standings });
+    const standings = new Map(Object.entries({ a: '{"step":2}', c: 'null' }));
+    t.strictSame(await store.load('DB2A'), { state: '{"budget":[1]}', standings });
     t.strictSame(await store.load('DB2B'), { state: undefined, standings: new Map() });
     t.strictSame(await store.settings(), new Map([['paused', true]]));
     t.strictSame(await store.ruleset('abc'), ruleset);
@@ -120,8 +120,8 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     const failing = store.commit({
       ssid: 'DB2A',
       rows: rowsOf(2000),
-      standings: new Map([['a', 1]]),
-      state: 1,
+      standings: new Map([['a', '1']]),
+      state: '1',
       notices: () => {
         throw new Error('no words');
       },
@@ -145,7 +145,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     const { rowIds } = await store.commit({
       ssid: 'DB2A',
       rows,
-      standings: new Map(rows.map((_, i) => [`${i}`, i])),
+      standings: new Map(rows.map((_, i) => [`${i}`, `${i}`])),
       notices: (ids) => ids.map((id) => notice('log', id, 10_000)),
     });
     clearImmediate(ticker);
@@ -177,7 +177,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     ];
     const numbers = [...edges, ...fc.sample(fc.double(), { seed: 3, numRuns: 200 })];
     const named = (it) => ({ plan_name: it, authorization_id: it, uniqueness_value: it, account_string: it });
-    const standings = new Map(texts.map((text) => [text, { text }]));
+    const standings = new Map(texts.map((text) => [text, JSON.stringify({ text })]));
     const { rowIds } = await store.commit({
       ssid: 'DB2A',
       rows: [
@@ -186,7 +186,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
       ],
       standings,
       settings: standings,
-      state: texts,
+      state: JSON.stringify(texts),
       notices: () => texts.map((text) => ({ ...notice('tso', text), recipient: text })),
     });
 
@@ -208,7 +208,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     );
     t.strictSame(await idsOf(store, { plan_name: exactly(noise) }), [odd.length]);
     t.strictSame(await idsOf(store, { plan_name: 'a\0b' }), [3]);
-    t.strictSame(await store.load('DB2A'), { state: texts, standings });
+    t.strictSame(await store.load('DB2A'), { state: JSON.stringify(texts), standings });
     t.strictSame(await store.settings(), standings);
     t.strictSame(
       (await store.outbox.claim('tso', 'me', 100, 1)).map((entry) => entry.payload),
@@ -280,7 +280,7 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     await store.leases.release('DB2A', 'one');
     t.strictSame(await store.leases.list(), []);
     t.ok((await store.leases.acquire('DB2A', 'one', 'http://one')).fence > lease.fence);
-    await t.rejects(store.commit({ ssid: 'DB2A', fence: lease.fence, rows: rowsOf(1), state: 1 }), FencedError);
+    await t.rejects(store.commit({ ssid: 'DB2A', fence: lease.fence, rows: rowsOf(1), state: '1' }), FencedError);
     t.strictSame(await idsOf(store), [1]);
   });
 
@@ -290,9 +290,9 @@ await onBothDatabases(t, (t, { fresh, place }) => {
     await t.rejects(openStore(location, { create: false }), { name: 'InputError' });
     const writer = await opened(t, location);
     const reader = await opened(t, location, { readOnly: true });
-    await writer.commit({ ssid: 'DB2A', rows: rowsOf(1), state: 7 });
+    await writer.commit({ ssid: 'DB2A', rows: rowsOf(1), state: '7' });
     t.strictSame(await idsOf(reader), [1]);
-    t.equal((await reader.load('DB2A')).state, 7);
+    t.equal((await reader.load('DB2A')).state, '7');
     await reader.ping();
     await t.rejects(reader.commit({ ssid: 'DB2A', rows: rowsOf(1) }), /read-?only/);
   });

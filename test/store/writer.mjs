@@ -13,7 +13,7 @@ const calls = {
       ssid: 'DB2A',
       fence,
       rows: Array(rows).fill(row),
-      state: rows,
+      state: String(rows),
       notices() {
         if (freeze) {
           console.log('{}');

@@ -212,13 +212,13 @@ export abstract class Subsystem<Extra = unknown> {
     if (this.agreed && this.loadedUnder === fence) return;
 
     const { state, standings } = await gateway.use((store) => store.load(this.ssid));
-    const loaded = state as SubsystemRecord<Extra> | undefined;
-    this.saved = new Map([...standings].map(([key, standing]) => [key, JSON.stringify(standing)]));
+    const loaded = state === undefined ? undefined : (JSON.parse(state) as SubsystemRecord<Extra>);
+    this.saved = standings;
     this.loadedUnder = fence;
     this.extra = loaded?.extra;
     this.engine.restore({
       state: loaded?.engine ?? freshState(),
-      standings: standings as Map<string, EnforcementState>,
+      standings: new Map([...standings].map(([key, json]) => [key, JSON.parse(json) as EnforcementState])),
     });
     this.agreed = true;
   }
@@ -276,7 +276,7 @@ export abstract class Subsystem<Extra = unknown> {
         fence: this.loadedUnder,
         rows: audited.map(rowOf),
         standings: changes,
-        state,
+        state: JSON.stringify(state),
         notices: (ids) => {
           const idOf = new Map(audited.map((decision, index) => [decision, ids[index]]));
           return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision));
@@ -303,12 +303,12 @@ export abstract class Subsystem<Extra = unknown> {
     }
   }
 
-  private changedStandings(): { changes: Map<string, unknown>; saved: Map<string, string> } {
-    const changes = new Map<string, unknown>();
+  private changedStandings(): { changes: Map<string, string | undefined>; saved: Map<string, string> } {
+    const changes = new Map<string, string | undefined>();
     const saved = new Map<string, string>();
     for (const [key, standing] of this.engine.storedState.standings) {
       saved.set(key, JSON.stringify(standing));
-      if (saved.get(key) !== this.saved.get(key)) changes.set(key, standing);
+      if (saved.get(key) !== this.saved.get(key)) changes.set(key, saved.get(key));
     }
     for (const key of this.saved.keys()) if (!saved.has(key)) changes.set(key, undefined);
     return { changes, saved };

@@ -10,7 +10,7 @@ import { idsOf, onBothDatabases, rowAt, rowsOf, run, START } from '../stores.js'
 
 /** DB2A has rows 1, 3, 5, 7 and 9; DB2B has the even ones. */
 const interleaved = (store) =>
-  store.commit({ ssid: 'DB2A', state: 1, rows: rowsOf(10, (i) => ({ db2_subsystem: i % 2 ? 'DB2B' : 'DB2A' })) });
+  store.commit({ ssid: 'DB2A', state: '1', rows: rowsOf(10, (i) => ({ db2_subsystem: i % 2 ? 'DB2B' : 'DB2A' })) });
 
 const statements =
   (...texts) =>
@@ -193,8 +193,8 @@ await onBothDatabases(t, (t, { fresh }) => {
     await store.commit({
       ssid: 'DB2A',
       rows: [rowAt(0, { ruleset_hash: 'unused' }), rowAt(100, { ruleset_hash: 'ofrow' })],
-      standings: new Map([['7', { cause: 'ofstanding' }]]),
-      state: ['ofstate'],
+      standings: new Map([['7', '{"cause":"ofstanding"}']]),
+      state: '["ofstate"]',
       settings: new Map([['rules', 'ofsetting']]),
     });
     await run(store, "update rulesets set used_at = case when hash = 'inforce' then 2 else 1 end");

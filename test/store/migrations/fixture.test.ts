@@ -27,7 +27,10 @@ async function contentsOf(store) {
   const subsystems = {};
   for (const { ssid } of verification.chains) {
     const { state, standings } = await store.load(ssid);
-    subsystems[ssid] = { state, standings: Object.fromEntries(standings) };
+    subsystems[ssid] = {
+      state: state && JSON.parse(state),
+      standings: Object.fromEntries([...standings].map(([key, json]) => [key, JSON.parse(json)])),
+    };
   }
   const hashes = [...new Set(rows.map((row) => row.ruleset_hash).filter(Boolean))];
   const rulesets = await Promise.all(hashes.map((hash) => store.ruleset(hash)));
