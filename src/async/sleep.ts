@@ -1,79 +1,41 @@
-import { formatSeconds } from '../text/format.js';
+import { systemClock } from './clock.js';
 
-/** Runs one task at a time, in order of arrival. */
-export class Mutex {
-  private last: Promise<unknown> = Promise.resolve();
-
-  run<Result>(task: () => Promise<Result>): Promise<Result> {
-    const result = this.last.then(task);
-    this.last = result.then(
-      () => undefined,
-      () => undefined,
-    );
-    return result;
-  }
-}
-
-/** Node fires a longer timer at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-/** A sleep that ends early when something that the sleeper depends on changes. It has one sleeper. */
+/** A sleep that `wake` ends early. It has one sleeper, and a `wake` while nobody sleeps does nothing. */
 export class WakeableSleep {
-  private wake?: () => void;
+  private end?: () => void;
+
+  constructor(private readonly clock = systemClock) {}
 
   sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(() => this.ring(), Math.min(ms, LONGEST_TIMER_MS));
-      this.wake = () => {
-        clearTimeout(timer);
+      const cancel = this.clock.after(ms, () => this.wake());
+      this.end = () => {
+        cancel();
         resolve();
       };
     });
   }
 
-  ring(): void {
-    this.wake?.();
-    this.wake = undefined;
+  wake(): void {
+    this.end?.();
+    this.end = undefined;
   }
 }
 
-/** Rejects after `seconds`, or when `stop` aborts, even if `task` ignores its signal. */
-export async function withTimeout<Result>(
-  seconds: number,
-  stop: AbortSignal,
-  task: (signal: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  stop.throwIfAborted();
-  // Not AbortSignal.any: Node 20 keeps each such signal alive for as long as `stop` lives.
-  const controller = new AbortController();
-  const aborted = new Promise<never>((_, reject) => {
-    controller.signal.addEventListener('abort', () => reject(controller.signal.reason as Error));
-  });
-  const timer = setTimeout(() => controller.abort(new Error(`no answer in ${formatSeconds(seconds)}`)), seconds * 1000);
-  const onStop = () => controller.abort(stop.reason);
-  stop.addEventListener('abort', onStop);
-  try {
-    return await Promise.race([aborted, task(controller.signal)]);
-  } finally {
-    clearTimeout(timer);
-    stop.removeEventListener('abort', onStop);
-  }
-}
-
-/** Runs `task` again `ms` after each run ends. The function that it returns ends that, and waits for the run in hand. */
-export function repeat(ms: number, task: () => Promise<void>): () => Promise<void> {
-  const alarm = new WakeableSleep();
-  const stopped = new AbortController();
-  const isRunning = () => !stopped.signal.aborted;
+/** Runs `task` again `ms` after each run ends. Returns the function that stops it and waits for a run in progress. */
+export function repeat(ms: number, task: () => void | Promise<void>, clock = systemClock): () => Promise<void> {
+  const pause = new WakeableSleep(clock);
+  let stopped = false;
+  const isRunning = () => !stopped;
   const done = (async () => {
     while (isRunning()) {
-      await alarm.sleep(ms);
+      await pause.sleep(ms);
       if (isRunning()) await task();
     }
   })();
   return () => {
-    stopped.abort();
-    alarm.ring();
+    stopped = true;
+    pause.wake();
     return done;
   };
 }

@@ -16,7 +16,7 @@ import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './
 import { PolicyFiles } from './rules/policy-files.js';
 import { checkRetention } from './state/retention-job.js';
 import { ruleWarnings } from './rules/rule-warnings.js';
-import { withTimeout } from '../async/sleep.js';
+import { withTimeout } from '../async/timeout.js';
 
 export interface Finding {
   subject: string;

@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { Mutex } from '../async/sleep.js';
+import { Mutex } from '../async/mutex.js';
 
 /** Parsed, a body takes about as much heap as it has bytes, and the engines keep several of their own. */
 const HEAP_SHARE = 1 / 16;

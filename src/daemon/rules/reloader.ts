@@ -20,7 +20,7 @@ import type { SharedSettings } from '../state/shared-settings.js';
 import { startingRules, type InForce } from './starting-rules.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 import type { Counters } from '../telemetry/counters.js';
-import { Mutex } from '../../async/sleep.js';
+import { Mutex } from '../../async/mutex.js';
 
 const KEY = 'rules';
 /** The hash of the last rules that endangered too many threads, until others are put in force. */

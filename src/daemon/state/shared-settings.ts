@@ -1,6 +1,6 @@
 import type { Commit } from '../../store/store.js';
 import type { Entry, StoreGateway } from './store-gateway.js';
-import { Mutex } from '../../async/sleep.js';
+import { Mutex } from '../../async/mutex.js';
 
 /** The daemon's copy of what the store holds for all replicas and across restarts: the rules in force, snoozes, the pause. */
 export class SharedSettings {

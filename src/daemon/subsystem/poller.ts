@@ -8,7 +8,8 @@ import type { Snapshot } from '../../thread/thread.js';
 import { RequestError } from '../request-error.js';
 import { Subsystem, type Health, type Services, type HeldLease } from './subsystem.js';
 import type { RecordingSwitch } from './recording-switch.js';
-import { WakeableSleep, withTimeout } from '../../async/sleep.js';
+import { WakeableSleep } from '../../async/sleep.js';
+import { withTimeout } from '../../async/timeout.js';
 
 const BACK_OFF_MS = { first: 1000, most: 30_000 };
 const LEASE_WATCH_MS = 50;
@@ -52,14 +53,14 @@ export class Poller extends Subsystem {
 
   async stop(): Promise<void> {
     this.stopping.abort(new Error('the daemon is stopping'));
-    this.alarm.ring();
+    this.alarm.wake();
     await this.running;
     await this.mutex.run(() => this.resumeJobs());
   }
 
   override setRules(rules: SubsystemRules): void {
     super.setRules(rules);
-    this.alarm.ring();
+    this.alarm.wake();
   }
 
   override hold(lease: HeldLease): void {
@@ -67,7 +68,7 @@ export class Poller extends Subsystem {
     super.hold(lease);
     if (!gained) return;
     this.resumed = false;
-    this.alarm.ring();
+    this.alarm.wake();
   }
 
   override async letGo(): Promise<void> {

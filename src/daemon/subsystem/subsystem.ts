@@ -30,7 +30,7 @@ import type { SharedSettings } from '../state/shared-settings.js';
 import type { Snoozes } from '../state/snoozes.js';
 import type { Counters } from '../telemetry/counters.js';
 import type { RecordingSwitch } from './recording-switch.js';
-import { Mutex } from '../../async/sleep.js';
+import { Mutex } from '../../async/mutex.js';
 
 /** A smaller difference between the wall clock and the monotonic one is drift, not a step. */
 const CLOCK_STEP_MS = 2000;

@@ -2,7 +2,7 @@ import { Poller } from '../../daemon/subsystem/poller.js';
 import { refreshReport } from '../../daemon/rules/refresh-report.js';
 import { RequestError } from '../../daemon/request-error.js';
 import type { Subsystem } from '../../daemon/subsystem/subsystem.js';
-import { withTimeout } from '../../async/sleep.js';
+import { withTimeout } from '../../async/timeout.js';
 import { counted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { noteCommand, noteOutcome, type Answer, type Context, type Part } from '../answer.js';

@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
 import { InputError, messageOf } from '../../text/input-error.js';
-import { Turns } from '../../async/mutex.js';
+import { Mutex } from '../../async/mutex.js';
 import { BACKEND, ownBackends } from './own-backends.js';
 
 /** pg_locks.waitstart, and epochs that are exact to the microsecond. */
@@ -48,14 +48,14 @@ interface Session {
 
 /** One session, opened when it is needed and given up at any doubt about its state. */
 export class Connection {
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
   private session: Session | undefined;
   private closed = false;
 
   constructor(private readonly url: string) {}
 
   query<Row extends object>(text: string, values: unknown[], signal: AbortSignal): Promise<Row[]> {
-    return this.turns.take(signal, async () => {
+    return this.mutex.run(async () => {
       const hangUp = () => this.hangUp();
       signal.addEventListener('abort', hangUp);
       let sent = false;
@@ -72,7 +72,7 @@ export class Connection {
       } finally {
         signal.removeEventListener('abort', hangUp);
       }
-    });
+    }, signal);
   }
 
   close(): void {

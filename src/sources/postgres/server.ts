@@ -2,7 +2,7 @@ import type { Capabilities, Mechanism, Order, Outcome, Recheck } from '../../eng
 import { messageOf } from '../../text/input-error.js';
 import { isInactive, isUtility, type Snapshot, type Thread } from '../../thread/thread.js';
 import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
-import { Turns } from '../../async/mutex.js';
+import { Mutex } from '../../async/mutex.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
 import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER } from './statements.js';
@@ -38,7 +38,7 @@ export class PostgresServer implements Source {
   private readonly connection: Connection;
   private readonly sessions = new Sessions();
   /** Keeps other statements from coming between an order's last check and its signal. */
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
   /** By process ID, why a backend could not be signalled at the last poll. */
   private outOfReach = new Map<number, string>();
   private complete = true;
@@ -54,11 +54,11 @@ export class PostgresServer implements Source {
   }
 
   async poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
-    const { rows, threads, prepared } = await this.turns.take(signal, async () => {
+    const { rows, threads, prepared } = await this.mutex.run(async () => {
       const read = await this.read(signal);
       const prepared = await this.connection.query<PreparedRow>(PREPARED, [], signal);
       return { ...read, prepared: prepared.map((row) => preparedThread(row, read.server)) };
-    });
+    }, signal);
 
     this.outOfReach = new Map();
     for (const { pid, superuser, maySignal } of rows) {
@@ -81,7 +81,7 @@ export class PostgresServer implements Source {
     const name = signalFor(mechanism, thread);
     if (!name || thread.token === 0) return { result: 'failed', detail: this.refusal(thread, mechanism) };
     try {
-      return await this.turns.take(signal, async () => {
+      return await this.mutex.run(async () => {
         const { rows, threads } = await this.read(signal);
         if (rows.some((row) => row.pid === thread.token && isHidden(row))) return { result: 'failed', detail: HIDDEN };
         const fresh = threads.find(
@@ -91,7 +91,7 @@ export class PostgresServer implements Source {
         const others = threads.filter((other) => other !== fresh);
         const reason = fresh.protected ? PROTECTED : recheck?.(fresh, others);
         return reason === undefined ? this.send(name, fresh, signal) : notSent(reason);
-      });
+      }, signal);
     } catch (error) {
       return notSent(messageOf(error));
     }

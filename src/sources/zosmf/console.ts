@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Turns } from '../../async/mutex.js';
+import { Mutex } from '../../async/mutex.js';
 import { MAX_REPLY_BYTES, ZosmfError, type Endpoint } from './endpoint.js';
 import { Shared } from './shared.js';
 
@@ -8,7 +8,7 @@ const PAUSE_MS = 200;
 const TRIES = 3;
 
 /** Replies to two commands could be mixed up, so all sources that use a console take turns. */
-const CONSOLES = new Shared(() => new Turns());
+const CONSOLES = new Shared(() => new Mutex());
 
 export interface Reply {
   /** With their leading blanks. */
@@ -51,19 +51,19 @@ function linesOf(pieces: string[]): string[] {
 /** An extended MCS console, reached through z/OSMF. */
 export class Console {
   private readonly path: string;
-  private readonly turns: Turns;
+  private readonly mutex: Mutex;
 
   constructor(
     private readonly endpoint: Endpoint,
     private readonly settings: Settings,
   ) {
     this.path = `/restconsoles/consoles/${encodeURIComponent(settings.name)}`;
-    this.turns = CONSOLES.hold(`${endpoint.origin} ${settings.name}`, this);
+    this.mutex = CONSOLES.hold(`${endpoint.origin} ${settings.name}`, this);
   }
 
   /** Gives `use` the console to itself, so that nothing of ours comes between a check and the action that follows. */
   hold<Result>(signal: AbortSignal, use: (issue: Issue) => Promise<Result>): Promise<Result> {
-    return this.turns.take(signal, () => use((command) => this.issue(command, signal)));
+    return this.mutex.run(() => use((command) => this.issue(command, signal)), signal);
   }
 
   close(): Promise<void> {

@@ -2,7 +2,7 @@ import type { SecureContextOptions } from 'node:tls';
 import { Agent, type Dispatcher } from 'undici';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
-import { Turns } from '../../async/mutex.js';
+import { Mutex } from '../../async/mutex.js';
 import { Shared } from './shared.js';
 
 /** About 100,000 remote threads, with their detail lines. */
@@ -34,11 +34,11 @@ export class ZosmfError extends Error {
 
 interface Logon {
   state: 'untried' | 'accepted' | 'rejected';
-  turns: Turns;
+  mutex: Mutex;
 }
 
 /** Each wrong password counts towards revoking the user ID, so all sources that log on as it stand or fall together. */
-const LOGONS = new Shared<Logon>(() => ({ state: 'untried', turns: new Turns() }));
+const LOGONS = new Shared<Logon>(() => ({ state: 'untried', mutex: new Mutex() }));
 
 function objectIn(body: string): Record<string, unknown> | undefined {
   try {
@@ -83,7 +83,7 @@ export class Endpoint {
   /** A PUT of `body`, or without one a GET. Until the logon has worked once, it is tried by one request at a time. */
   request(path: string, body: object | undefined, signal: AbortSignal): Promise<Record<string, unknown>> {
     const send = () => this.send(path, body, signal);
-    return this.logon.state === 'untried' ? this.logon.turns.take(signal, send) : send();
+    return this.logon.state === 'untried' ? this.logon.mutex.run(send, signal) : send();
   }
 
   async close(): Promise<void> {
