@@ -2,6 +2,7 @@ import { readControlFile } from './syntax/control-reader.js';
 import type { Diagnostic } from './diagnostic.js';
 import { sha256 } from './fingerprint.js';
 import { link } from './link/link.js';
+import { checkSubsystems } from './link/monitor.js';
 import { Report, Source } from './report.js';
 import type { Ruleset } from './ruleset.js';
 import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './syntax/source-text.js';
@@ -19,6 +20,8 @@ export interface Compilation {
   /** Absent when any diagnostic is an error. */
   ruleset?: Ruleset;
   diagnostics: Diagnostic[];
+  /** All of `diagnostics`, plus a warning for each SSID that names none of these subsystems. It is cheap. */
+  diagnosticsFor: (subsystems: readonly string[] | undefined) => Diagnostic[];
 }
 
 /** Decodes a file, unless it is too large or is not text. */
@@ -46,13 +49,23 @@ export function readPolicy(source: Source, report: Report): Reading {
   return reading;
 }
 
-/** Compiles a control file or a YAML policy. Whatever is wrong with the input comes back as diagnostics. */
+/**
+ * Compiles a control file or a YAML policy. Whatever is wrong with the input comes back as diagnostics.
+ *
+ * The rules do not depend on which subsystems have a source. A caller that learns those later (the sources need the
+ * rules' time zone) keeps the result and calls its `diagnosticsFor(subsystems)`, and does not compile again.
+ */
 export function compilePolicy(input: Uint8Array | string, file: string, options: CompileOptions = {}): Compilation {
   const report = new Report();
   const source = sourceOf(input, file, report);
-  if (!source) return { diagnostics: report.diagnostics };
-  const rules = link(readPolicy(source, report).statements, source.at(0), report, options.subsystems);
-  const { diagnostics } = report;
-  if (report.failed) return { diagnostics };
-  return { ruleset: { hash: sha256(source.text), file, text: source.text, ...rules }, diagnostics };
+  if (!source) return { diagnostics: report.diagnostics, diagnosticsFor: () => report.diagnostics };
+  const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report);
+  const diagnosticsFor = (subsystems: readonly string[] | undefined) => {
+    const all = report.copy();
+    checkSubsystems(ssidClauses, subsystems, all);
+    return all.diagnostics;
+  };
+  const diagnostics = diagnosticsFor(options.subsystems);
+  if (report.failed) return { diagnostics, diagnosticsFor };
+  return { ruleset: { hash: sha256(source.text), file, text: source.text, ...rules }, diagnostics, diagnosticsFor };
 }

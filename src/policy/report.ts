@@ -80,6 +80,14 @@ export class Report {
     return [...this.found.toSorted(byPlace), ...this.cuts];
   }
 
+  copy(): Report {
+    const copy = new Report();
+    copy.found.push(...this.found);
+    copy.cuts.push(...this.cuts);
+    Object.assign(copy.counts, this.counts);
+    return copy;
+  }
+
   error(place: Place, message: string): void {
     this.add('error', place, message);
   }

@@ -219,3 +219,14 @@ t.test('a file past a limit is refused, and one within the limits is not slow to
     'aliases make the policy too large',
   );
 });
+
+t.test('a compiled result gives the warnings about sources later, as often as it is asked', async (t) => {
+  const { diagnostics, diagnosticsFor } = compilePolicy(`${P} SSID(DB2B) IMIN_CPU(0)`, 'p');
+  t.match(diagnostics, { length: 1, 0: { message: /never violated/ } });
+  t.match(diagnosticsFor(['DB2A']), {
+    length: 2,
+    0: { message: /DB2B is not monitored.*no source/ },
+    1: diagnostics[0],
+  });
+  t.strictSame(diagnosticsFor(['DB2B']), diagnostics);
+});

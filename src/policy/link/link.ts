@@ -3,22 +3,21 @@ import { criteriaOf, type CompiledCriteria, type CriteriaContext } from './crite
 import { Groups } from './groups.js';
 import { checkHiddenLimits } from './hidden-limits.js';
 import { limitOf, type CompiledLimit } from './limit.js';
-import { checkSubsystems, monitorOf } from './monitor.js';
+import { monitorOf } from './monitor.js';
 import { Names } from './names.js';
 import { messageOf, notifyListOf } from './notices.js';
 import { lineOf, type Place, type Report } from '../report.js';
 import { LOGFULL, MANUAL, type Exit, type NoAction, type Ruleset } from '../ruleset.js';
 import type { Statement, StatementWord } from '../syntax/statement.js';
 
-export type LinkedRules = Omit<Ruleset, 'hash' | 'file' | 'text'>;
+export interface LinkResult {
+  rules: Omit<Ruleset, 'hash' | 'file' | 'text'>;
+  /** The statements that have an SSID, for `checkSubsystems`. */
+  ssidClauses: Clause[];
+}
 
 /** Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file. */
-export function link(
-  statements: readonly Statement[],
-  start: Place,
-  report: Report,
-  sources?: readonly string[],
-): LinkedRules {
+export function link(statements: readonly Statement[], start: Place, report: Report): LinkResult {
   // Several MONITOR statements are one, so that each setting is given once.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
@@ -75,9 +74,8 @@ export function link(
     }
   }
   checkHiddenLimits(soundLimits, soundExcludes, report);
-  checkSubsystems(clauses, monitorClause, sources, report);
 
-  return {
+  const rules = {
     monitor,
     limits,
     excludes,
@@ -87,6 +85,7 @@ export function link(
     notifyLists: new Map(Array.from(lists.clauses, ([name, clause]) => [name, notifyListOf(name, clause, monitor)])),
     messages: new Map(Array.from(messages.clauses, ([id, clause]) => [id, messageOf(id, clause, report)])),
   };
+  return { rules, ssidClauses: [monitorClause, ...clauses].filter((clause) => clause.has('SSID')) };
 }
 
 function checkExclude(

@@ -37,11 +37,11 @@ export function monitorOf(clause: Clause, report: Report): Monitor {
 /** Warns of each SSID that names no monitored subsystem: a misspelt one on an EXCLUDE protects nothing. */
 export function checkSubsystems(
   clauses: readonly Clause[],
-  monitor: Clause,
   sources: readonly string[] | undefined,
   report: Report,
 ): void {
-  const listed = monitor.get('SSID');
+  const monitor = clauses.find(({ word }) => word === 'MONITOR');
+  const listed = monitor?.get('SSID');
   const configured = sources?.map((ssid) => ssid.toUpperCase());
   const named = listed && !listed.negated && listed.masks.every(isLiteral) ? listed.masks : undefined;
   const causes = new Map<string, string | undefined>();
@@ -57,7 +57,7 @@ export function checkSubsystems(
       : undefined;
   };
 
-  for (const clause of [monitor, ...clauses]) {
+  for (const clause of clauses) {
     if (report.crowded) return;
     for (const mask of clause.get('SSID')?.masks ?? []) {
       if (clause === monitor && listed?.negated) break;
