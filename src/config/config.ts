@@ -2,12 +2,14 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { BlockList, isIP } from 'node:net';
 import { dirname, resolve } from 'node:path';
 import Type from 'typebox';
-import { notifySettingsFaults, type SettingsFault } from '../notify/settings.js';
+import { exitSettingsFaults } from '../exits/settings.js';
+import { notifySettingsFaults } from '../notify/settings.js';
 import type { Mode } from '../policy/ruleset.js';
 import { SOURCE_TYPES } from '../sources/registry.js';
 import type { SourceType } from '../sources/source.js';
 import { readCheckedYaml, type Path } from '../text/checked-yaml.js';
 import { decodeText } from '../text/encoding.js';
+import type { SettingsFault } from '../text/settings-schema.js';
 import { listed } from '../text/format.js';
 import { fileError, InputError } from '../text/input-error.js';
 import { decodeYaml } from '../text/yaml-text.js';
@@ -136,7 +138,7 @@ export function parseConfig(text: string, file: string, overrides: Overrides = {
   // An empty variable counts as one that is not set.
   const hosts = [overrides.host, env.THREADWARDEN_HTTP_HOST, settings.http?.host];
   const host = hosts.find(Boolean) ?? DEFAULT_HOST;
-  const faults = [...tokenFaults(settings, host), ...notifySettingsFaults(settings)];
+  const faults = [...tokenFaults(settings, host), ...notifySettingsFaults(settings), ...exitSettingsFaults(settings)];
   if (faults.length) throw new InputError(faults.map((it) => `${placeOf(it.path)}: error: ${it.message}`).join('\n'));
   return {
     settings,

@@ -1,4 +1,5 @@
 import Type, { type Static } from 'typebox';
+import { EXIT_SETTINGS } from '../exits/settings.js';
 import { NOTIFY_SETTINGS } from '../notify/settings.js';
 import { SOURCE_TYPES, sourceSchema } from '../sources/registry.js';
 import type { SourceType } from '../sources/source.js';
@@ -78,6 +79,7 @@ export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
       retention: Type.Optional(RetentionSetting),
       replica: Type.Optional(Replica),
       ...NOTIFY_SETTINGS,
+      ...EXIT_SETTINGS,
     },
     { ...closed, title: 'threadwarden configuration' },
   );

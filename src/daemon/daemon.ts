@@ -145,6 +145,7 @@ async function wire(parts: Parts): Promise<Daemon> {
     log,
     holder,
     sources: messengersOf(feeds),
+    exits,
     resolvePath,
     publicUrl: configured.http?.publicUrl ?? (config.port ? urlOf(config, config.port, hostname()) : undefined),
     onDelivery: (channel, status, count) => counters.countDelivery(channel, status, count),

@@ -2,6 +2,7 @@ import { accessSync, constants, existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pino } from 'pino';
 import { SubsystemRules } from '../engine/index.js';
+import { Exits } from '../exits/exits.js';
 import { ChannelRegistry } from '../notify/channels/registry.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
@@ -97,6 +98,7 @@ export async function examine(config: Config): Promise<Finding[]> {
       settings,
       log,
       sources: messengersOf(feeds),
+      exits: new Exits(settings, resolvePath),
       resolvePath,
       publicUrl: undefined,
     });

@@ -7,7 +7,7 @@ import { didYouMean } from '../text/nearest.js';
 import { ACTIONS } from '../thread/actions.js';
 import { runProgram, type Program } from './process.js';
 import { clipped, withoutSecrets } from '../text/untrusted-text.js';
-import { DEFAULTS, type NotifySettings } from '../notify/settings.js';
+import { EXIT_DEFAULTS, type ExitSettings } from './settings.js';
 
 /** All that an exit inherits: the rest of our environment may hold tokens and passwords. */
 const INHERITED = ['PATH', 'LANG', 'TZ'];
@@ -111,12 +111,15 @@ function takePlace(exit: Exit, signal: AbortSignal): Promise<void> {
 
 /** The site's programs. Rules give only a name; what runs is up to the configuration. */
 export class Exits {
+  /** As the configuration spells them. */
+  readonly names: string[];
   private readonly exits = new Map<string, Exit>();
 
-  constructor({ exits = {} }: Pick<NotifySettings, 'exits'>, resolvePath: (path: string) => string) {
+  constructor({ exits = {} }: ExitSettings, resolvePath: (path: string) => string) {
+    this.names = Object.keys(exits);
     const inherited = Object.fromEntries(INHERITED.map((name) => [name, process.env[name]]));
     for (const [name, settings] of Object.entries(exits)) {
-      const { command, args = [], env = {}, timeout = DEFAULTS.timeout, concurrency = DEFAULTS.concurrency } = settings;
+      const { command, args = [], env = {}, timeout, concurrency } = { ...EXIT_DEFAULTS, ...settings };
       this.exits.set(name.toUpperCase(), {
         program: { command: resolvePath(command), args, cwd: resolvePath('.'), env: { ...inherited, ...env }, timeout },
         secrets: Object.values(env).filter((value) => value.length >= SHORTEST_SECRET),

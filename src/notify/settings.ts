@@ -1,24 +1,21 @@
 import { IANAZone } from 'luxon';
-import Type, { type Static, type TObject, type TProperties } from 'typebox';
+import Type, { type Static, type TObject } from 'typebox';
+import {
+  closed,
+  collectFaults,
+  optionalText,
+  text,
+  textMap,
+  texts,
+  timeout,
+  validateNames,
+  type Need,
+  type SettingsFault,
+} from '../text/settings-schema.js';
 import { isAddress, senderAddress } from './routing/address.js';
 
-const closed = <P extends TProperties>(properties: P, description: string) =>
-  Type.Object(properties, { additionalProperties: false, description });
-const text = (description: string) => Type.String({ minLength: 1, description });
-const optionalText = (description: string) => Type.Optional(text(description));
-const texts = (description: string) => Type.Optional(Type.Array(Type.String(), { description }));
-const textMap = (description: string) => Type.Optional(Type.Record(Type.String(), Type.String(), { description }));
+export const DEFAULTS = { timeout: 10, capacity: 1000, keepHours: 24, digestAt: '07:00' } as const;
 
-export const DEFAULTS = { timeout: 10, capacity: 1000, keepHours: 24, concurrency: 4, digestAt: '07:00' } as const;
-
-const timeout = (what: string) =>
-  Type.Optional(
-    Type.Number({
-      minimum: 0.1,
-      maximum: 300,
-      description: `Seconds that ${what} may take; default ${DEFAULTS.timeout}.`,
-    }),
-  );
 const ca = optionalText('A PEM file of the certificate authorities to trust, in place of the usual ones.');
 
 const Smtp = closed(
@@ -34,7 +31,7 @@ const Smtp = closed(
       }),
     ),
     ca,
-    timeout: timeout('one mail'),
+    timeout: timeout('one mail', DEFAULTS.timeout),
   },
   'The mail server, for EMAIL_IDS, the directory and the digest.',
 );
@@ -47,7 +44,7 @@ const Webhook = closed(
     headers: textMap('More request headers, such as Authorization.'),
     proxy: optionalText('The URL of an HTTP proxy to go through.'),
     ca,
-    timeout: timeout('one request'),
+    timeout: timeout('one request', DEFAULTS.timeout),
   },
   'One webhook.',
 );
@@ -80,23 +77,6 @@ const Digest = closed(
   'A daily summary of the audit trail.',
 );
 
-const Exit = closed(
-  {
-    command: text('The path of an executable file. No shell is used and PATH is not searched.'),
-    args: texts('Its arguments.'),
-    env: textMap("Its environment, beside the daemon's PATH, LANG and TZ."),
-    timeout: timeout('one call'),
-    concurrency: Type.Optional(
-      Type.Integer({
-        minimum: 1,
-        maximum: 64,
-        description: `How many may run at once; default ${DEFAULTS.concurrency}.`,
-      }),
-    ),
-  },
-  'One exit.',
-);
-
 const Outbox = closed(
   {
     capacity: Type.Optional(
@@ -126,9 +106,6 @@ export const NOTIFY_SETTINGS = {
   ),
   digest: Type.Optional(Digest),
   outbox: Type.Optional(Outbox),
-  exits: Type.Optional(
-    Type.Record(Type.String(), Exit, { description: 'Site programs, by the names that EXIT statements use.' }),
-  ),
 };
 
 export type NotifySettings = Static<TObject<typeof NOTIFY_SETTINGS>>;
@@ -136,14 +113,6 @@ export type SmtpSettings = Static<typeof Smtp>;
 export type WebhookSettings = Static<typeof Webhook>;
 export type DirectorySettings = Static<typeof DirectoryEntry>[];
 export type DigestSettings = Static<typeof Digest>;
-export type ExitSettings = Static<typeof Exit>;
-
-export interface SettingsFault {
-  path: (string | number)[];
-  message: string;
-}
-
-type Require = (holds: unknown, path: SettingsFault['path'], cause: string) => void;
 
 const NOT_AN_ADDRESS = 'must be one mail address, such as dba@example.com';
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -151,13 +120,9 @@ const OUR_HEADERS = /^(host|connection|transfer-encoding|content-(type|length)|t
 
 /** What a schema cannot say. A message starts with the key's name and never quotes a value, which may be a secret. */
 export function notifySettingsFaults(settings: NotifySettings): SettingsFault[] {
-  const faults: SettingsFault[] = [];
-  const need: Require = (holds, path, cause) => {
-    const name = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('');
-    if (!holds) faults.push({ path, message: `${name.slice(1)} ${cause}` });
-  };
-  for (const check of [checkNames, checkSmtp, checkWebhooks, checkDirectory, checkDigest]) check(settings, need);
-  return faults;
+  return collectFaults((need) => {
+    for (const check of [checkSmtp, checkWebhooks, checkDirectory, checkDigest]) check(settings, need);
+  });
 }
 
 function urlOf(written: string, ...protocols: string[]): URL | undefined {
@@ -170,18 +135,7 @@ function urlOf(written: string, ...protocols: string[]): URL | undefined {
   }
 }
 
-function checkNames(settings: NotifySettings, need: Require): void {
-  for (const key of ['webhooks', 'exits'] as const) {
-    const seen = new Set<string>();
-    for (const name of Object.keys(settings[key] ?? {})) {
-      need(/^[\w@#$.-]{1,64}$/.test(name), [key, name], 'needs a name of letters, digits and @ # $ _ . -');
-      need(!seen.has(name.toUpperCase()), [key, name], 'is named twice; rules read names in any letter case');
-      seen.add(name.toUpperCase());
-    }
-  }
-}
-
-function checkSmtp({ smtp }: NotifySettings, need: Require): void {
+function checkSmtp({ smtp }: NotifySettings, need: Need): void {
   if (!smtp) return;
   const url = urlOf(smtp.url, 'smtp:', 'smtps:');
   need(url, ['smtp', 'url'], 'must be smtp://host:port or smtps://host:port');
@@ -193,7 +147,8 @@ function checkSmtp({ smtp }: NotifySettings, need: Require): void {
   need(url.protocol === 'smtp:' || !smtp.starttls, ['smtp', 'starttls'], 'does not apply to smtps://');
 }
 
-function checkWebhooks({ webhooks = {} }: NotifySettings, need: Require): void {
+function checkWebhooks({ webhooks = {} }: NotifySettings, need: Need): void {
+  validateNames('webhooks', webhooks, need);
   for (const [name, { url, proxy, headers = {} }] of Object.entries(webhooks)) {
     for (const [key, value] of Object.entries({ url, proxy })) {
       need(!value || urlOf(value, 'http:', 'https:'), ['webhooks', name, key], 'must be an http:// or https:// URL');
@@ -206,7 +161,7 @@ function checkWebhooks({ webhooks = {} }: NotifySettings, need: Require): void {
   }
 }
 
-function checkDirectory({ directory = [], smtp }: NotifySettings, need: Require): void {
+function checkDirectory({ directory = [], smtp }: NotifySettings, need: Need): void {
   need(smtp ?? !directory.length, ['directory'], 'needs smtp, to send the mail');
   directory.forEach(({ kind = 'user', email }, index) => {
     const path = ['directory', index, 'email'];
@@ -219,7 +174,7 @@ function checkDirectory({ directory = [], smtp }: NotifySettings, need: Require)
   });
 }
 
-function checkDigest({ digest, smtp, webhooks = {} }: NotifySettings, need: Require): void {
+function checkDigest({ digest, smtp, webhooks = {} }: NotifySettings, need: Need): void {
   if (!digest) return;
   const { emails = [], webhooks: wanted = [], timezone } = digest;
   const known = Object.keys(webhooks).map((name) => name.toUpperCase());

@@ -50,7 +50,8 @@ export function readCheckedYaml<S extends TSchema>(
   return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
 }
 
-const nameOf = (path: Path) =>
+/** "webhooks.oncall.url", "directory[2]". */
+export const nameOfPath = (path: Path) =>
   printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('')).replace(/^\./, '') ||
   'the file';
 
@@ -98,7 +99,7 @@ class Reader {
     const before = this.faults.length;
     const shape = node === undefined ? undefined : this.choose(node, wanted, path);
     if (node === undefined)
-      this.fault(written, `${nameOf(path)} starts with *, which names no anchor; put it in quotes`);
+      this.fault(written, `${nameOfPath(path)} starts with *, which names no anchor; put it in quotes`);
     if (node === undefined || !shape) return undefined;
 
     let value: unknown;
@@ -119,7 +120,7 @@ class Reader {
     const type = node.get('type');
     const option = options.find(({ properties }) => properties?.type?.const === type);
     const hint = typeof type === 'string' ? didYouMean(type, types) : '';
-    if (!option) this.fault(node, `${nameOf([...path, 'type'])} must be one of ${types.join(', ')}${hint}`);
+    if (!option) this.fault(node, `${nameOfPath([...path, 'type'])} must be one of ${types.join(', ')}${hint}`);
     return option;
   }
 
@@ -134,13 +135,16 @@ class Reader {
         (Object.hasOwn(properties, name) ? properties[name] : undefined) ??
         Object.entries(patternProperties).find(([pattern]) => new RegExp(pattern, 'u').test(name))?.[1] ??
         (typeof additionalProperties === 'object' ? additionalProperties : open);
-      if (entries.has(name)) this.fault(key as Node, `${nameOf([...path, name])} is given twice`);
+      if (entries.has(name)) this.fault(key as Node, `${nameOfPath([...path, name])} is given twice`);
       else if (child) entries.set(name, this.read(value as Node | null, child, [...path, name]));
       else
-        this.fault(key as Node, `unknown key ${nameOf([...path, name])}${didYouMean(name, Object.keys(properties))}`);
+        this.fault(
+          key as Node,
+          `unknown key ${nameOfPath([...path, name])}${didYouMean(name, Object.keys(properties))}`,
+        );
     }
     const read = Object.fromEntries(entries);
-    for (const name of shape.required ?? []) if (!(name in read)) this.fault(node, `${nameOf(path)} needs ${name}`);
+    for (const name of shape.required ?? []) if (!(name in read)) this.fault(node, `${nameOfPath(path)} needs ${name}`);
     return read;
   }
 
@@ -149,7 +153,7 @@ class Reader {
     const textual = shape.type === 'string' || shape.enum?.every((option) => typeof option === 'string');
     const whole = [shape, ...(shape.anyOf ?? [])].some(({ type }) => type === 'integer');
     if (whole && typeof node.value === 'number' && /\.\d{3}$/.test(node.source ?? '')) {
-      this.fault(node, `${nameOf(path)} must be a whole number, with no thousands separator`);
+      this.fault(node, `${nameOfPath(path)} must be a whole number, with no thousands separator`);
     }
     if (typeof node.value !== 'string') return textual ? node.source : node.value;
     try {
@@ -160,7 +164,7 @@ class Reader {
       const isMeant = (option: unknown) => typeof option === 'string' && option.toUpperCase() === text.toUpperCase();
       return shape.enum?.includes(text) ? text : (shape.enum?.find(isMeant) ?? text);
     } catch (error) {
-      this.fault(node, `${nameOf(path)}: ${messageOf(error)}`);
+      this.fault(node, `${nameOfPath(path)}: ${messageOf(error)}`);
       return undefined;
     }
   }
@@ -181,7 +185,7 @@ class Reader {
     if (shape.enum) cause = `must be one of ${shape.enum.join(', ')}`;
     else if (shape.anyOf || error?.keyword === 'pattern') cause = `is not valid. ${shape.description ?? `It ${cause}`}`;
     else if (error?.keyword === 'type') cause = `must be ${kinds[shape.type ?? ''] ?? 'something else'}`;
-    this.fault(node, `${nameOf(path)} ${isEmpty ? `is empty; it ${cause}` : cause}`);
+    this.fault(node, `${nameOfPath(path)} ${isEmpty ? `is empty; it ${cause}` : cause}`);
   }
 
   private fault(node: Node | null, cause: string): void {

@@ -1,5 +1,6 @@
 import { join, resolve } from 'node:path';
 import { pino } from 'pino';
+import { Exits } from '../../src/exits/exits.js';
 import { Notifier } from '../../src/notify/notifier.js';
 import { compilePolicy } from '../../src/policy/compile.js';
 import { openStore } from '../../src/store/open.js';
@@ -44,6 +45,7 @@ export const cancel = (changes = {}) =>
 /** A notifier on a real SQLite store, not yet started. `commit` does what a wakeup does. */
 export async function notifierWith(t, settings, { source = {}, folder = folderWith(t), wrap = (store) => store } = {}) {
   const store = await openStore(join(folder, 'audit.db'));
+  const resolvePath = (path) => resolve(folder, path);
   const logged = [];
   const deliveries = {};
   const notifier = new Notifier({
@@ -55,7 +57,8 @@ export async function notifierWith(t, settings, { source = {}, folder = folderWi
       ['DB2A', source],
       ['DB2B', source],
     ]),
-    resolvePath: (path) => resolve(folder, path),
+    exits: new Exits(settings, resolvePath),
+    resolvePath,
     publicUrl: 'https://warden.example.com/',
     onDelivery(channel, status, count) {
       deliveries[`${channel} ${status}`] = (deliveries[`${channel} ${status}`] ?? 0) + count;

@@ -10,7 +10,7 @@ import { EmailChannel } from './email.js';
 import { operatorLog } from './operator-log.js';
 import { tsoChannel, type Messengers } from './tso.js';
 import { WebhookChannel } from './webhook.js';
-import { Exits } from '../../exits/exits.js';
+import type { Exits } from '../../exits/exits.js';
 import type { Destination, Notice } from '../notice.js';
 import type { Postal } from '../compose/notices.js';
 import { isReachable, OPERATOR_LOG, Recipients, speaksToOperator, type Route } from '../routing/recipients.js';
@@ -21,6 +21,7 @@ export interface ChannelRegistryOptions {
   settings: NotifySettings;
   log: Logger;
   sources: Messengers;
+  exits: Exits;
   resolvePath: (path: string) => string;
   /** Where people reach the web console. */
   publicUrl: string | undefined;
@@ -45,10 +46,9 @@ export class ChannelRegistry {
   protected readonly postal: Postal;
   protected readonly stopped = new AbortController();
   private readonly exits: Exits;
-  private readonly exitNames: string[];
 
   /** Throws an InputError for a certificate file that cannot be read. Connects to nothing. */
-  constructor({ settings, log, sources, resolvePath, publicUrl }: ChannelRegistryOptions) {
+  constructor({ settings, log, sources, exits, resolvePath, publicUrl }: ChannelRegistryOptions) {
     const channels = [
       operatorLog(log),
       tsoChannel(sources),
@@ -57,8 +57,7 @@ export class ChannelRegistry {
     ];
     this.byName = new Map(channels.map((channel) => [channel.name, channel]));
     this.channels = [...this.byName.keys()];
-    this.exitNames = Object.keys(settings.exits ?? {});
-    this.exits = new Exits(settings, resolvePath);
+    this.exits = exits;
     this.postal = {
       recipients: new Recipients(settings, sources),
       cc: settings.smtp?.cc,
@@ -106,7 +105,7 @@ export class ChannelRegistry {
       const check = channel.check?.bind(channel);
       return check ? attempt(channel, signal, check).then((outcome) => resultOf(channel.name, outcome)) : [];
     });
-    const exits = this.exitNames.map((name) => {
+    const exits = this.exits.names.map((name) => {
       const fault = this.exits.faultOf(name);
       return { channel: `exit:${name}`, ok: !fault, detail: fault ?? 'its command is an executable file' };
     });
