@@ -2,6 +2,7 @@ import { isAssembler, readAssemblerTables } from '../syntax/assembler-tables.js'
 import { compilePolicy, readPolicy, sourceOf } from '../compile.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { link, type LinkedRules } from '../link/link.js';
+import { checkSubsystems } from '../link/monitor.js';
 import { Report, type Source } from '../report.js';
 import type { Reading } from '../syntax/statement.js';
 import { writePolicy, type PolicyFormat } from './writers.js';
@@ -61,7 +62,8 @@ export function convertPolicy(
   const statements = readings.flatMap((reading) => reading.statements);
   if (first && !statements.length && !report.failed) report.error(first.at(0), 'the table has no entry to convert');
   if (!first || report.failed) return { diagnostics: report.diagnostics };
-  const rules = link(statements, first.at(0), report);
+  const { rules, ssidClauses } = link(statements, first.at(0), report);
+  checkSubsystems(ssidClauses, undefined, report);
   if (report.diagnostics.some(({ severity }) => severity === 'error')) return { diagnostics: report.diagnostics };
 
   const format = to ?? (inputs.length === 1 && policy && !isYaml(policy) ? 'yaml' : 'rules');

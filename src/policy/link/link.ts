@@ -10,8 +10,10 @@ import { lineOf, type Place, type Report } from '../report.js';
 import { LOGFULL, MANUAL, type Exit, type NoAction, type Ruleset } from '../ruleset.js';
 import type { Statement, StatementWord } from '../syntax/statement.js';
 
+export type LinkedRules = Omit<Ruleset, 'hash' | 'file' | 'text'>;
+
 export interface LinkResult {
-  rules: Omit<Ruleset, 'hash' | 'file' | 'text'>;
+  rules: LinkedRules;
   /** The statements that have an SSID, for `checkSubsystems`. */
   ssidClauses: Clause[];
 }
