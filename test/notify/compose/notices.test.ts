@@ -307,7 +307,7 @@ t.test('faults in the settings name their key and quote no secret', async (t) =>
   t.same(
     faults.map((message) => message.split(' ')[0]),
     [
-      ...['webhooks.A', 'smtp.from', 'smtp.cc', 'smtp.url', 'smtp.starttls'],
+      ...['smtp.from', 'smtp.cc', 'smtp.url', 'smtp.starttls', 'webhooks.A'],
       ...['webhooks.a.url', 'webhooks.a.headers.Host', 'webhooks.a.headers.X-Key', 'webhooks.A.proxy'],
       ...['directory[0].email', 'directory[1].email', 'digest.timezone', 'digest.emails[0]', 'digest.webhooks[0]'],
     ],
