@@ -15,7 +15,7 @@ const name = (label: string) => ({ kind: 'text', label, folded: true }) as const
 const count = (label: string) => ({ kind: 'count', label }) as const;
 const seconds = (label: string) => ({ kind: 'seconds', label }) as const;
 
-/** THREAD_AUDIT. The order is part of the store's format, since rows are hashed in it. */
+/** THREAD_AUDIT. A new column also needs a migration; see hashed-columns.ts for what the hash chain covers. */
 export const COLUMNS = {
   id: count('ID'),
   db2_subsystem: name('Subsystem'),

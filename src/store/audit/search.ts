@@ -3,13 +3,29 @@ import { literalPrefix } from '../../text/mask.js';
 import type { AuditQuery, Filter, Match, Sort, Value } from './query.js';
 import { columnOf, NEVER_NULL, type ColumnName } from './columns.js';
 import type { Database } from '../drivers/database.js';
-import { INDEXED, indexKey } from '../migrations/migrate.js';
 import { KEY_LENGTH, keyPart } from '../drivers/storable.js';
 
 type Fragment = RawBuilder<unknown>;
 
 /** A mask that more values than this could fit is left to a walk through time, which soon meets them. */
 const MAX_KEYS = 100;
+
+/** The columns that have an index, most selective first. Each index keeps a value's rows in order of time. */
+export const INDEXED: readonly ColumnName[] = [
+  'uniqueness_value',
+  'thread_token',
+  'authorization_id',
+  'plan_name',
+  'policy_id',
+  'db2_subsystem',
+];
+
+/** The expression that a column's index is on. Only a query that repeats it uses the index, so we choose the index. */
+export function indexKey(column: ColumnName): string {
+  if (columnOf(column).kind !== 'text') return `(${column} + 0)`;
+  const start = `substr(${column}, 1, ${KEY_LENGTH})`;
+  return columnOf(column).folded ? `upper(${start})` : start;
+}
 
 const all = (conditions: Fragment[]) => (conditions.length ? sql`(${sql.join(conditions, sql` and `)})` : sql`true`);
 const any = (conditions: Fragment[]) => (conditions.length ? sql`(${sql.join(conditions, sql` or `)})` : sql`false`);
