@@ -3,10 +3,10 @@ import type { Diagnostic } from './diagnostic.js';
 import { sha256 } from './fingerprint.js';
 import { link } from './link/link.js';
 import { checkSubsystems } from './link/monitor.js';
-import { Report, Source } from './report.js';
+import { Reporter, SourceFile } from './report.js';
 import type { Ruleset } from './ruleset.js';
 import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './syntax/source-text.js';
-import type { Reading } from './syntax/statement.js';
+import type { ParsedFile } from './syntax/statement.js';
 import { isYaml, readYamlFile } from './syntax/yaml-reader.js';
 
 export { MAX_POLICY_BYTES };
@@ -25,9 +25,9 @@ export interface Compilation {
 }
 
 /** Decodes a file, unless it is too large or is not text. */
-export function sourceOf(input: Uint8Array | string, file: string, report: Report): Source | undefined {
+export function sourceOf(input: Uint8Array | string, file: string, report: Reporter): SourceFile | undefined {
   const tooLarge = input.length > MAX_POLICY_BYTES;
-  const source = new Source(file, tooLarge ? '' : sourceText(input));
+  const source = new SourceFile(file, tooLarge ? '' : sourceText(input));
   const binary = source.text.indexOf('\0');
   if (tooLarge) report.error(source.at(0), TOO_LARGE);
   else if (binary >= 0) report.error(source.at(binary), 'this is not a text file: it holds a zero byte');
@@ -41,7 +41,7 @@ export function sourceOf(input: Uint8Array | string, file: string, report: Repor
   return source;
 }
 
-export function readPolicy(source: Source, report: Report): Reading {
+export function readPolicy(source: SourceFile, report: Reporter): ParsedFile {
   const reading = (isYaml(source) ? readYamlFile : readControlFile)(source, report);
   if (!reading.statements.length && !report.failed) {
     report.error(source.at(0), 'the file has no statement; a policy needs at least one, such as LIMIT');
@@ -56,7 +56,7 @@ export function readPolicy(source: Source, report: Report): Reading {
  * rules' time zone) keeps the result and calls its `diagnosticsFor(subsystems)`, and does not compile again.
  */
 export function compilePolicy(input: Uint8Array | string, file: string, options: CompileOptions = {}): Compilation {
-  const report = new Report();
+  const report = new Reporter();
   const source = sourceOf(input, file, report);
   if (!source) return { diagnostics: report.diagnostics, diagnosticsFor: () => report.diagnostics };
   const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report);

@@ -26,11 +26,11 @@ export interface RulesetDescription {
 }
 
 const WEEK = ['Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday', 'Sunday'];
-const MOST_LISTED = 12;
+const MAX_LISTED = 12;
 
 function some(items: readonly string[], conjunction = 'and'): string {
-  const more = items.length - MOST_LISTED;
-  return listed(more > 1 ? [...items.slice(0, MOST_LISTED), `${formatCount(more)} more`] : items, conjunction);
+  const more = items.length - MAX_LISTED;
+  return listed(more > 1 ? [...items.slice(0, MAX_LISTED), `${formatCount(more)} more`] : items, conjunction);
 }
 
 const present = (sentences: (string | false | undefined)[]) => sentences.filter((one): one is string => !!one);

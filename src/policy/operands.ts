@@ -1,5 +1,5 @@
 import { MEASURES, SCOPES, type Measure, type MeasureName, type Scope } from '../thread/measures.js';
-import { ADDRESSES, BUDGET, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './values/list-kinds.js';
+import { ADDRESSES, CANCEL_LIMIT, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './values/list-kinds.js';
 import { MASKS, SSIDS, type MaskList } from './values/mask-list.js';
 import type { Threshold } from './ruleset.js';
 import { SELECTORS, type SelectorName } from './link/selectors.js';
@@ -17,10 +17,10 @@ import {
   TIME_OF_DAY,
   TIMEZONE,
 } from './values/value-kinds.js';
-import type { Kind } from './values/value-kinds.js';
+import type { ValueKind } from './values/value-kinds.js';
 
 export interface OperandRow<Value = unknown> {
-  kind: Kind<Value>;
+  kind: ValueKind<Value>;
   on: readonly StatementWord[];
   /** One phrase, which an editor shows beside a YAML key. */
   help: string;
@@ -28,7 +28,7 @@ export interface OperandRow<Value = unknown> {
   zosOnly?: true;
 }
 
-const row = <Value>(kind: Kind<Value>, on: readonly StatementWord[], help: string): OperandRow<Value> => ({
+const row = <Value>(kind: ValueKind<Value>, on: readonly StatementWord[], help: string): OperandRow<Value> => ({
   kind,
   on,
   help,
@@ -72,7 +72,7 @@ const SETTINGS = {
   MCS_CONSOLE: row(FLAG, MONITOR, 'whether batch jobs are quiesced while the active log is full'),
   AUTO_FORCE: row(FLAG, MONITOR, 'whether CANCEL becomes FORCE for a local thread that is in its program'),
   SUM_PARALLEL_ELAPSED: row(FLAG, MONITOR, 'whether the elapsed times of parallel tasks are added up'),
-  CANCEL_LIMIT: row(BUDGET, MONITOR, 'the most threads of a subsystem that are terminated in a period'),
+  CANCEL_LIMIT: row(CANCEL_LIMIT, MONITOR, 'the most threads of a subsystem that are terminated in a period'),
   UPPERCASE: row(FLAG, MONITOR, 'whether every selector ignores letter case'),
   MONITOR_PLAN: row(TEXT, MONITOR, 'the plan of a monitor, whose threads are never selected'),
   MSG_DISPLAY: row(choice('TERSE', 'VERBOSE', 'DEBUG'), MONITOR, 'how much is logged'),
@@ -176,8 +176,8 @@ export const canonicalName = (name: string): string => OPERAND_ALIASES.get(name)
 
 export const operandRow = (name: string): OperandRow | undefined => OPERANDS.get(canonicalName(name));
 
-type Settings = typeof SETTINGS;
-export type OperandValues = { [N in keyof Settings]: ReturnType<Settings[N]['kind']['read']> } & Record<
+type SettingRows = typeof SETTINGS;
+export type OperandValues = { [N in keyof SettingRows]: ReturnType<SettingRows[N]['kind']['read']> } & Record<
   SelectorName,
   MaskList
 >;

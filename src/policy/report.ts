@@ -12,7 +12,7 @@ export function lastAtMost(rising: readonly number[], value: number): number {
 }
 
 /** A decoded file. */
-export class Source {
+export class SourceFile {
   private starts?: number[];
 
   constructor(
@@ -39,7 +39,7 @@ export class Source {
 }
 
 export interface Place {
-  source: Source;
+  source: SourceFile;
   offset: number;
   length: number;
 }
@@ -54,22 +54,22 @@ export const MAX_DIAGNOSTICS = 1000;
 const SHOWN_COLUMNS = 240;
 
 /** Collects the diagnostics of one run. */
-export class Report {
+export class Reporter {
   private readonly found: Diagnostic[] = [];
   private readonly counts: Record<Severity, number> = { error: 0, warning: 0, note: 0 };
-  private readonly cuts: Diagnostic[] = [];
+  private readonly truncationNotes: Diagnostic[] = [];
 
   get failed(): boolean {
     return this.counts.error > 0;
   }
 
   /** Further errors would not be shown, so there is no use in looking for them. */
-  get full(): boolean {
+  get tooManyErrors(): boolean {
     return this.counts.error > MAX_DIAGNOSTICS;
   }
 
   /** Further warnings would not be shown, so they need no hint. */
-  get crowded(): boolean {
+  get tooManyWarnings(): boolean {
     return this.counts.warning > MAX_DIAGNOSTICS;
   }
 
@@ -77,13 +77,13 @@ export class Report {
   get diagnostics(): Diagnostic[] {
     const byPlace = (a: Diagnostic, b: Diagnostic) =>
       Number(a.file > b.file) - Number(a.file < b.file) || a.line - b.line || a.column - b.column;
-    return [...this.found.toSorted(byPlace), ...this.cuts];
+    return [...this.found.toSorted(byPlace), ...this.truncationNotes];
   }
 
-  copy(): Report {
-    const copy = new Report();
+  copy(): Reporter {
+    const copy = new Reporter();
     copy.found.push(...this.found);
-    copy.cuts.push(...this.cuts);
+    copy.truncationNotes.push(...this.truncationNotes);
     Object.assign(copy.counts, this.counts);
     return copy;
   }
@@ -104,7 +104,9 @@ export class Report {
     const count = ++this.counts[severity];
     if (count <= MAX_DIAGNOSTICS) this.found.push(diagnosticAt(place, severity, message));
     if (count !== MAX_DIAGNOSTICS + 1) return;
-    this.cuts.push(diagnosticAt(place, 'note', `only ${MAX_DIAGNOSTICS} ${severity}s are shown; there are more`));
+    this.truncationNotes.push(
+      diagnosticAt(place, 'note', `only ${MAX_DIAGNOSTICS} ${severity}s are shown; there are more`),
+    );
   }
 }
 

@@ -11,18 +11,19 @@ export function instantIn(zone: string | undefined, at: number): string {
 }
 
 /** "HRPAY, HR01, PAYRUN01" */
-export const whoIs = ({ plan, authid, jobname }: Thread): string => [plan, authid, jobname].filter(Boolean).join(', ');
+export const threadNames = ({ plan, authid, jobname }: Thread): string =>
+  [plan, authid, jobname].filter(Boolean).join(', ');
 
-const MOST_TOKENS = 10;
+const MAX_TOKENS = 10;
 
 export const tokenList = (all: readonly number[]): string =>
-  all.slice(0, MOST_TOKENS).join(', ') + (all.length > MOST_TOKENS ? ', ...' : '');
+  all.slice(0, MAX_TOKENS).join(', ') + (all.length > MAX_TOKENS ? ', ...' : '');
 
 /** "Cancel Pending" */
 export const stepOf = ({ action, status }: Decision): string => `${ACTIONS[action].taken} ${status}`;
 
 /** "LOT CPU 12.5 s against 10 s; -CANCEL THREAD(1402)" */
-export function groundsOf({ cause: { reason, observed, limit, unit }, method }: Decision): string {
+export function causeText({ cause: { reason, observed, limit, unit }, method }: Decision): string {
   const measured = observed !== undefined && limit !== undefined && unit;
   const amounts = measured ? ` ${formatAmount(observed, unit)} against ${formatAmount(limit, unit)}` : '';
   return `${reason}${amounts}; ${method}`;

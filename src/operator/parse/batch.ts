@@ -1,4 +1,4 @@
-import { Source } from '../../policy/report.js';
+import { SourceFile } from '../../policy/report.js';
 import { sourceText } from '../../policy/syntax/source-text.js';
 import { InputError } from '../../text/input-error.js';
 import { parseCommand } from './command.js';
@@ -66,7 +66,7 @@ function cancelMultipleIn(text: string): boolean | undefined {
 /** All of a batch's commands, or an InputError with all of its faults: half a batch must not run for a slip in the rest. */
 export function readBatch(file: string, content: Uint8Array | string, cancelMultiple = false): BatchCommand[] {
   if (content.length > MAX_BATCH_BYTES) throw new InputError(`${file}: a batch is at most 1 MiB`);
-  const source = new Source(file, sourceText(content));
+  const source = new SourceFile(file, sourceText(content));
   const faults: string[] = [];
   const complain: Complain = (offset, fault) => {
     const { line, start } = source.lineAt(offset);

@@ -1,4 +1,4 @@
-import { excerpt, Report, Source } from '../../policy/report.js';
+import { excerpt, Reporter, SourceFile } from '../../policy/report.js';
 import { Scanner, type Word } from '../../policy/syntax/scanner.js';
 import { trimmed, ValueError, type Piece } from '../../policy/values/value-syntax.js';
 import { printable } from '../../text/format.js';
@@ -29,12 +29,12 @@ export function* wordsOf(text: string): Generator<Word, void> {
   }
   const lineEnd = text.trimEnd().search(/[\r\n]/);
   if (lineEnd >= 0) throw new CommandError(lineEnd + 1, 'a command is one line; send one command at a time');
-  const report = new Report();
+  const report = new Reporter();
   const check = () => {
     const [fault] = report.diagnostics;
     if (fault) throw new CommandError(fault.column, fault.message);
   };
-  for (const word of new Scanner(new Source('', text), report).words()) {
+  for (const word of new Scanner(new SourceFile('', text), report).words()) {
     check();
     yield word;
   }

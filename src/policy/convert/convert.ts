@@ -3,8 +3,8 @@ import { compilePolicy, readPolicy, sourceOf } from '../compile.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { link, type LinkedRules } from '../link/link.js';
 import { checkSubsystems } from '../link/monitor.js';
-import { Report, type Source } from '../report.js';
-import type { Reading } from '../syntax/statement.js';
+import { Reporter, type SourceFile } from '../report.js';
+import type { ParsedFile } from '../syntax/statement.js';
 import { writePolicy, type PolicyFormat } from './writers.js';
 import { isYaml } from '../syntax/yaml-reader.js';
 
@@ -23,11 +23,11 @@ function* meaningOf({
   notifyLists,
   messages,
 }: LinkedRules): Generator<string> {
-  const placeless = (key: string, value: unknown) =>
+  const withoutLines = (key: string, value: unknown) =>
     key === 'line' ? undefined : value instanceof Set ? [...value] : value;
   const fingerprints = limits.map(({ fingerprint }) => fingerprint);
   for (const parts of [[monitor], fingerprints, excludes, noActions, exits, notifyLists, messages]) {
-    for (const part of parts) yield JSON.stringify(part, placeless);
+    for (const part of parts) yield JSON.stringify(part, withoutLines);
     yield '';
   }
 }
@@ -46,20 +46,20 @@ export function convertPolicy(
   inputs: readonly PolicyInput[],
   to?: PolicyFormat,
 ): { text?: string; diagnostics: Diagnostic[] } {
-  const report = new Report();
-  const readings: Reading[] = [];
-  let first: Source | undefined;
-  let policy: Source | undefined;
+  const report = new Reporter();
+  const parsedFiles: ParsedFile[] = [];
+  let first: SourceFile | undefined;
+  let policy: SourceFile | undefined;
   for (const { file, bytes } of inputs) {
     const source = sourceOf(bytes, file, report);
     if (!source) continue;
     first ??= source;
-    if (!isYaml(source) && isAssembler(source)) readings.push(readAssemblerTables(source, report));
+    if (!isYaml(source) && isAssembler(source)) parsedFiles.push(readAssemblerTables(source, report));
     // A DEFAULT at the end of one policy would reach into the next.
     else if (policy) report.error(source.at(0), `this is a second policy after ${policy.file}; convert one at a time`);
-    else readings.push(readPolicy((policy = source), report));
+    else parsedFiles.push(readPolicy((policy = source), report));
   }
-  const statements = readings.flatMap((reading) => reading.statements);
+  const statements = parsedFiles.flatMap((parsed) => parsed.statements);
   if (first && !statements.length && !report.failed) report.error(first.at(0), 'the table has no entry to convert');
   if (!first || report.failed) return { diagnostics: report.diagnostics };
   const { rules, ssidClauses } = link(statements, first.at(0), report);
@@ -67,7 +67,7 @@ export function convertPolicy(
   if (report.diagnostics.some(({ severity }) => severity === 'error')) return { diagnostics: report.diagnostics };
 
   const format = to ?? (inputs.length === 1 && policy && !isYaml(policy) ? 'yaml' : 'rules');
-  const text = readings.map((reading) => writePolicy(reading, format)).join('\n');
+  const text = parsedFiles.map((parsed) => writePolicy(parsed, format)).join('\n');
   const { ruleset, diagnostics } = compilePolicy(text, `converted.${format}`);
   if (ruleset && sameMeaning(rules, ruleset)) return { text, diagnostics: report.diagnostics };
   const cause = diagnostics.find(({ severity }) => severity === 'error')?.message ?? 'it would mean something else';

@@ -1,8 +1,8 @@
 import { printable } from '../../text/format.js';
 import { canonicalName, operandRow } from '../operands.js';
 import { lineOf, type Place } from '../report.js';
-import type { Comment, Operand, Reading, StatementWord } from '../syntax/statement.js';
-import { FLAG, oneLine, TEXT, type Kind } from '../values/value-kinds.js';
+import type { Comment, Operand, ParsedFile, StatementWord } from '../syntax/statement.js';
+import { FLAG, oneLine, TEXT, type ValueKind } from '../values/value-kinds.js';
 import {
   callOf,
   isQuoted,
@@ -19,7 +19,7 @@ export type PolicyFormat = 'rules' | 'yaml';
 
 interface Style {
   statement: (word: StatementWord, empty: boolean) => string;
-  operand: (name: string, kind: Kind<unknown>, value: Piece) => string;
+  operand: (name: string, kind: ValueKind<unknown>, value: Piece) => string;
   commentLine: (text: string, inside: boolean) => string;
   trailingComment: (text: string) => string;
 }
@@ -29,7 +29,7 @@ const WIDTH = 72;
 
 const ignore = () => undefined;
 
-function itemsOf(kind: Kind<unknown>, value: Piece): { sign: string; items: Piece[] } {
+function itemsOf(kind: ValueKind<unknown>, value: Piece): { sign: string; items: Piece[] } {
   const { negated, rest } = kind.shape.startsWith('mask') ? negationOf(value) : { negated: false, rest: value };
   const list = kind.shape === 'masks' || kind.shape === 'words' || kind.shape === 'nested';
   return { sign: negated ? '\\' : '', items: list ? (kind.split ?? wordList)(rest) : [rest] };
@@ -79,7 +79,7 @@ function nested(piece: Piece): string {
   return pair ? `{ ${calls.map(entry).join(', ')} }` : `[${items.map(nested).join(', ')}]`;
 }
 
-function yamlValue(kind: Kind<unknown>, value: Piece): string {
+function yamlValue(kind: ValueKind<unknown>, value: Piece): string {
   const { shape } = kind;
   if (shape === 'flag') return String(FLAG.read(value, ignore));
   if (shape === 'text') return scalar(TEXT.read(value, ignore));
@@ -109,7 +109,7 @@ function linesOf({ text }: Comment): string[] {
 }
 
 /** Writes statements that have compiled, an operand a line. Each comment stays with the line that it was on or above. */
-export function writePolicy({ statements, comments }: Reading, format: PolicyFormat): string {
+export function writePolicy({ statements, comments }: ParsedFile, format: PolicyFormat): string {
   const style = format === 'yaml' ? YAML : CONTROL_FILE;
   const lines: string[] = [];
   let next = 0;

@@ -1,7 +1,7 @@
 import { listed } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { canonicalName, OPERANDS, REQUIRED, type OperandName, type OperandValues } from '../operands.js';
-import { excerpt, lineOf, type Place, type Report } from '../report.js';
+import { excerpt, lineOf, type Place, type Reporter } from '../report.js';
 import type { Operand, Statement, StatementWord } from '../syntax/statement.js';
 import { trimmed, ValueError, type Piece } from '../values/value-syntax.js';
 
@@ -34,9 +34,9 @@ export class Clause {
     return this.given.get(name)?.operand.valuePlace ?? this.place;
   }
 
-  add({ operands }: Statement, report: Report): this {
+  add({ operands }: Statement, report: Reporter): this {
     for (const operand of operands) {
-      if (report.full) break;
+      if (report.tooManyErrors) break;
       const name = canonicalName(operand.name);
       const value = this.read(name, operand, report);
       if (value === undefined) this.faulty = true;
@@ -50,7 +50,7 @@ export class Clause {
     return this;
   }
 
-  private read(name: string, operand: Operand, report: Report): unknown {
+  private read(name: string, operand: Operand, report: Reporter): unknown {
     const { place } = operand;
     const row = OPERANDS.get(name);
     const earlier = this.given.get(name);

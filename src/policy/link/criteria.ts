@@ -2,7 +2,7 @@ import type { Clause } from './clause.js';
 import type { Groups } from './groups.js';
 import { EVERY_DAY } from '../values/list-kinds.js';
 import type { MaskList, Subsystems } from '../values/mask-list.js';
-import { excerpt, lineOf, type Report } from '../report.js';
+import { excerpt, lineOf, type Reporter } from '../report.js';
 import type { Criteria } from '../ruleset.js';
 import {
   buildSelector,
@@ -20,7 +20,7 @@ export interface CompiledCriteria extends Criteria {
 }
 
 export interface CriteriaContext {
-  report: Report;
+  report: Reporter;
   groups: Groups;
   uppercase: boolean;
 }
@@ -57,7 +57,7 @@ function selectorsOf(clause: Clause, { report, groups, uppercase }: CriteriaCont
   return selectors;
 }
 
-function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercase: boolean, report: Report) {
+function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercase: boolean, report: Reporter) {
   const slice = SLICES.find((n) => name === `ACCOUNT_SUBSTRING${n}`);
   const start = slice && clause.get(`ACCOUNT_START${slice}`);
   const length = slice && clause.get(`ACCOUNT_LENGTH${slice}`);
@@ -70,7 +70,7 @@ function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercas
   return buildSelector(name, list, { uppercase, start, length });
 }
 
-function windowOf(clause: Clause, defaults: Clause | undefined, report: Report): TimeWindow | undefined {
+function windowOf(clause: Clause, defaults: Clause | undefined, report: Reporter): TimeWindow | undefined {
   const days = clause.get('DAYS') ?? defaults?.get('DAYS') ?? EVERY_DAY;
   const start = clause.get('START') ?? defaults?.get('START') ?? 0;
   const end = clause.get('END') ?? defaults?.get('END') ?? DAY_SECONDS;

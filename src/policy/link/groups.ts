@@ -3,11 +3,11 @@ import { unpadded } from '../../thread/names.js';
 import type { Clause } from './clause.js';
 import { digestOf, sha256 } from '../fingerprint.js';
 import { anyMask, isLiteral, maskListText, type MaskList } from '../values/mask-list.js';
-import { Names } from './names.js';
-import { excerpt, type Place, type Report } from '../report.js';
+import { NameTable } from './names.js';
+import { excerpt, type Place, type Reporter } from '../report.js';
 import { anchorOn, matchesAnything, type CompiledSelector } from './selectors.js';
 
-interface Group extends MaskList {
+interface AuthidGroup extends MaskList {
   name: string;
   has: (authid: string) => boolean;
 }
@@ -15,20 +15,20 @@ interface Group extends MaskList {
 /** How often, in one file, a GROUPID mask may be compared with a group's name. */
 export const MAX_GROUP_COMPARISONS = 5_000_000;
 /** Up to this many members, a GROUPID is indexed and compared like the AUTHID list that it stands for. */
-const MOST_SPELT_OUT = 64;
+const MAX_INLINED_MEMBERS = 64;
 
 /** The GROUP statements, and the GROUPID selectors made from them. */
 export class Groups {
-  private readonly names: Names;
-  private readonly groups = new Map<string, Group>();
+  private readonly names: NameTable;
+  private readonly groups = new Map<string, AuthidGroup>();
   private readonly selectors = new Map<string, CompiledSelector>();
   private comparisons = 0;
 
   constructor(
     clauses: readonly Clause[],
-    private readonly report: Report,
+    private readonly report: Reporter,
   ) {
-    this.names = new Names('GROUP', report);
+    this.names = new NameTable('GROUP', report);
     for (const clause of clauses) {
       const name = this.names.define(clause, 'NAME');
       const members = clause.get('AUTHID');
@@ -49,7 +49,7 @@ export class Groups {
 
     const found = wanted.map((mask) => this.matching(mask, place));
     const groups = [...new Set(found.flat())];
-    const small = groups.reduce((sum, { masks }) => sum + masks.length, 0) <= MOST_SPELT_OUT;
+    const small = groups.reduce((sum, { masks }) => sum + masks.length, 0) <= MAX_INLINED_MEMBERS;
     const members = { negated, masks: small ? [...new Set(groups.flatMap(({ masks }) => masks))] : [] };
     const selector: CompiledSelector = {
       text,
@@ -69,7 +69,7 @@ export class Groups {
     return selector;
   }
 
-  private matching(mask: string, place: Place): Group[] {
+  private matching(mask: string, place: Place): AuthidGroup[] {
     if (isLiteral(mask)) {
       this.names.require(excerpt(mask), place);
       const group = this.groups.get(mask);
@@ -82,7 +82,7 @@ export class Groups {
       return [];
     }
     const matches = compileMask(mask);
-    const groups: Group[] = [];
+    const groups: AuthidGroup[] = [];
     for (const group of this.groups.values()) if (matches(group.name)) groups.push(group);
     if (!groups.length) this.report.error(place, `no GROUP matches ${excerpt(mask)}; add a GROUP statement for it`);
     return groups;

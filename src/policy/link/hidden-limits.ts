@@ -2,14 +2,14 @@ import { compileMask } from '../../text/mask.js';
 import type { CompiledCriteria } from './criteria.js';
 import { EVERY_DAY } from '../values/list-kinds.js';
 import type { MaskList } from '../values/mask-list.js';
-import type { Place, Report } from '../report.js';
+import type { Place, Reporter } from '../report.js';
 import { DAY_SECONDS } from '../values/time-value.js';
 import { isOpen, type TimeWindow } from '../values/time-window.js';
 
-type Policy = CompiledCriteria & { id: string };
+type NamedCriteria = CompiledCriteria & { id: string };
 
 /** Every LIMIT is compared with every EXCLUDE, so the search stops after this much work. */
-const MOST_STEPS = 20_000_000;
+const MAX_STEPS = 20_000_000;
 
 /** Windows change only at midnight and at their own ends, so those instants decide. */
 function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean {
@@ -26,11 +26,11 @@ const widened = (list: MaskList & { subject: string }): MaskList =>
     : list;
 
 /** Proves that one statement selects all that another does. What it cannot prove, it denies. */
-class Comparison {
+class CoverageCheck {
   steps = 0;
   private readonly matchers = new Map<string, (value: string) => boolean>();
 
-  covers(exclude: Policy, limit: Policy): boolean {
+  covers(exclude: NamedCriteria, limit: NamedCriteria): boolean {
     this.steps += 1 + exclude.selectors.length;
     const selected = exclude.selectors.every((outer) =>
       limit.selectors.some((inner) => inner.subject === outer.subject && this.listCovers(widened(outer), inner)),
@@ -51,7 +51,7 @@ class Comparison {
     if (outer.negated !== inner.negated) return false;
     const [wide, narrow] = outer.negated ? [inner, outer] : [outer, inner];
     return narrow.masks.every((mask) =>
-      wide.masks.some((wider) => this.steps > MOST_STEPS || this.maskCovers(wider, mask)),
+      wide.masks.some((wider) => this.steps > MAX_STEPS || this.maskCovers(wider, mask)),
     );
   }
 
@@ -66,16 +66,20 @@ class Comparison {
   }
 }
 
-export function checkHiddenLimits(limits: readonly [Policy, Place][], excludes: readonly Policy[], report: Report) {
-  const comparison = new Comparison();
+export function checkHiddenLimits(
+  limits: readonly [NamedCriteria, Place][],
+  excludes: readonly NamedCriteria[],
+  report: Reporter,
+) {
+  const check = new CoverageCheck();
   for (const [limit, place] of limits) {
-    const hider = excludes.find((exclude) => comparison.steps > MOST_STEPS || comparison.covers(exclude, limit));
-    if (comparison.steps > MOST_STEPS) {
+    const covering = excludes.find((exclude) => check.steps > MAX_STEPS || check.covers(exclude, limit));
+    if (check.steps > MAX_STEPS) {
       report.note(place, 'the file is too large to check whether an EXCLUDE hides this LIMIT or those after it');
       return;
     }
-    if (hider) {
-      const cause = `EXCLUDE ${hider.id} on line ${hider.line} spares every thread that it selects`;
+    if (covering) {
+      const cause = `EXCLUDE ${covering.id} on line ${covering.line} spares every thread that it selects`;
       report.warning(place, `LIMIT ${limit.id} is hidden and never fires: ${cause}`);
     }
   }

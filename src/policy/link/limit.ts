@@ -5,13 +5,13 @@ import type { Clause } from './clause.js';
 import type { CompiledCriteria } from './criteria.js';
 import { digestOf, fingerprintOf } from '../fingerprint.js';
 import { THRESHOLDS } from '../operands.js';
-import type { Report } from '../report.js';
+import type { Reporter } from '../report.js';
 import type { Limit, Monitor, Threshold } from '../ruleset.js';
 
 export type CompiledLimit = Limit & CompiledCriteria;
 
 export interface LimitContext {
-  report: Report;
+  report: Reporter;
   monitor: Monitor;
   monitorClause: Clause;
   lists: ReadonlyMap<string, Clause>;
@@ -26,19 +26,19 @@ export function limitOf(
   criteria: CompiledCriteria,
   { report, monitor, monitorClause, lists }: LimitContext,
 ): CompiledLimit {
-  const giver = (name: string) => [clause, defaults, monitorClause].find((candidate) => candidate?.has(name));
-  const notifyList = giver('NOTIFY_LIST')?.get('NOTIFY_LIST');
+  const clauseWith = (name: string) => [clause, defaults, monitorClause].find((candidate) => candidate?.has(name));
+  const notifyList = clauseWith('NOTIFY_LIST')?.get('NOTIFY_LIST');
   const list = notifyList === undefined ? undefined : lists.get(notifyList);
   const notifyOnWarning = monitorClause.get('NOTIFY_ON_WARNING') ?? false;
   const { ladder = ['WARN' as const], exit } = clause.get('ACTION') ?? {};
   const settings = {
     id,
     thresholds: thresholdsOf(clause),
-    logic: giver('LOGIC')?.get('LOGIC') ?? 'OR',
+    logic: clauseWith('LOGIC')?.get('LOGIC') ?? 'OR',
     ladder,
     exit,
     warnOnly: clause.get('MODE') === 'WARN',
-    minmaxInterval: giver('MINMAX_INTERVAL')?.get('MINMAX_INTERVAL') ?? 120,
+    minmaxInterval: clauseWith('MINMAX_INTERVAL')?.get('MINMAX_INTERVAL') ?? 120,
     addZiip: clause.get('ADD_ZIIP_DATA') ?? false,
     sustain: clause.get('SUSTAIN') ?? 1,
     escalateAfter: clause.get('ESCALATE_AFTER') ?? 0,
@@ -81,7 +81,7 @@ function thresholdsOf(clause: Clause): Threshold[] {
   return thresholds;
 }
 
-function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report: Report): void {
+function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report: Reporter): void {
   const { id, thresholds, minmaxInterval } = limit;
   const warn = (operand: string, message: string) => report.warning(clause.placeOf(operand), message);
   if (clause.has('MAX_BUFFER_POOL_ID') && !clause.has('MAX_GETPAGES')) {
@@ -114,7 +114,7 @@ function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report:
   }
 }
 
-function checkLadder({ ladder, audit, rollbackLimit }: Limit, clause: Clause, report: Report): void {
+function checkLadder({ ladder, audit, rollbackLimit }: Limit, clause: Clause, report: Reporter): void {
   const warn = (operand: string, message: string) => report.warning(clause.placeOf(operand), message);
   if (clause.get('MODE') === 'CANCEL') {
     const cause = 'MODE(CANCEL) is not allowed on a LIMIT: no policy may override warn mode; leave it out';

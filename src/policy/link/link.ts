@@ -4,9 +4,9 @@ import { Groups } from './groups.js';
 import { checkHiddenLimits } from './hidden-limits.js';
 import { limitOf, type CompiledLimit } from './limit.js';
 import { monitorOf } from './monitor.js';
-import { Names } from './names.js';
+import { NameTable } from './names.js';
 import { messageOf, notifyListOf } from './notices.js';
-import { lineOf, type Place, type Report } from '../report.js';
+import { lineOf, type Place, type Reporter } from '../report.js';
 import { LOGFULL, MANUAL, type Exit, type NoAction, type Ruleset } from '../ruleset.js';
 import type { Statement, StatementWord } from '../syntax/statement.js';
 
@@ -19,12 +19,12 @@ export interface LinkResult {
 }
 
 /** Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file. */
-export function link(statements: readonly Statement[], start: Place, report: Report): LinkResult {
+export function link(statements: readonly Statement[], start: Place, report: Reporter): LinkResult {
   // Several MONITOR statements are one, so that each setting is given once.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
   for (const statement of statements) {
-    if (report.full) break;
+    if (report.tooManyErrors) break;
     if (statement.word === 'MONITOR') monitorClause.add(statement, report);
     else clauses.push(new Clause(statement.word, statement.place).add(statement, report));
   }
@@ -36,10 +36,10 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
     groups: new Groups(all('GROUP'), report),
     uppercase: monitorClause.get('UPPERCASE') ?? false,
   };
-  const policies = new Names('POLICY_ID', report);
-  const lists = new Names('NOTIFY_LIST', report);
-  const messages = new Names('MESSAGE', report);
-  const exits = new Names('EXIT', report);
+  const policies = new NameTable('POLICY_ID', report);
+  const lists = new NameTable('NOTIFY_LIST', report);
+  const messages = new NameTable('MESSAGE', report);
+  const exits = new NameTable('EXIT', report);
   for (const clause of all('NOTIFY_LIST')) lists.define(clause, 'NAME');
   for (const clause of all('MESSAGE')) messages.define(clause, 'ID');
   // One exit may serve several sets of threads, with a statement for each.
@@ -52,8 +52,8 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
 
   const limits: CompiledLimit[] = [];
   const excludes: (CompiledCriteria & { id: string })[] = [];
-  const soundLimits: [CompiledLimit, Place][] = [];
-  const soundExcludes: typeof excludes = [];
+  const validLimits: [CompiledLimit, Place][] = [];
+  const validExcludes: typeof excludes = [];
   const limitContext = { report, monitor, monitorClause, lists: lists.clauses };
   let defaults: Clause | undefined;
   for (const clause of clauses) {
@@ -67,15 +67,15 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
     if (clause.word === 'LIMIT') {
       const limit = limitOf(id, clause, defaults, criteria, limitContext);
       limits.push(limit);
-      if (!clause.faulty) soundLimits.push([limit, clause.place]);
+      if (!clause.faulty) validLimits.push([limit, clause.place]);
     } else {
       excludes.push({ ...criteria, id });
       if (clause.faulty) continue;
       checkExclude(id, clause, defaults, criteria, report);
-      soundExcludes.push({ ...criteria, id });
+      validExcludes.push({ ...criteria, id });
     }
   }
-  checkHiddenLimits(soundLimits, soundExcludes, report);
+  checkHiddenLimits(validLimits, validExcludes, report);
 
   const rules = {
     monitor,
@@ -95,7 +95,7 @@ function checkExclude(
   clause: Clause,
   defaults: Clause | undefined,
   criteria: CompiledCriteria,
-  report: Report,
+  report: Reporter,
 ) {
   if (!criteria.selectors.length && !criteria.window) {
     const where = criteria.ssids ? ' of its subsystems' : '';

@@ -4,10 +4,10 @@ import type { Clause } from './clause.js';
 import { everySubsystem } from './criteria.js';
 import { NOTICE_KINDS } from '../values/list-kinds.js';
 import { isLiteral } from '../values/mask-list.js';
-import type { Report } from '../report.js';
+import type { Reporter } from '../report.js';
 import type { Monitor } from '../ruleset.js';
 
-export function monitorOf(clause: Clause, report: Report): Monitor {
+export function monitorOf(clause: Clause, report: Reporter): Monitor {
   if (clause.get('RESET_WARNING') && !clause.get('NOTIFY_ON_WARNING')) {
     report.warning(clause.placeOf('RESET_WARNING'), 'RESET_WARNING(YES) has no effect without NOTIFY_ON_WARNING(YES)');
   }
@@ -38,7 +38,7 @@ export function monitorOf(clause: Clause, report: Report): Monitor {
 export function checkSubsystems(
   clauses: readonly Clause[],
   sources: readonly string[] | undefined,
-  report: Report,
+  report: Reporter,
 ): void {
   const monitor = clauses.find(({ word }) => word === 'MONITOR');
   const listed = monitor?.get('SSID');
@@ -58,7 +58,7 @@ export function checkSubsystems(
   };
 
   for (const clause of clauses) {
-    if (report.crowded) return;
+    if (report.tooManyWarnings) return;
     for (const mask of clause.get('SSID')?.masks ?? []) {
       if (clause === monitor && listed?.negated) break;
       if (!causes.has(mask)) causes.set(mask, causeFor(mask));

@@ -1,17 +1,17 @@
 import { didYouMean } from '../../text/nearest.js';
 import type { Clause } from './clause.js';
-import { lineOf, type Place, type Report } from '../report.js';
+import { lineOf, type Place, type Reporter } from '../report.js';
 
 /** Past this many names, the search for the nearest costs more than the hint is worth. */
-const MOST_HINTED = 200;
+const MAX_NAMES_FOR_HINT = 200;
 
 /** The statements of one kind, by the name that each must have to itself. */
-export class Names {
+export class NameTable {
   readonly clauses = new Map<string, Clause>();
 
   constructor(
     private readonly what: string,
-    private readonly report: Report,
+    private readonly report: Reporter,
   ) {}
 
   /** The clause's name, unless it has none or it is taken. */
@@ -29,8 +29,8 @@ export class Names {
   }
 
   require(name: string | undefined, place: Place): void {
-    if (name === undefined || this.clauses.has(name) || this.report.full) return;
-    const hint = this.clauses.size > MOST_HINTED ? '' : didYouMean(name, this.clauses.keys());
+    if (name === undefined || this.clauses.has(name) || this.report.tooManyErrors) return;
+    const hint = this.clauses.size > MAX_NAMES_FOR_HINT ? '' : didYouMean(name, this.clauses.keys());
     this.report.error(place, `${this.what} ${name} is not defined${hint || `; add a ${this.what} statement for it`}`);
   }
 }

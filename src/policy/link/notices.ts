@@ -1,7 +1,7 @@
 import { didYouMean } from '../../text/nearest.js';
 import type { Clause } from './clause.js';
 import { everySubsystem } from './criteria.js';
-import { excerpt, lineOf, type Report } from '../report.js';
+import { excerpt, lineOf, type Reporter } from '../report.js';
 import type { Monitor, NotifyList } from '../ruleset.js';
 import { Z_REFERENCE, Z_VARIABLES } from '../values/z-variables.js';
 
@@ -33,7 +33,7 @@ const WHOLE_NOTICE: Partial<Record<string, string>> = {
   TTS585: 'TTS583',
 };
 
-export function messageOf(id: string, clause: Clause, report: Report): string {
+export function messageOf(id: string, clause: Clause, report: Reporter): string {
   const text = clause.get('TEXT') ?? '';
   const whole = WHOLE_NOTICE[id];
   if (whole)
@@ -41,7 +41,7 @@ export function messageOf(id: string, clause: Clause, report: Report): string {
   const names = new Set(Array.from(text.matchAll(Z_REFERENCE), ([, name = '']) => name.toUpperCase()));
   const unknown = [...names].filter((name) => !(Z_VARIABLES as readonly string[]).includes(name));
   for (const name of unknown.slice(0, 10)) {
-    const hint = report.crowded ? '' : didYouMean(name, Z_VARIABLES);
+    const hint = report.tooManyWarnings ? '' : didYouMean(name, Z_VARIABLES);
     report.warning(clause.valuePlaceOf('TEXT'), `unknown Z variable &${excerpt(name)} is sent as written${hint}`);
   }
   return text;

@@ -7,7 +7,7 @@ import { cannotTell, isTsoBatch, isTsoForeground, isWaiting, type Thread } from 
 import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type MaskList } from '../values/mask-list.js';
 import { excerpt } from '../report.js';
 import type { Selector } from '../ruleset.js';
-import type { Kind } from '../values/value-kinds.js';
+import type { ValueKind } from '../values/value-kinds.js';
 import { unquoted, ValueError, type Piece } from '../values/value-syntax.js';
 
 /** A selector, with what fingerprints and the search for hidden policies need to know of it. */
@@ -20,7 +20,7 @@ interface SelectorRow {
   field: TextField | 'connectionType';
   /** Letter case is ignored even without UPPERCASE(YES). */
   folded: boolean;
-  kind: Kind<MaskList>;
+  kind: ValueKind<MaskList>;
 }
 
 const zosName = (field: TextField): SelectorRow => ({ field, folded: true, kind: NAME_MASKS });

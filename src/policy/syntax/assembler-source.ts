@@ -1,4 +1,4 @@
-import { excerpt, lastAtMost, type Place, type Report, type Source } from '../report.js';
+import { excerpt, lastAtMost, type Place, type Reporter, type SourceFile } from '../report.js';
 import type { Comment } from './statement.js';
 
 /** One assembler statement, with its continuation lines joined. */
@@ -32,14 +32,17 @@ function cardOf(line: string, offset: number): Card {
 }
 
 /** Reads macro calls as the assembler does. Where that would drop what looks like an operand, it is an error. */
-export function readAssembler(source: Source, report: Report): { instructions: Instruction[]; comments: Comment[] } {
+export function readAssembler(
+  source: SourceFile,
+  report: Reporter,
+): { instructions: Instruction[]; comments: Comment[] } {
   let offset = 0;
   const cards = source.text.split('\n').map((line) => cardOf(line, (offset += line.length + 1) - line.length - 1));
   cards.reverse();
   const instructions: Instruction[] = [];
   const comments: Comment[] = [];
 
-  for (let card = cards.pop(); card && !report.full; card = cards.pop()) {
+  for (let card = cards.pop(); card && !report.tooManyErrors; card = cards.pop()) {
     const remark = /^\.?\*/.exec(card.text)?.[0];
     if (remark) comments.push({ text: card.text.slice(remark.length), offset: card.offset });
     if (remark || !card.text.trim() || /^\/[/*]/.test(card.text)) continue;
@@ -57,7 +60,14 @@ export function readAssembler(source: Source, report: Report): { instructions: I
   return { instructions, comments };
 }
 
-function operandField(first: Card, start: number, rest: Card[], source: Source, report: Report, comments: Comment[]) {
+function operandField(
+  first: Card,
+  start: number,
+  rest: Card[],
+  source: SourceFile,
+  report: Reporter,
+  comments: Comment[],
+) {
   /** Where each line's part starts, in the operands and in the file. */
   const starts: number[] = [];
   const offsets: number[] = [];

@@ -2,8 +2,8 @@ import { listed } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { connectionTypeOf } from '../../thread/connection-types.js';
 import { readAssembler, type Instruction } from './assembler-source.js';
-import { excerpt, type Place, type Report, type Source } from '../report.js';
-import type { Operand, Reading, Statement, StatementWord } from './statement.js';
+import { excerpt, type Place, type Reporter, type SourceFile } from '../report.js';
+import type { Operand, ParsedFile, Statement, StatementWord } from './statement.js';
 import { callOf, commaList, quoted, quotedIfNeeded, unquoted, ValueError, type Piece } from '../values/value-syntax.js';
 
 interface Macro {
@@ -45,7 +45,7 @@ const LAYOUT = new Set(['TITLE', 'PRINT', 'SPACE', 'EJECT', 'PUNCH', 'AMODE', 'R
 const TSO_CODES: Partial<Record<number, string>> = { 254: 'TSOFORE', 255: 'TSOBATCH' };
 
 /** It calls one of the vendor's macros, outside what a control file would take for a comment. */
-export const isAssembler = ({ text }: Source): boolean =>
+export const isAssembler = ({ text }: SourceFile): boolean =>
   /^([^\s*/]\S{0,63})?[ \t]*TTS#T[A-Z]{2,3}( |\t|$)/im.test(
     text.replace(/^\/\*$/gm, '').replace(/\/\*[^]*?(\*\/|$)/g, ''),
   );
@@ -81,12 +81,12 @@ function operandOf(piece: Piece, { operation, placeOf }: Instruction, { keywords
   return [{ name, place, valuePlace, value: items.map((item) => itemText(name, item)).join(',') }];
 }
 
-function statementOf(instruction: Instruction, definition: Macro, report: Report): Statement {
+function statementOf(instruction: Instruction, definition: Macro, report: Reporter): Statement {
   const { label, operation, operands: text, place, placeOf } = instruction;
   const given = (name: string, value: string): Operand => ({ name, value, place, valuePlace: place });
   const guarded = <Item>(at: Place, read: () => Item[]): Item[] => {
     try {
-      return report.full ? [] : read();
+      return report.tooManyErrors ? [] : read();
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       report.error(at, error.message);
@@ -111,7 +111,7 @@ function statementOf(instruction: Instruction, definition: Macro, report: Report
 }
 
 /** Reads a site's no-action, group, non-standard and exit tables. What cannot be carried over is an error. */
-export function readAssemblerTables(source: Source, report: Report): Reading {
+export function readAssemblerTables(source: SourceFile, report: Reporter): ParsedFile {
   const { instructions, comments } = readAssembler(source, report);
   const statements: Statement[] = [];
   const unfinished = new Map<string, Place>();

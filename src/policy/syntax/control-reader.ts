@@ -1,23 +1,23 @@
 import { formatCount } from '../../text/format.js';
 import { nearest } from '../../text/nearest.js';
-import { HeapRoom, NO_ROOM } from './heap-room.js';
+import { HeapBudget, OUT_OF_HEAP } from './heap-budget.js';
 import { operandRow } from '../operands.js';
-import { excerpt, type Report, type Source } from '../report.js';
+import { excerpt, type Reporter, type SourceFile } from '../report.js';
 import { Scanner } from './scanner.js';
-import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type Reading, type Statement } from './statement.js';
+import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type ParsedFile, type Statement } from './statement.js';
 
 /** Groups a control file's words into statements: each runs to the next statement word. */
-export function readControlFile(source: Source, report: Report): Reading {
+export function readControlFile(source: SourceFile, report: Reporter): ParsedFile {
   const scanner = new Scanner(source, report);
   const statements: Statement[] = [];
-  const room = new HeapRoom();
+  const budget = new HeapBudget();
   let orphaned = false;
   for (const operand of scanner.words()) {
     const { name, place, bare } = operand;
     const current = statements.at(-1);
     if (statements.length > MAX_STATEMENTS) break;
-    if (!room.take(bare ? 'statement' : 'operand', operand.value?.length)) {
-      report.error(place, NO_ROOM);
+    if (!budget.take(bare ? 'statement' : 'operand', operand.value?.length)) {
+      report.error(place, OUT_OF_HEAP);
       return { statements: [], comments: [] };
     }
     if (isStatementWord(name) && (bare || name !== 'NOTIFY_LIST')) {

@@ -1,5 +1,5 @@
 import { operandRow } from '../operands.js';
-import { excerpt, type Report, type Source } from '../report.js';
+import { excerpt, type Reporter, type SourceFile } from '../report.js';
 import { isStatementWord, MAX_NESTING, type Comment, type Operand } from './statement.js';
 import { closingQuote, opensQuoteAfter } from '../values/value-syntax.js';
 
@@ -33,15 +33,15 @@ export class Scanner {
   private at = 0;
 
   constructor(
-    private readonly source: Source,
-    private readonly report: Report,
+    private readonly source: SourceFile,
+    private readonly report: Reporter,
   ) {
     this.text = source.text;
   }
 
   *words(): Generator<Word> {
     const { text, source } = this;
-    while (!this.report.full) {
+    while (!this.report.tooManyErrors) {
       this.at += matchAt(GAP, text, this.at).length;
       if (this.at >= text.length) return;
       if (this.skipComment()) continue;
@@ -170,10 +170,10 @@ export class Scanner {
     }
     this.at = open + 1 + value.length;
 
-    const mended = name === 'CICS_IDS' ? withoutExtraOpens(value) : undefined;
-    if (mended !== undefined) {
+    const repaired = name === 'CICS_IDS' ? withoutExtraOpens(value) : undefined;
+    if (repaired !== undefined) {
       report.warning(source.at(open), 'CICS_IDS has a ( too many before CICSJOB; it is ignored');
-      return mended;
+      return repaired;
     }
     report.error(source.at(open), `unbalanced parenthesis: ${name} is never closed; add )`);
     return undefined;
@@ -182,7 +182,7 @@ export class Scanner {
 
 /** The value without its closing parenthesis, if dropping each ( before CICSJOB balances it. */
 function withoutExtraOpens(value: string): string | undefined {
-  const mended = value.replace(EXTRA_OPEN, ' ');
-  const balanced = mended.split(')').length === mended.split('(').length + 1;
-  return balanced && mended.endsWith(')') ? mended.slice(0, -1) : undefined;
+  const repaired = value.replace(EXTRA_OPEN, ' ');
+  const balanced = repaired.split(')').length === repaired.split('(').length + 1;
+  return balanced && repaired.endsWith(')') ? repaired.slice(0, -1) : undefined;
 }

@@ -42,7 +42,7 @@ export interface Comment {
   offset: number;
 }
 
-export interface Reading {
+export interface ParsedFile {
   statements: Statement[];
   comments: Comment[];
 }

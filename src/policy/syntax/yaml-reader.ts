@@ -2,12 +2,12 @@ import { isAlias, isMap, isNode, isScalar, isSeq, Lexer, parseDocument, visit, t
 import { formatCount } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { operandRow } from '../operands.js';
-import { HeapRoom, NO_ROOM } from './heap-room.js';
-import { excerpt, type Place, type Report, type Source } from '../report.js';
+import { HeapBudget, OUT_OF_HEAP } from './heap-budget.js';
+import { excerpt, type Place, type Reporter, type SourceFile } from '../report.js';
 import { MAX_POLICY_BYTES } from './source-text.js';
 import { isStatementWord, MAX_NESTING, STATEMENT_WORDS } from './statement.js';
-import type { Comment, Operand, Reading, Statement } from './statement.js';
-import { oneLine, type Shape } from '../values/value-kinds.js';
+import type { Comment, Operand, ParsedFile, Statement } from './statement.js';
+import { oneLine, type ValueShape } from '../values/value-kinds.js';
 import {
   commaList,
   isQuoted,
@@ -19,7 +19,7 @@ import {
 } from '../values/value-syntax.js';
 
 /** By its name or, as for standard input, by starting as only a YAML list can. */
-export const isYaml = ({ file, text }: Source): boolean =>
+export const isYaml = ({ file, text }: SourceFile): boolean =>
   /\.ya?ml$/i.test(file) || /^(- +\w|---$)/m.exec(text)?.index === text.search(/^[^#\n]/m);
 
 const TOO_DEEP = `values are nested over ${MAX_NESTING} deep`;
@@ -30,9 +30,9 @@ const MAX_YAML_TOKENS = 2_000_000;
 const TOO_DENSE = `over ${formatCount(MAX_YAML_TOKENS)} YAML tokens; write a policy this large as a control file`;
 
 /** Collects the comments, and refuses a text that is too deep or too dense to be worth parsing. */
-function survey(source: Source, report: Report): Comment[] | undefined {
+function prescan(source: SourceFile, report: Reporter): Comment[] | undefined {
   const comments: Comment[] = [];
-  const room = new HeapRoom();
+  const budget = new HeapBudget();
   let offset = 0;
   let tokens = 0;
   let flow = 0;
@@ -54,7 +54,7 @@ function survey(source: Source, report: Report): Comment[] | undefined {
     if (flow < 0) fault = `not valid YAML: this ${token} closes nothing`;
     else if (flow + onLine > MAX_NESTING + 4) fault = TOO_DEEP;
     else if (++tokens > MAX_YAML_TOKENS) fault = TOO_DENSE;
-    else if (!room.take('yamlToken', scalar ? token.length : 0)) fault = NO_ROOM;
+    else if (!budget.take('yamlToken', scalar ? token.length : 0)) fault = OUT_OF_HEAP;
     if (fault) {
       report.error(source.at(offset), fault);
       return undefined;
@@ -74,7 +74,7 @@ function maskText(text: string, quote = quotedIfNeeded): string {
 /** A blank inside an item of a YAML list is no missing comma. */
 const quotedItem = (text: string) => (/[\s;]/.test(text) ? quoted(text) : quotedIfNeeded(text));
 
-function scalarText(written: string, shape: Shape, inList: boolean): string {
+function scalarText(written: string, shape: ValueShape, inList: boolean): string {
   if (shape === 'text') return quoted(oneLine(written));
   const text = written.replace(/\n$/, '');
   if (shape === 'mask') return maskText(text);
@@ -90,11 +90,11 @@ function scalarText(written: string, shape: Shape, inList: boolean): string {
 class YamlReader {
   private readonly targets = new Map<Alias, Node | undefined>();
   /** Aliases can multiply a small file. */
-  private room = 2 * MAX_POLICY_BYTES;
+  private budget = 2 * MAX_POLICY_BYTES;
 
   constructor(
-    private readonly source: Source,
-    private readonly report: Report,
+    private readonly source: SourceFile,
+    private readonly report: Reporter,
   ) {}
 
   read(): Statement[] {
@@ -102,7 +102,7 @@ class YamlReader {
     // Under the failsafe schema every scalar stays as written: 00123, 1.50, NO.
     const document = parseDocument(source.text, { schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
     for (const { pos, message, code } of [...document.errors, ...document.warnings]) {
-      if (report.full) break;
+      if (report.tooManyErrors) break;
       const { start, end } = source.lineAt(pos[0]);
       let hint = code === 'BAD_SCALAR_START' || code === 'TAG_RESOLVE_FAILED' ? '; put the value in quotes' : '';
       if (source.text.slice(start, end).includes('\u00a0')) hint = '; replace the no-break space here with a blank';
@@ -124,7 +124,7 @@ class YamlReader {
 
   private statement(item: unknown): Statement[] {
     const { report } = this;
-    if (report.full || this.room < 0) return [];
+    if (report.tooManyErrors || this.budget < 0) return [];
     const node = this.resolved(item);
     const [pair, second] = isMap(node) ? node.items : [];
     if (!pair || second) {
@@ -147,7 +147,7 @@ class YamlReader {
   }
 
   private operand(key: unknown, node: unknown): Operand[] {
-    if (this.report.full || this.room < 0) return [];
+    if (this.report.tooManyErrors || this.budget < 0) return [];
     const name = keyOf(key);
     const place = this.placeOf(key);
     const operand = { name, place, valuePlace: isEmpty(node) ? place : this.placeOf(node) };
@@ -161,10 +161,10 @@ class YamlReader {
   }
 
   /** The value as a control file would have it. */
-  private valueText(written: unknown, shape: Shape, depth: number): string {
+  private valueText(written: unknown, shape: ValueShape, depth: number): string {
     const node = this.resolved(written);
-    this.room -= 8 + (isScalar(node) ? String(node.value).length : 0);
-    if (this.room < 0) throw new ValueError('aliases make the policy too large');
+    this.budget -= 8 + (isScalar(node) ? String(node.value).length : 0);
+    if (this.budget < 0) throw new ValueError('aliases make the policy too large');
     if (depth > MAX_NESTING) throw new ValueError(TOO_DEEP);
     if (node === undefined) throw new ValueError('a value that starts with * names an anchor; put it in quotes');
     if (isEmpty(node)) {
@@ -198,7 +198,7 @@ const isEmpty = (node: unknown) =>
   node === null || (isScalar(node) && node.type === 'PLAIN' && ['', '~', 'null'].includes(String(node.value)));
 
 /** Reads a YAML policy into the statements that a control file would give. */
-export function readYamlFile(source: Source, report: Report): Reading {
-  const comments = survey(source, report);
+export function readYamlFile(source: SourceFile, report: Reporter): ParsedFile {
+  const comments = prescan(source, report);
   return { statements: comments ? new YamlReader(source, report).read() : [], comments: comments ?? [] };
 }

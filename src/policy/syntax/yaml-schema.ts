@@ -1,6 +1,6 @@
 import { OPERAND_ALIASES, OPERANDS, REQUIRED, type OperandRow } from '../operands.js';
 import { STATEMENT_WORDS, type StatementWord } from './statement.js';
-import { WORD_ALIASES, type Shape } from '../values/value-kinds.js';
+import { WORD_ALIASES, type ValueShape } from '../values/value-kinds.js';
 
 type JsonSchema = Record<string, unknown>;
 
@@ -17,7 +17,7 @@ function spellings(words: readonly string[]): string[] {
 const offered = (words: readonly string[] | undefined): JsonSchema =>
   words ? { ...SCALAR, examples: words.map((word) => word.toLowerCase()) } : SCALAR;
 
-const SHAPES: Record<Shape, (words: readonly string[] | undefined) => JsonSchema> = {
+const SHAPES: Record<ValueShape, (words: readonly string[] | undefined) => JsonSchema> = {
   flag: () => ({ anyOf: [{ type: 'boolean' }, { enum: spellings(['YES', 'NO']) }] }),
   count: () => ({ type: ['integer', 'string'], minimum: 0, pattern: '^\\d+$' }),
   time: () => ({

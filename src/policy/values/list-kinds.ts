@@ -1,7 +1,7 @@
 import { ACTION_NAMES, ACTIONS, type Action } from '../../thread/actions.js';
 import { excerpt } from '../report.js';
 import type { NoticeKind } from '../ruleset.js';
-import { count, duration, keyword, listOf, NAME, symbol, type Kind } from './value-kinds.js';
+import { count, duration, keyword, listOf, NAME, symbol, type ValueKind } from './value-kinds.js';
 import { callOf, commaList, unquoted, ValueError, wordList, type Piece } from './value-syntax.js';
 
 export const DAY_NAMES = ['MON', 'TUE', 'WED', 'THU', 'FRI', 'SAT', 'SUN'];
@@ -16,7 +16,7 @@ const DAY_WORDS = new Map<string, number[]>([
 ]);
 const DAY_SPELLINGS = [...DAY_WORDS.keys()];
 
-export const DAYS: Kind<number[]> = {
+export const DAYS: ValueKind<number[]> = {
   shape: 'words',
   words: DAY_SPELLINGS,
   read(value) {
@@ -25,7 +25,7 @@ export const DAYS: Kind<number[]> = {
   },
 };
 
-export const LADDER: Kind<{ ladder: Action[]; exit?: string }> = {
+export const LADDER: ValueKind<{ ladder: Action[]; exit?: string }> = {
   shape: 'nested',
   words: ACTION_NAMES,
   read(value, warn) {
@@ -58,7 +58,7 @@ const COVERS: Partial<Record<string, Action[]>> = {
   QUIESCE: ['QUIESCE', 'RESUME'],
 };
 
-export const SUPPRESSED: Kind<ReadonlySet<Action>> = {
+export const SUPPRESSED: ValueKind<ReadonlySet<Action>> = {
   shape: 'words',
   words: SUPPRESSIBLE,
   read(value) {
@@ -78,7 +78,7 @@ export const NOTICE_KINDS: readonly NoticeKind[] = [
 ];
 const NOTICE_SCOPES = ['ALL', 'NONE', 'ONLY', 'EXCEPT'] as const;
 
-export const NOTICES: Kind<ReadonlySet<NoticeKind>> = {
+export const NOTICES: ValueKind<ReadonlySet<NoticeKind>> = {
   shape: 'nested',
   words: [...NOTICE_SCOPES, ...NOTICE_KINDS],
   read(value, warn) {
@@ -97,7 +97,7 @@ export const NOTICES: Kind<ReadonlySet<NoticeKind>> = {
   },
 };
 
-export const BUDGET: Kind<{ threads: number; period: number }> = {
+export const CANCEL_LIMIT: ValueKind<{ threads: number; period: number }> = {
   shape: 'words',
   split: commaList,
   read(value, warn) {
@@ -114,7 +114,7 @@ export const ADDRESSES = listOf((piece) => {
 });
 
 /** `(A(x),B(y)),(A(x),B(y))`. The parentheses around a pair carry no meaning, so only the order is checked. */
-export const pairs = (first: string, second: string): Kind<[string, string][]> => ({
+export const pairs = (first: string, second: string): ValueKind<[string, string][]> => ({
   shape: 'nested',
   read(value) {
     const fault = (piece: Piece) => new ValueError(`write each recipient as (${first}(name),${second}(name))`, piece);

@@ -1,6 +1,6 @@
 import { compileMask, literalPrefix, withoutTrailingBlanks } from '../../text/mask.js';
 import { excerpt } from '../report.js';
-import type { Kind } from './value-kinds.js';
+import type { ValueKind } from './value-kinds.js';
 import {
   commaList,
   isQuoted,
@@ -59,14 +59,14 @@ function maskList(value: Piece, split: (rest: Piece) => Piece[], read: (piece: P
   return { negated, masks: [...new Set(split(rest).map(read))] };
 }
 
-export const MASKS: Kind<MaskList> = {
+export const MASKS: ValueKind<MaskList> = {
   shape: 'masks',
   split: commaList,
   read: (value, warn) => maskList(value, commaList, (piece) => maskOf(piece, warn)),
 };
 
 /** For names in which z/OS allows no blank. */
-export const NAME_MASKS: Kind<MaskList> = {
+export const NAME_MASKS: ValueKind<MaskList> = {
   shape: 'masks',
   split: commaList,
   read: (value, warn) =>
@@ -80,7 +80,7 @@ export const NAME_MASKS: Kind<MaskList> = {
 };
 
 /** Commas are part of the text. */
-export const WHOLE_MASK: Kind<MaskList> = {
+export const WHOLE_MASK: ValueKind<MaskList> = {
   shape: 'mask',
   read(value, warn) {
     const list = maskList(
@@ -93,7 +93,7 @@ export const WHOLE_MASK: Kind<MaskList> = {
   },
 };
 
-export const wordMasks = (read: (piece: Piece) => string, words: readonly string[]): Kind<MaskList> => ({
+export const wordMasks = (read: (piece: Piece) => string, words: readonly string[]): ValueKind<MaskList> => ({
   shape: 'masks',
   words,
   read: (value) => maskList(value, wordList, read),
@@ -105,7 +105,7 @@ export interface Subsystems extends MaskList {
   matches: (ssid: string) => boolean;
 }
 
-export const SSIDS: Kind<Subsystems> = {
+export const SSIDS: ValueKind<Subsystems> = {
   shape: 'masks',
   read(value, warn) {
     const list = maskList(value, wordList, (piece) => maskOf(piece, warn).toUpperCase());

@@ -6,10 +6,10 @@ import { parseDuration, parseTimeOfDay } from './time-value.js';
 import { isQuoted, unquoted, ValueError, wordList, type Piece, type Warn } from './value-syntax.js';
 
 /** How a value is laid out; the YAML form, its schema and `convert` all follow from it. */
-export type Shape = 'flag' | 'count' | 'time' | 'word' | 'text' | 'mask' | 'masks' | 'words' | 'nested';
+export type ValueShape = 'flag' | 'count' | 'time' | 'word' | 'text' | 'mask' | 'masks' | 'words' | 'nested';
 
-export interface Kind<Value> {
-  shape: Shape;
+export interface ValueKind<Value> {
+  shape: ValueShape;
   /** The keywords that it takes, where there is a fixed set. */
   words?: readonly string[];
   /** How a list is cut into items, where blanks do not separate them. */
@@ -32,15 +32,15 @@ export function keyword<Word extends string>(piece: Piece, words: readonly Word[
   throw new ValueError(`${excerpt(piece.text)} is not ${listed(words, 'or')}${didYouMean(written, words)}`, piece);
 }
 
-export const choice = <const Word extends string>(...words: Word[]): Kind<Word> => ({
+export const choice = <const Word extends string>(...words: Word[]): ValueKind<Word> => ({
   shape: 'word',
   words,
   read: (value) => keyword(value, words),
 });
 
-export const FLAG: Kind<boolean> = { shape: 'flag', read: (value) => keyword(value, ['YES', 'NO']) === 'YES' };
+export const FLAG: ValueKind<boolean> = { shape: 'flag', read: (value) => keyword(value, ['YES', 'NO']) === 'YES' };
 
-export const count = (least: number): Kind<number> => ({
+export const count = (least: number): ValueKind<number> => ({
   shape: 'count',
   read(value) {
     const text = unquoted(value);
@@ -52,7 +52,7 @@ export const count = (least: number): Kind<number> => ({
   },
 });
 
-export const duration = (least = 0, most = Infinity): Kind<number> => ({
+export const duration = (least = 0, most = Infinity): ValueKind<number> => ({
   shape: 'time',
   read(value, warn) {
     const seconds = parseDuration(unquoted(value), warn);
@@ -62,12 +62,12 @@ export const duration = (least = 0, most = Infinity): Kind<number> => ({
   },
 });
 
-export const TIME_OF_DAY: Kind<number> = {
+export const TIME_OF_DAY: ValueKind<number> = {
   shape: 'word',
   read: (value, warn) => parseTimeOfDay(unquoted(value), warn),
 };
 
-export const TIMEZONE: Kind<string> = {
+export const TIMEZONE: ValueKind<string> = {
   shape: 'word',
   read(value) {
     const zone = unquoted(value);
@@ -83,7 +83,7 @@ export const TIMEZONE: Kind<string> = {
 export const MAX_NAME_LENGTH = 64;
 
 /** The name of a policy, list, group, message or exit. */
-export const NAME: Kind<string> = {
+export const NAME: ValueKind<string> = {
   shape: 'word',
   read(value) {
     const name = unquoted(value).trim().toUpperCase();
@@ -102,7 +102,7 @@ export function symbol(piece: Piece): string {
   throw new ValueError(`${excerpt(name)} is not a name of up to 64 letters, digits and _ @ # $ . -`, piece);
 }
 
-export const listOf = <Item>(read: (piece: Piece) => Item): Kind<Item[]> => ({
+export const listOf = <Item>(read: (piece: Piece) => Item): ValueKind<Item[]> => ({
   shape: 'words',
   read: (value) => [...new Set(wordList(value).map(read))],
 });
@@ -116,4 +116,4 @@ export const oneLine = (text: string): string =>
         .join(' ')
     : text;
 
-export const TEXT: Kind<string> = { shape: 'text', read: ({ text, at }) => unquoted({ text: oneLine(text), at }) };
+export const TEXT: ValueKind<string> = { shape: 'text', read: ({ text, at }) => unquoted({ text: oneLine(text), at }) };

@@ -64,7 +64,7 @@ const lastChecks: Check[] = FIELD_NAMES.map(() => isCount);
 const one = (value: unknown) => (isSeconds(value) ? 1 : 0);
 
 /** Spelt out because reading a fraction under a name that varies makes a copy of it, and so garbage by the megabyte. */
-const soundTimesIn = (raw: Record<string, unknown>) =>
+const countValidTimes = (raw: Record<string, unknown>) =>
   one(raw.idle) +
   one(raw.uowElapsed) +
   one(raw.elapsed) +
@@ -97,7 +97,7 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
       return false;
     }
   }
-  return raw.token !== undefined && soundTimesIn(raw) === times;
+  return raw.token !== undefined && countValidTimes(raw) === times;
 }
 
 export const isCanonicalValue = (field: FieldName, value: unknown): boolean =>

@@ -3,7 +3,7 @@ import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import type { DateOrder } from './date-order.js';
 
-type Parts = Partial<Record<string, string>>;
+type InstantParts = Partial<Record<string, string>>;
 type Day = [year: number, month: number, day: number];
 
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
@@ -37,7 +37,7 @@ const MAX_LENGTH = 80;
 
 const tidy = (text: string) => (text.length > MAX_LENGTH ? '' : text.trim().replace(/\s+/g, ' '));
 
-function partsOf(text: string): Parts | undefined {
+function partsOf(text: string): InstantParts | undefined {
   const written = tidy(text);
   for (const spelling of SPELLINGS) {
     const parts = spelling.exec(written)?.groups;
@@ -55,7 +55,7 @@ export function dateOrderShownBy(text: string): DateOrder | undefined {
   return parts && provenOrder(parts);
 }
 
-function provenOrder({ first, middle, last }: Parts): DateOrder | undefined {
+function provenOrder({ first, middle, last }: InstantParts): DateOrder | undefined {
   if (last?.length !== 4) return undefined;
   if (Number(first) > 12) return 'dmy';
   return Number(middle) > 12 ? 'mdy' : undefined;
@@ -63,7 +63,7 @@ function provenOrder({ first, middle, last }: Parts): DateOrder | undefined {
 
 const fullYear = (year: string) => Number(year) + (year.length === 4 ? 0 : Number(year) < 70 ? 2000 : 1900);
 
-function dayOf(parts: Parts, text: string, order: DateOrder | undefined): Day {
+function dayOf(parts: InstantParts, text: string, order: DateOrder | undefined): Day {
   const { year = '', month, name, day, dayOfYear, first = '', middle, last, mark } = parts;
   if (dayOfYear !== undefined) {
     const date = new Date(Date.UTC(Number(year), 0, Number(dayOfYear)));
@@ -87,7 +87,7 @@ function dayOf(parts: Parts, text: string, order: DateOrder | undefined): Day {
 }
 
 /** The reading on the wall clock, as if that were in UTC. */
-function wallClockOf(parts: Parts, text: string, order: DateOrder | undefined): number {
+function wallClockOf(parts: InstantParts, text: string, order: DateOrder | undefined): number {
   const [year, month, day] = dayOf(parts, text, order);
   const [written, minute, second] = [Number(parts.hour), Number(parts.minute), Number(parts.second ?? 0)];
   const hour = parts.half ? (written % 12) + (parts.half.toLowerCase() === 'p' ? 12 : 0) : written;

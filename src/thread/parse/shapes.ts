@@ -1,11 +1,11 @@
 /** An object with no values yet, for each series of keys met so far. */
-interface Shape {
-  longer: Map<string, Shape>;
-  blank?: Record<string, unknown>;
+interface KeyNode {
+  children: Map<string, KeyNode>;
+  template?: Record<string, unknown>;
 }
 
 const MAX_SHAPES = 20_000;
-const shapes: Shape = { longer: new Map() };
+const shapes: KeyNode = { children: new Map() };
 let shapeCount = 0;
 
 /**
@@ -17,17 +17,17 @@ export function objectWith<Key extends string>(
   keys: readonly Key[],
   values: readonly unknown[],
 ): Partial<Record<Key, unknown>> {
-  if (shapeCount > MAX_SHAPES) [shapes.longer, shapeCount] = [new Map<string, Shape>(), 0];
+  if (shapeCount > MAX_SHAPES) [shapes.children, shapeCount] = [new Map<string, KeyNode>(), 0];
   let shape = shapes;
   for (const key of keys) {
-    let longer = shape.longer.get(key);
-    if (!longer) {
-      shape.longer.set(key, (longer = { longer: new Map() }));
+    let children = shape.children.get(key);
+    if (!children) {
+      shape.children.set(key, (children = { children: new Map() }));
       shapeCount++;
     }
-    shape = longer;
+    shape = children;
   }
-  const object = { ...(shape.blank ??= Object.fromEntries(keys.map((key) => [key, null]))) };
+  const object = { ...(shape.template ??= Object.fromEntries(keys.map((key) => [key, null]))) };
   keys.forEach((key, index) => (object[key] = values[index]));
   return object as Partial<Record<Key, unknown>>;
 }

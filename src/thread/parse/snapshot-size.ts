@@ -20,7 +20,7 @@ function occursOften(bytes: Buffer, byte: number): boolean {
 }
 
 /** Small, or with too few lists and objects to swell much. This keeps the full scan off an ordinary snapshot. */
-const isHarmless = (bytes: Buffer) =>
+const isSafeToParse = (bytes: Buffer) =>
   bytes.length < 4 * MIB ||
   (bytes.length < 40 * MIB && !occursOften(bytes, OPEN_OBJECT) && !occursOften(bytes, OPEN_LIST));
 
@@ -30,7 +30,7 @@ const isHarmless = (bytes: Buffer) =>
  */
 export function checkSnapshotSize(bytes: Buffer): void {
   if (bytes.length > MAX_SNAPSHOT_BYTES) throw new TooLarge(TOO_MANY_BYTES);
-  if (isHarmless(bytes)) return;
+  if (isSafeToParse(bytes)) return;
   const room = getHeapStatistics().heap_size_limit * 0.8;
   let cost = bytes.length;
   let depth = 0;

@@ -10,7 +10,7 @@ import type { Mode, Ruleset } from '../../policy/ruleset.js';
 import { formatCount, listed, printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { isSameThread, type Snapshot, type Thread } from '../../thread/thread.js';
-import { instantIn, whoIs } from '../phrases.js';
+import { instantIn, threadNames } from '../phrases.js';
 import { DryRun } from '../dry-run.js';
 
 export interface Question {
@@ -28,14 +28,14 @@ export interface ThreadDetail extends Explanation {
   waiters: { direct: number[]; total: number };
 }
 
-export interface Answer extends ThreadDetail {
+export interface RecordedExplanation extends ThreadDetail {
   notes: string[];
   /** All that was decided about this thread. */
   decisions: Decision[];
 }
 
 /** One thread's hold on the token. */
-interface Tenure {
+interface TokenUse {
   row: Thread;
   from: number;
   to: number;
@@ -44,7 +44,7 @@ interface Tenure {
   detail: ThreadDetail | undefined;
 }
 
-const MOST_NAMED = 10;
+const MAX_NAMED = 10;
 
 function detailOf(engine: Engine, tracked: TrackedThread): ThreadDetail {
   const context = engine.context();
@@ -59,28 +59,28 @@ function detailOf(engine: Engine, tracked: TrackedThread): ThreadDetail {
 }
 
 /** Follows one token through one subsystem's snapshots. */
-class Trail {
-  current: Tenure | undefined;
+class TokenHistory {
+  current: TokenUse | undefined;
   /** The latest of those who had the token before. */
-  readonly earlier: Tenure[] = [];
+  readonly earlier: TokenUse[] = [];
   earlierCount = 0;
   lastAt = 0;
   /** For every live thread, since any of them may yet turn out to be the parent of the task that is asked about. */
-  readonly histories = new WeakMap<TrackedThread, Decision[]>();
+  readonly decisionsByThread = new WeakMap<TrackedThread, Decision[]>();
 
   constructor(
     private readonly engine: Engine,
     private readonly token: number,
   ) {}
 
-  see(snapshot: Snapshot): void {
+  addSnapshot(snapshot: Snapshot): void {
     const { engine, token, current } = this;
     const { at, threads } = snapshot;
     this.lastAt = at;
     for (const decision of engine.decide(snapshot).decisions) {
       const owners = [engine.tracked(decision.thread.token), current?.tracked];
       const owner = owners.find((tracked) => tracked && isSameThread(tracked.thread, decision.thread));
-      if (owner && !this.histories.get(owner)?.push(decision)) this.histories.set(owner, [decision]);
+      if (owner && !this.decisionsByThread.get(owner)?.push(decision)) this.decisionsByThread.set(owner, [decision]);
     }
 
     const row = threads.find((thread) => thread.token === token);
@@ -91,7 +91,7 @@ class Trail {
       current && isSameThread(current.row, row) && (current.tracked ?? tracked) === (tracked ?? current.tracked);
     if (current && !same) {
       this.earlierCount++;
-      if (this.earlier.push(current) > MOST_NAMED) this.earlier.shift();
+      if (this.earlier.push(current) > MAX_NAMED) this.earlier.shift();
     }
     this.current = {
       row,
@@ -103,7 +103,11 @@ class Trail {
   }
 }
 
-function notesOn({ earlier, earlierCount, lastAt }: Trail, { row, to, tracked }: Tenure, zone?: string): string[] {
+function notesOn(
+  { earlier, earlierCount, lastAt }: TokenHistory,
+  { row, to, tracked }: TokenUse,
+  zone?: string,
+): string[] {
   const notes: string[] = [];
   if (tracked && tracked.thread.token !== row.token) {
     notes.push(
@@ -113,9 +117,9 @@ function notesOn({ earlier, earlierCount, lastAt }: Trail, { row, to, tracked }:
   if (to < lastAt) notes.push(`This is its last sighting; the snapshots read go on to ${instantIn(zone, lastAt)}.`);
   if (earlierCount) {
     notes.push(`Token ${row.token} was used by ${formatCount(earlierCount + 1)} threads; --when picks an earlier one.`);
-    for (const tenure of earlier) {
-      const names = whoIs(tenure.row) || 'a thread';
-      notes.push(`Earlier: ${names}, from ${instantIn(zone, tenure.from)} to ${instantIn(zone, tenure.to)}.`);
+    for (const use of earlier) {
+      const names = threadNames(use.row) || 'a thread';
+      notes.push(`Earlier: ${names}, from ${instantIn(zone, use.from)} to ${instantIn(zone, use.to)}.`);
     }
   }
   return notes;
@@ -126,40 +130,44 @@ export async function explainThread(
   ruleset: Ruleset,
   snapshots: AsyncIterable<Snapshot>,
   asked: Question,
-): Promise<Answer> {
+): Promise<RecordedExplanation> {
   const { token, ssid, when = Infinity, mode } = asked;
   const zone = ruleset.monitor.timezone;
   const dryRun = new DryRun(ruleset, { mode });
-  const trails = new Map<string, Trail>();
+  const bySsid = new Map<string, TokenHistory>();
   const subsystems = new Set<string>();
   for await (const snapshot of snapshots) {
     subsystems.add(snapshot.ssid);
     if (snapshot.ssid === ssid && snapshot.at > when) break;
     if (snapshot.ssid !== (ssid ?? snapshot.ssid) || snapshot.at > when) continue;
-    const trail = trails.get(snapshot.ssid) ?? new Trail(dryRun.engineOf(snapshot.ssid), token);
-    trails.set(snapshot.ssid, trail);
-    trail.see(snapshot);
+    const history = bySsid.get(snapshot.ssid) ?? new TokenHistory(dryRun.engineOf(snapshot.ssid), token);
+    bySsid.set(snapshot.ssid, history);
+    history.addSnapshot(snapshot);
   }
 
   if (ssid !== undefined && !subsystems.has(ssid)) {
     throw new InputError(`the recording has no subsystem ${printable(ssid)}, only ${listed([...subsystems])}`);
   }
-  const holders = [...trails].filter(([, { current }]) => current);
+  const holders = [...bySsid].filter(([, { current }]) => current);
   if (holders.length > 1) {
     const choices = holders.map(([name]) => `${name}:${token}`);
     throw new InputError(`token ${token} is in several subsystems; write ${listed(choices, 'or')}`);
   }
-  const [name, trail] = holders[0] ?? [];
-  if (!trail?.current) {
+  const [name, history] = holders[0] ?? [];
+  if (!history?.current) {
     const bound = when === Infinity ? '' : ` at or before ${instantIn(zone, when)}`;
     throw new InputError(`the recording has no thread ${token} in ${ssid ?? listed([...subsystems], 'or')}${bound}`);
   }
-  const { tracked, detail, row, to } = trail.current;
+  const { tracked, detail, row, to } = history.current;
   if (!tracked || !detail) {
     const parent = row.parentToken ? `its parent, ${row.parentToken}, is not in` : 'no parent is named in';
     throw new InputError(
       `token ${token} of ${name} is a parallel task, which is never judged alone, and ${parent} the snapshot of ${instantIn(zone, to)}`,
     );
   }
-  return { ...detail, notes: notesOn(trail, trail.current, zone), decisions: trail.histories.get(tracked) ?? [] };
+  return {
+    ...detail,
+    notes: notesOn(history, history.current, zone),
+    decisions: history.decisionsByThread.get(tracked) ?? [],
+  };
 }

@@ -1,7 +1,7 @@
 import type { Verdict } from '../../engine/index.js';
 import { counted, listed, printable } from '../../text/format.js';
-import type { Answer, ThreadDetail } from './explain.js';
-import { groundsOf, indentedTable, instantIn, stepOf, tokenList } from '../phrases.js';
+import type { RecordedExplanation, ThreadDetail } from './explain.js';
+import { causeText, indentedTable, instantIn, stepOf, tokenList } from '../phrases.js';
 
 /** In the order in which they are shown. */
 const VERDICTS: Record<Verdict['verdict'], string> = {
@@ -46,11 +46,11 @@ function stateLines(detail: ThreadDetail, time: (iso: string) => string): string
 }
 
 /** An answer from a recording, or the daemon's, for people. */
-export function explainReport(answer: ThreadDetail & Partial<Answer>, zone?: string): string {
+export function explainReport(answer: ThreadDetail & Partial<RecordedExplanation>, zone?: string): string {
   const { ssid, at, thread, policies, notes = [], decisions = [] } = answer;
   const time = (iso: string) => instantIn(zone, Date.parse(iso));
   const ordered = policies.toSorted((a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict));
-  const history = decisions.map((it) => [instantIn(zone, it.at), stepOf(it), it.cause.policyId, groundsOf(it)]);
+  const history = decisions.map((it) => [instantIn(zone, it.at), stepOf(it), it.cause.policyId, causeText(it)]);
   const blocks = [
     notes,
     [`Thread ${thread.token} of ${ssid} at ${time(at)}`, ...stateLines(answer, time)],

@@ -6,10 +6,10 @@ import { didYouMean } from '../../text/nearest.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { readSsid } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { groundsOf, instantIn } from '../phrases.js';
+import { causeText, instantIn } from '../phrases.js';
 import { DryRun } from '../dry-run.js';
 import type { WrittenExpectation } from './schema.js';
-import { momentOf, type Stage } from './timeline.js';
+import { momentOf, type TestContext } from './timeline.js';
 
 export interface Difference {
   kind: 'missing' | 'unexpected';
@@ -28,13 +28,13 @@ const UNITS = Object.entries({ h: 3_600_000, m: 60_000, s: 1000, ms: 1 });
 
 const wakeupOf = ({ ssid, at }: { ssid: string; at: number }) => `${ssid} ${at}`;
 
-function expectationOf(written: WrittenExpectation, wakeups: ReadonlySet<string>, stage: Stage): Expectation {
+function expectationOf(written: WrittenExpectation, wakeups: ReadonlySet<string>, context: TestContext): Expectation {
   const { action, status = TERMINATING.has(action) ? 'Pending' : 'Successful' } = written;
   const policy = written.policy.toUpperCase();
-  const ids = [...stage.ruleset.limits.map(({ id }) => id), LOGFULL];
+  const ids = [...context.ruleset.limits.map(({ id }) => id), LOGFULL];
   if (!ids.includes(policy))
     throw new InputError(`the rules have no LIMIT ${quoted(policy)}${didYouMean(policy, ids)}`);
-  const place = { at: momentOf(written.at, stage), ssid: readSsid(written.ssid ?? stage.ssid) };
+  const place = { at: momentOf(written.at, context), ssid: readSsid(written.ssid ?? context.ssid) };
   if (wakeups.has(wakeupOf(place))) return { ...written, ...place, policy, status };
   throw new InputError(`the timeline has no wakeup of ${place.ssid} at ${written.at}`);
 }
@@ -50,16 +50,19 @@ function meets(decision: Decision, { token, policy, action, status, reason, meth
   );
 }
 
-function writtenMoment(at: number, { start, ruleset }: Stage): string {
+function writtenMoment(at: number, { start, ruleset }: TestContext): string {
   const offset = at - start;
   const [unit, size = 1] = UNITS.find(([, millis]) => offset % millis === 0) ?? [];
   if (offset < 0) return instantIn(ruleset.monitor.timezone, at);
   return offset === 0 ? '0' : `${offset / size}${unit ?? ''}`;
 }
 
-function written({ at, ssid, token, policy, action, status, reason, method }: Expectation, stage: Stage): string {
-  const elsewhere = ssid === stage.ssid ? undefined : ssid;
-  const parts = { at: writtenMoment(at, stage), ssid: elsewhere, token, policy, action, status, reason, method };
+function written(
+  { at, ssid, token, policy, action, status, reason, method }: Expectation,
+  context: TestContext,
+): string {
+  const elsewhere = ssid === context.ssid ? undefined : ssid;
+  const parts = { at: writtenMoment(at, context), ssid: elsewhere, token, policy, action, status, reason, method };
   const pairs = Object.entries(parts).flatMap(([key, value]) => {
     if (value === undefined) return [];
     return `${key}: ${/^\w+( \w+)*$/.test(String(value)) ? value : JSON.stringify(value)}`;
@@ -67,7 +70,7 @@ function written({ at, ssid, token, policy, action, status, reason, method }: Ex
   return `{ ${pairs.join(', ')} }`;
 }
 
-function whyNot({ at, token, policy }: Expectation, engine: Engine, stage: Stage): string {
+function whyNot({ at, token, policy }: Expectation, engine: Engine, context: TestContext): string {
   const tracked = engine.tracked(token);
   if (tracked?.at !== at) return `this wakeup has no thread ${token}, or has it as a parallel task`;
   const verdict = explain(tracked, engine.context(), engine.storedState.state).policies.find(
@@ -81,7 +84,7 @@ function whyNot({ at, token, policy }: Expectation, engine: Engine, stage: Stage
     if (engine.rules.mode === 'WARN') notes.push('the rules run in warn mode, unless the test says mode: cancel');
   }
   if (next?.held !== undefined) notes.push(`${next.action} is held: ${next.held}`);
-  else if (next) notes.push(`${next.action} is due at ${writtenMoment(Date.parse(next.at), stage)} at the earliest`);
+  else if (next) notes.push(`${next.action} is due at ${writtenMoment(Date.parse(next.at), context)} at the earliest`);
   return notes.join('; ');
 }
 
@@ -89,18 +92,18 @@ function whyNot({ at, token, policy }: Expectation, engine: Engine, stage: Stage
 export function differencesOf(
   snapshots: readonly Snapshot[],
   expect: readonly WrittenExpectation[],
-  stage: Stage,
+  context: TestContext,
   mode: Mode | undefined,
 ): Difference[] {
   const wakeups = new Set(snapshots.map(wakeupOf));
   const expected = new Map<string, Expectation[]>();
   expect.forEach((item, index) => {
-    const expectation = stage.within(['expect', index], () => expectationOf(item, wakeups, stage));
+    const expectation = context.within(['expect', index], () => expectationOf(item, wakeups, context));
     const wakeup = wakeupOf(expectation);
     if (!expected.get(wakeup)?.push(expectation)) expected.set(wakeup, [expectation]);
   });
 
-  const dryRun = new DryRun(stage.ruleset, { mode });
+  const dryRun = new DryRun(context.ruleset, { mode });
   const differences: Difference[] = [];
   for (const snapshot of snapshots) {
     const decisions = dryRun.wakeUp(snapshot);
@@ -108,14 +111,14 @@ export function differencesOf(
       const index = decisions.findIndex((decision) => meets(decision, expectation));
       if (index >= 0) decisions.splice(index, 1);
       else {
-        const why = whyNot(expectation, dryRun.engineOf(snapshot.ssid), stage);
-        differences.push({ kind: 'missing', decision: written(expectation, stage), why });
+        const why = whyNot(expectation, dryRun.engineOf(snapshot.ssid), context);
+        differences.push({ kind: 'missing', decision: written(expectation, context), why });
       }
     }
     for (const decision of decisions) {
       const { at, ssid, thread, cause, action, status } = decision;
       const made = { at, ssid, token: thread.token, policy: cause.policyId, action: ACTIONS[action].taken, status };
-      differences.push({ kind: 'unexpected', decision: written(made, stage), why: groundsOf(decision) });
+      differences.push({ kind: 'unexpected', decision: written(made, context), why: causeText(decision) });
     }
   }
   return differences;

@@ -1,13 +1,13 @@
 import { counted, formatCount, printable } from '../../text/format.js';
 import type { Difference } from './differences.js';
-import type { FileResult, TestResult } from './run-file.js';
+import type { FileResult, PolicyTestResult } from './run-file.js';
 
-const MOST_SHOWN = 50;
+const MAX_SHOWN = 50;
 
-const passed = ({ differences, error }: TestResult) => error === undefined && !differences.length;
+const passed = ({ differences, error }: PolicyTestResult) => error === undefined && !differences.length;
 
 /** A file that cannot be run counts as one failed test. */
-const pointsOf = ({ file, tests, error }: FileResult): TestResult[] =>
+const pointsOf = ({ file, tests, error }: FileResult): PolicyTestResult[] =>
   error === undefined ? tests : [{ name: 'the file cannot be run', place: file, differences: [], error }];
 
 export const allPassed = (files: readonly FileResult[]): boolean => files.flatMap(pointsOf).every(passed);
@@ -23,10 +23,10 @@ const differenceLines = ({ kind, decision, why }: Difference) => [
   `${''.padEnd(10)}  ${why}`,
 ];
 
-function failureLines({ place, differences, error }: TestResult): string[] {
+function failureLines({ place, differences, error }: PolicyTestResult): string[] {
   if (error !== undefined) return error.split('\n');
-  const more = differences.length - MOST_SHOWN;
-  const shown = differences.slice(0, MOST_SHOWN).flatMap(differenceLines);
+  const more = differences.length - MAX_SHOWN;
+  const shown = differences.slice(0, MAX_SHOWN).flatMap(differenceLines);
   return [place, ...shown, ...(more > 0 ? [`and ${formatCount(more)} more`] : [])];
 }
 
@@ -45,10 +45,10 @@ function textReport(files: readonly FileResult[]): string[] {
 /** Unescaped, "# TODO" or "# SKIP" in a name would turn a failure into a pass, and a closing { open a subtest. */
 const tapName = (name: string) => name.replace(/[\\#]/g, '\\$&').replace(/\{\s*$/, '{.');
 
-function tapDiagnostic({ place, differences, error }: TestResult): string[] {
+function tapDiagnostic({ place, differences, error }: PolicyTestResult): string[] {
   const json = (text: string) => JSON.stringify(text);
   const items = differences
-    .slice(0, MOST_SHOWN)
+    .slice(0, MAX_SHOWN)
     .flatMap(({ kind, decision, why }) => [`  - ${kind}: ${json(decision)}`, `    why: ${json(why)}`]);
   const message = error ?? counted(differences.length, 'difference');
   const body = [`message: ${json(message)}`, `at: ${json(place)}`, ...(items.length ? ['differences:', ...items] : [])];

@@ -10,12 +10,12 @@ import { parseInstant } from '../../thread/parse/instant.js';
 import { readingAt, readSsid } from '../../thread/parse/read-snapshot.js';
 import { differencesOf, type Difference } from './differences.js';
 import { DEFAULT_SSID, DEFAULT_START, TestFile, type WrittenFile, type WrittenTest } from './schema.js';
-import { snapshotsOf, type Stage } from './timeline.js';
+import { snapshotsOf, type TestContext } from './timeline.js';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const TEST_NAME = /\.test\.ya?ml$/i;
 
-export interface TestResult {
+export interface PolicyTestResult {
   name: string;
   /** "file:line:column" */
   place: string;
@@ -26,12 +26,12 @@ export interface TestResult {
 
 export interface FileResult {
   file: string;
-  tests: TestResult[];
+  tests: PolicyTestResult[];
   /** Why none of its tests could be run. */
   error?: string;
 }
 
-export interface Surroundings {
+export interface TestIo {
   /** Throws an InputError. */
   read: (path: string) => Promise<{ file: string; bytes: Uint8Array }>;
   warn: (message: string) => void;
@@ -63,7 +63,7 @@ export async function findTestFiles(paths: readonly string[]): Promise<string[]>
   return [...new Set(files)];
 }
 
-function faultOf(error: unknown): string {
+function inputErrorText(error: unknown): string {
   if (!(error instanceof InputError)) throw error;
   // An ambiguous instant's message also offers the flags for recordings, which `test` does not have.
   return error.message.replace(/, or give --(date-order|timezone) .*/, '');
@@ -76,21 +76,21 @@ class Suite {
     private readonly file: string,
     private readonly written: WrittenFile,
     private readonly placeOf: (path: Path) => string,
-    private readonly surroundings: Surroundings,
+    private readonly io: TestIo,
   ) {}
 
-  async run(): Promise<TestResult[]> {
+  async run(): Promise<PolicyTestResult[]> {
     const { written } = this;
     // Rules that all tests share are compiled first, so that a fault in them is told once.
     if ((written.policy ?? written.rules) !== undefined) await this.rulesOf(written, []);
-    const results: TestResult[] = [];
+    const results: PolicyTestResult[] = [];
     for (const [index, test] of written.tests.entries()) {
       const path = ['tests', index];
       const result = { name: test.name, place: this.placeOf(path) };
       try {
         results.push({ ...result, differences: await this.runOne(test, path) });
       } catch (error) {
-        results.push({ ...result, differences: [], error: faultOf(error) });
+        results.push({ ...result, differences: [], error: inputErrorText(error) });
       }
     }
     return results;
@@ -105,20 +105,20 @@ class Suite {
     const at = <Value>(where: Path, read: () => Value) => readingAt(`${this.placeOf(where)}: error`, read);
     const origin = (key: 'ssid' | 'start') => (test[key] === undefined ? [key] : [...path, key]);
     const { mode, ssid = DEFAULT_SSID, start = DEFAULT_START } = { ...written, ...test };
-    const stage: Stage = {
+    const context: TestContext = {
       ruleset,
       ssid: at(origin('ssid'), () => readSsid(ssid)),
       start: at(origin('start'), () => parseInstant(start, ruleset.monitor.timezone)),
       defaults: { ...written.defaults, ...test.defaults },
       within: (inner, read) => at([...path, ...inner], read),
     };
-    const snapshots = snapshotsOf(test.timeline, stage);
-    return differencesOf(snapshots, test.expect, stage, mode?.toUpperCase() as Mode | undefined);
+    const snapshots = snapshotsOf(test.timeline, context);
+    return differencesOf(snapshots, test.expect, context, mode?.toUpperCase() as Mode | undefined);
   }
 
   private async rulesOf(owner: WrittenFile | WrittenTest, path: Path): Promise<Ruleset> {
     const { policy, rules = '' } = owner;
-    const { read, warn } = this.surroundings;
+    const { read, warn } = this.io;
     const place = this.placeOf([...path, policy === undefined ? 'rules' : 'policy']);
     if (policy !== undefined && rules) throw new InputError(`${place}: error: give policy or rules, not both`);
 
@@ -126,7 +126,7 @@ class Suite {
     if (policy !== undefined) {
       const beside = isAbsolute(policy) ? policy : join(dirname(this.file), policy);
       source = await read(beside === '-' ? './-' : beside).catch((error: unknown) => {
-        throw new InputError(`${place}: error: ${faultOf(error)}`);
+        throw new InputError(`${place}: error: ${inputErrorText(error)}`);
       });
     }
     const { ruleset, diagnostics } = compilePolicy(source.bytes, source.file);
@@ -139,16 +139,16 @@ class Suite {
 }
 
 /** Runs one file of policy tests. What is wrong with the file comes back in the result. */
-export async function runTestFile(path: string, surroundings: Surroundings): Promise<FileResult> {
+export async function runTestFile(path: string, io: TestIo): Promise<FileResult> {
   try {
-    const { file, bytes } = await surroundings.read(path);
+    const { file, bytes } = await io.read(path);
     if (bytes.length > MAX_FILE_BYTES) throw new InputError(`${file}: the file is over the limit of 1 MiB`);
     if (/\.rules$/i.test(file)) {
       throw new InputError(`${file}: this is a policy; its tests would be in ${file.replace(/rules$/i, 'test.yaml')}`);
     }
-    const { value, placeOf } = readCheckedYaml(decodeYaml(bytes, file, surroundings.warn), file, TestFile);
-    return { file, tests: await new Suite(file, value, placeOf, surroundings).run() };
+    const { value, placeOf } = readCheckedYaml(decodeYaml(bytes, file, io.warn), file, TestFile);
+    return { file, tests: await new Suite(file, value, placeOf, io).run() };
   } catch (error) {
-    return { file: path, tests: [], error: faultOf(error) };
+    return { file: path, tests: [], error: inputErrorText(error) };
   }
 }

@@ -11,12 +11,12 @@ import type { Snapshot, Thread } from '../../thread/thread.js';
 import { WITH_UNIT, type Fields, type WrittenWakeup } from './schema.js';
 
 /** For one test. A wakeup counts as one more. */
-const MAX_SIGHTINGS = 200_000;
+const MAX_THREAD_ROWS = 200_000;
 const LAST_INSTANT = Date.parse('9999-12-31T00:00:00Z');
 
 const HAS_UNIT = new RegExp(`^${WITH_UNIT}$`, 'i');
 
-export interface Stage {
+export interface TestContext {
   ruleset: Ruleset;
   ssid: string;
   start: number;
@@ -31,7 +31,7 @@ function millisOf(text: string): number | undefined {
   return HAS_UNIT.test(text) ? Math.round(parseDuration(text) * 1000) : undefined;
 }
 
-export function momentOf(text: string, { start, ruleset }: Pick<Stage, 'start' | 'ruleset'>): number {
+export function momentOf(text: string, { start, ruleset }: Pick<TestContext, 'start' | 'ruleset'>): number {
   const offset = millisOf(text);
   if (offset !== undefined && start + offset < LAST_INSTANT) return start + offset;
   if (offset === undefined && looksLikeInstant(text)) return parseInstant(text, ruleset.monitor.timezone);
@@ -40,7 +40,7 @@ export function momentOf(text: string, { start, ruleset }: Pick<Stage, 'start' |
   );
 }
 
-function threadOf(fields: Fields, { ruleset }: Stage): Thread {
+function threadOf(fields: Fields, { ruleset }: TestContext): Thread {
   const entries = Object.entries(fields).map(([name, value]) => {
     const { kind } = FIELDS[name as FieldName];
     const timed = (kind === 'time' || kind === 'duration') && typeof value === 'string' && HAS_UNIT.test(value);
@@ -60,29 +60,29 @@ function grown(thread: Thread, growth: Thread, times: number): Thread {
 class Timeline {
   readonly snapshots: Snapshot[] = [];
   private readonly subsystems = new Map<string, { at: number; threads: Map<number, Thread> }>();
-  private room = MAX_SIGHTINGS;
+  private budget = MAX_THREAD_ROWS;
 
-  constructor(private readonly stage: Stage) {}
+  constructor(private readonly context: TestContext) {}
 
   add(wakeup: WrittenWakeup, path: Path): void {
-    const { stage } = this;
+    const { context } = this;
     const { complete = true, messages } = wakeup;
-    const ssid = stage.within([...path, 'ssid'], () => readSsid(wakeup.ssid ?? stage.ssid));
+    const ssid = context.within([...path, 'ssid'], () => readSsid(wakeup.ssid ?? context.ssid));
     const subsystem = this.subsystems.get(ssid) ?? { at: -Infinity, threads: new Map<number, Thread>() };
     this.subsystems.set(ssid, subsystem);
 
     const instants = this.instantsOf(wakeup, path, subsystem.at);
     const rows = wakeup.threads.flatMap(({ count = 1, grow, ...fields }, index) =>
-      stage.within([...path, 'threads', index], () => {
+      context.within([...path, 'threads', index], () => {
         if (grow && wakeup.until === undefined) throw new InputError('grow needs until in its wakeup');
-        const growth = threadOf({ ...grow, token: 0 }, stage);
+        const growth = threadOf({ ...grow, token: 0 }, context);
         return Array.from({ length: count }, (_, offset) => {
           const token = fields.token && fields.token + offset;
-          return { thread: this.carriedOn(subsystem.threads.get(token), { ...fields, token }), growth };
+          return { thread: this.nextRow(subsystem.threads.get(token), { ...fields, token }), growth };
         });
       }),
     );
-    stage.within([...path, 'threads'], () => {
+    context.within([...path, 'threads'], () => {
       for (const token of duplicateTokens(rows.map(({ thread }) => thread))) {
         throw new InputError(`token ${token} is in this wakeup twice`);
       }
@@ -98,32 +98,32 @@ class Timeline {
   }
 
   /** Another uniqueness value under the same token is a new thread, which inherits nothing. */
-  private carriedOn(last: Thread | undefined, fields: Fields): Thread {
+  private nextRow(last: Thread | undefined, fields: Fields): Thread {
     const isNew = !last || (fields.uniqueness ?? last.uniqueness) !== last.uniqueness;
-    return threadOf({ ...(isNew ? this.stage.defaults : last), ...fields }, this.stage);
+    return threadOf({ ...(isNew ? this.context.defaults : last), ...fields }, this.context);
   }
 
   private instantsOf({ at, until, every, threads }: WrittenWakeup, path: Path, after: number): number[] {
-    const { stage } = this;
-    const first = stage.within([...path, 'at'], () => {
-      const instant = momentOf(at, stage);
+    const { context } = this;
+    const first = context.within([...path, 'at'], () => {
+      const instant = momentOf(at, context);
       if (instant <= after) throw new InputError(`${quoted(at)} is not after the wakeup before it`);
       return instant;
     });
-    const step = stage.within([...path, 'every'], () => {
-      if (every === undefined) return Math.round(stage.ruleset.monitor.wakeupInterval * 1000);
+    const step = context.within([...path, 'every'], () => {
+      if (every === undefined) return Math.round(context.ruleset.monitor.wakeupInterval * 1000);
       if (until === undefined) throw new InputError('every needs until');
       const millis = millisOf(every);
       if (!millis) throw new InputError(`${quoted(every)} is not a length of time such as 30s or 5m`);
       return millis;
     });
-    return stage.within([...path, 'until'], () => {
-      const last = until === undefined ? first : momentOf(until, stage);
+    return context.within([...path, 'until'], () => {
+      const last = until === undefined ? first : momentOf(until, context);
       if (last < first) throw new InputError('until is before at');
       const length = Math.floor((last - first) / step) + 1;
-      this.room -= length * threads.reduce((sum, { count = 1 }) => sum + count, 1);
-      if (this.room < 0) {
-        throw new InputError(`a test has at most ${formatCount(MAX_SIGHTINGS)} sightings: threads times wakeups`);
+      this.budget -= length * threads.reduce((sum, { count = 1 }) => sum + count, 1);
+      if (this.budget < 0) {
+        throw new InputError(`a test has at most ${formatCount(MAX_THREAD_ROWS)} sightings: threads times wakeups`);
       }
       return Array.from({ length }, (_, index) => first + index * step);
     });
@@ -131,8 +131,8 @@ class Timeline {
 }
 
 /** The snapshots that a test's timeline stands for. */
-export function snapshotsOf(wakeups: readonly WrittenWakeup[], stage: Stage): Snapshot[] {
-  const timeline = new Timeline(stage);
+export function snapshotsOf(wakeups: readonly WrittenWakeup[], context: TestContext): Snapshot[] {
+  const timeline = new Timeline(context);
   wakeups.forEach((wakeup, index) => timeline.add(wakeup, ['timeline', index]));
   return timeline.snapshots;
 }

@@ -6,7 +6,7 @@ import { isWaiting, type Thread } from '../../thread/thread.js';
 const WAIT_FIELDS = ['elapsed', 'uowElapsed', 'db2Elapsed', 'lockWait', 'suspends', 'timeouts', 'deadlocks'] as const;
 type Amounts = Pick<Thread, (typeof WAIT_FIELDS)[number]>;
 
-interface History {
+interface WaitHistory {
   /** As last recorded. */
   row: Thread;
   /** Its last row before its present wait. Absent if it was waiting at first sight: then all of its age may be wait. */
@@ -40,7 +40,7 @@ function releasedBy(gone: ReadonlySet<number>, { threads, parents }: FoldedThrea
 }
 
 /** Adds all that has grown since before the wait, since a snapshot does not say when a wait began or ended. */
-function deductWait(history: History, row: Thread): void {
+function deductWait(history: WaitHistory, row: Thread): void {
   const deducted = (history.deducted ??= {});
   for (const field of WAIT_FIELDS) {
     const grown = (row[field] ?? history.row[field] ?? 0) - (history.beforeWait?.[field] ?? 0);
@@ -67,7 +67,7 @@ function withoutWait(row: Thread): Thread {
 export class AvertedWaits {
   /** The threads of the last snapshot that the recording shows in such a wait. */
   released: ReadonlySet<number> = new Set();
-  private readonly histories = new Map<number, History>();
+  private readonly histories = new Map<number, WaitHistory>();
   private last: FoldedThreads | undefined;
 
   /** Notes who was waiting for these threads at the last snapshot. The next may show the wait as over. */
@@ -80,16 +80,16 @@ export class AvertedWaits {
   }
 
   /** `rows` are those that are left of a snapshot, and `families` the whole of it. */
-  rewrite(rows: readonly Thread[], families: FoldedThreads, gone: ReadonlySet<number>, complete: boolean): Thread[] {
-    this.last = families;
-    this.released = releasedBy(gone, families);
-    const waiting = new Set(families.threads.filter(isWaiting).map(({ token }) => token));
+  rewrite(rows: readonly Thread[], folded: FoldedThreads, gone: ReadonlySet<number>, complete: boolean): Thread[] {
+    this.last = folded;
+    this.released = releasedBy(gone, folded);
+    const waiting = new Set(folded.threads.filter(isWaiting).map(({ token }) => token));
     if (complete) {
       const present = new Set(rows.map(({ token }) => token));
       for (const token of this.histories.keys()) if (!present.has(token)) this.histories.delete(token);
     }
     return rows.map((row) => {
-      const owner = families.parents.get(row.token) ?? row.token;
+      const owner = folded.parents.get(row.token) ?? row.token;
       const released = this.released.has(owner);
       const history = this.historyOf(row);
       const isOver = history.averted && !released;
@@ -105,7 +105,7 @@ export class AvertedWaits {
     });
   }
 
-  private historyOf(row: Thread): History {
+  private historyOf(row: Thread): WaitHistory {
     const known = this.histories.get(row.token);
     const history = known && isNextRowOf(known.row, row) ? known : { row, averted: false };
     if (row.token !== 0) this.histories.set(row.token, history);

@@ -4,7 +4,7 @@ import { terminates } from '../../thread/actions.js';
 import { rounded } from '../../thread/measures.js';
 import { isWaiting, type Snapshot } from '../../thread/thread.js';
 import { WhatIf } from './what-if.js';
-import { Gaps } from './gaps.js';
+import { MissingFields } from './missing-fields.js';
 import { Hits, isStep, isTerminated, USAGE_FIELDS, type Hit, type Usage, type Wait } from './hits.js';
 import { DryRun } from '../dry-run.js';
 import { isViolatedByWaiting } from '../waiting.js';
@@ -60,8 +60,8 @@ function totalOf(hits: readonly Hit[]): Usage {
 export class Backtest {
   readonly hits = new Hits();
   private readonly dryRun: DryRun;
-  private readonly gaps: Gaps;
-  private readonly aftermaths = new Map<string, WhatIf>();
+  private readonly gaps: MissingFields;
+  private readonly whatIfs = new Map<string, WhatIf>();
   private readonly span = { snapshots: 0, from: Infinity, to: -Infinity, decisions: 0 };
 
   constructor(
@@ -69,14 +69,14 @@ export class Backtest {
     private readonly options: BacktestOptions = {},
   ) {
     this.dryRun = new DryRun(ruleset, { mode: options.mode });
-    this.gaps = new Gaps(ruleset);
+    this.gaps = new MissingFields(ruleset);
   }
 
   wakeUp(recorded: Snapshot): Decision[] {
     const { ssid, at } = recorded;
-    const simulation = this.aftermaths.get(ssid) ?? new WhatIf();
-    this.aftermaths.set(ssid, simulation);
-    this.gaps.see(recorded);
+    const simulation = this.whatIfs.get(ssid) ?? new WhatIf();
+    this.whatIfs.set(ssid, simulation);
+    this.gaps.addSnapshot(recorded);
     const snapshot = this.options.whatIf ? simulation.rewrite(recorded) : recorded;
     const engine = this.dryRun.engineOf(ssid);
     // No minimum is judged over an interval that holds any of an averted wait.
@@ -128,7 +128,7 @@ export class Backtest {
       file,
       mode,
       whatIf,
-      subsystems: [...this.aftermaths.keys()],
+      subsystems: [...this.whatIfs.keys()],
       ...this.span,
       policies,
       neverFired: limits.map(({ id }) => id).filter((id) => !byPolicy.has(id)),

@@ -53,19 +53,19 @@ export const isStep = ({ action, status }: Decision): boolean =>
 /** The hits of one replay, in the order in which they began. */
 export class Hits {
   readonly all: Hit[] = [];
-  private readonly byTrack = new WeakMap<TrackedThread, Hit[]>();
+  private readonly byThread = new WeakMap<TrackedThread, Hit[]>();
 
   /** Returns the hit if this step has set its `at`. */
   note(tracked: TrackedThread, decision: Decision, wait?: Wait): Hit | undefined {
     const { ssid, at, action, status, ineffective } = decision;
     const { policyId, reason } = decision.cause;
-    const hits = this.byTrack.get(tracked) ?? [];
+    const hits = this.byThread.get(tracked) ?? [];
     const known = hits.find((hit) => hit.policyId === policyId);
     const { token, uniqueness, plan, authid, jobname, correlation } = tracked.thread;
     const names = { token, uniqueness, plan, authid, jobname, correlation };
     const hit: Hit = known ?? { ssid, key: tracked.key, ...names, policyId, at, reason, ...wait };
     if (!known) {
-      this.byTrack.set(tracked, [...hits, hit]);
+      this.byThread.set(tracked, [...hits, hit]);
       this.all.push(hit);
     }
     if (status === 'Suppressed') {
@@ -73,8 +73,8 @@ export class Hits {
       return known ? undefined : hit;
     }
     if (hit.held && !isHarsher(hit.held, action)) hit.held = undefined;
-    const worksAtLast = hit.ineffective !== undefined && ineffective === undefined && terminates(action);
-    if (hit.action && !isHarsher(action, hit.action) && !worksAtLast) return undefined;
+    const nowEffective = hit.ineffective !== undefined && ineffective === undefined && terminates(action);
+    if (hit.action && !isHarsher(action, hit.action) && !nowEffective) return undefined;
     const { waitingFor, onlyWaiting } = wait ?? {};
     return Object.assign(hit, { action, at, reason, ineffective, waitingFor, onlyWaiting });
   }

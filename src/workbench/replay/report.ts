@@ -4,9 +4,9 @@ import type { Snapshot } from '../../thread/thread.js';
 import type { PolicySummary, Summary } from './backtest.js';
 import type { Change, Comparison } from './comparison.js';
 import { severityOf, type Hit, type Usage, type Wait } from './hits.js';
-import { groundsOf, indentedTable, instantIn, stepOf, tokenList, whoIs } from '../phrases.js';
+import { causeText, indentedTable, instantIn, stepOf, tokenList, threadNames } from '../phrases.js';
 
-const MOST_SHOWN = 20;
+const MAX_SHOWN = 20;
 
 type Zone = string | undefined;
 
@@ -24,13 +24,13 @@ export function wakeupReport(
   const rows = decisions.map((decision) => {
     const { thread, cause } = decision;
     const token = String(thread.token).padStart(6);
-    const grounds = [groundsOf(decision), waitInWords(waitOf?.(decision))].filter(Boolean).join('; ');
-    return [token, stepOf(decision).padEnd(17), cause.policyId, whoIs(thread), grounds];
+    const grounds = [causeText(decision), waitInWords(waitOf?.(decision))].filter(Boolean).join('; ');
+    return [token, stepOf(decision).padEnd(17), cause.policyId, threadNames(thread), grounds];
   });
   return [`${instantIn(zone, at)} ${ssid}`, ...indentedTable(rows), ''].join('\n');
 }
 
-function fateOf(hit: Hit | undefined): string {
+function outcomeOf(hit: Hit | undefined): string {
   if (!hit) return 'left alone';
   const notes = [hit.ineffective && 'no effect', hit.held && `${hit.held} held`, waitInWords(hit)];
   return [hit.action, ...notes].filter(Boolean).join(', ');
@@ -41,8 +41,8 @@ const nameCells = (hit: Hit) => [hit.ssid, String(hit.token), hit.plan ?? '', hi
 
 function shortTable<Item>(heads: string[], items: readonly Item[], cellsOf: (item: Item) => string[]): string[] {
   if (!items.length) return [];
-  const lines = indentedTable([heads, ...items.slice(0, MOST_SHOWN).map(cellsOf)]);
-  const more = items.length - MOST_SHOWN;
+  const lines = indentedTable([heads, ...items.slice(0, MAX_SHOWN).map(cellsOf)]);
+  const more = items.length - MAX_SHOWN;
   return more > 0 ? [...lines, `  and ${formatCount(more)} more; --summary-json lists them all`] : lines;
 }
 
@@ -86,7 +86,7 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
     ...(saved ? [`  In the recording, the terminated went on to use ${savedInWords(saved)}.`] : []),
     ...shortTable([...NAME_HEADS, 'STEP', 'AT', ...usageHeads], worstFirst, (thread) => [
       ...nameCells(thread),
-      fateOf(thread),
+      outcomeOf(thread),
       instantIn(zone, thread.at),
       ...(thread.after ? usageCells(thread.after) : []),
     ]),
@@ -116,7 +116,7 @@ export function summaryReport(summary: Summary, zone: Zone): string {
 }
 
 export function comparisonReport({ file, newlyHit, newlySpared, unchanged }: Comparison): string {
-  const under = (hit: Hit | undefined) => (hit ? `${fateOf(hit)} (${hit.policyId})` : fateOf(hit));
+  const under = (hit: Hit | undefined) => (hit ? `${outcomeOf(hit)} (${hit.policyId})` : outcomeOf(hit));
   const section = (title: string, changes: Change[]) => [
     `${title}: ${counted(changes.length, 'thread')}`,
     ...shortTable([...NAME_HEADS, 'BEFORE', 'NOW'], changes, ({ before, now }) => {

@@ -4,7 +4,7 @@ import { isSameThread, type Snapshot, type Thread } from '../../thread/thread.js
 import { AvertedWaits } from './averted-waits.js';
 import { isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';
 
-interface Followed {
+interface HitThread {
   thread: Thread;
   /** Its counters as last known. */
   last: Usage;
@@ -15,7 +15,7 @@ interface Followed {
 }
 
 /** Only growth is counted, so that a counter that starts again or a task that ends cannot inflate the total. */
-function addGrowth({ last, hits }: Followed, thread: Thread, complete: boolean): void {
+function addGrowth({ last, hits }: HitThread, thread: Thread, complete: boolean): void {
   for (const field of USAGE_FIELDS) {
     const now = thread[field];
     if (now === undefined) continue;
@@ -26,13 +26,13 @@ function addGrowth({ last, hits }: Followed, thread: Thread, complete: boolean):
   }
 }
 
-function isBack({ thread, missed }: Followed, row: Thread): boolean {
+function isBack({ thread, missed }: HitThread, row: Thread): boolean {
   return missed ? !!(row.uniqueness ?? row.started) && isSameThread(thread, row) : isNextRowOf(thread, row);
 }
 
 /** One subsystem's recording as it would have gone on, had each terminating action that can work done so at once. */
 export class WhatIf {
-  private readonly followed = new Map<number, Followed>();
+  private readonly followed = new Map<number, HitThread>();
   private readonly waits = new AvertedWaits();
 
   /** The tokens of the last snapshot that stand still in the recording only because they wait for a terminated thread. */
@@ -61,10 +61,10 @@ export class WhatIf {
     const terminated = [...this.followed].filter(([, it]) => it.terminated && !it.missed);
     this.waits.noteTerminated(new Set(terminated.map(([token]) => token)));
     const { complete } = snapshot;
-    const families = foldTasks(snapshot.threads, false);
-    const { parents } = families;
-    const present = new Set<Followed>();
-    for (const thread of families.threads) {
+    const folded = foldTasks(snapshot.threads, false);
+    const { parents } = folded;
+    const present = new Set<HitThread>();
+    for (const thread of folded.threads) {
       const followed = this.followed.get(thread.token);
       if (!followed) continue;
       if (isBack(followed, thread)) {
@@ -86,6 +86,6 @@ export class WhatIf {
     for (const [task, parent] of parents) if (gone.has(parent)) gone.add(task);
 
     const left = snapshot.threads.filter(({ token, parentToken = 0 }) => !gone.has(token) && !gone.has(parentToken));
-    return { ...snapshot, threads: this.waits.rewrite(left, families, gone, complete) };
+    return { ...snapshot, threads: this.waits.rewrite(left, folded, gone, complete) };
   }
 }

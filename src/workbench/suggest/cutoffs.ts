@@ -1,6 +1,6 @@
 import type { Threshold } from '../../policy/ruleset.js';
 import { MEASURES, rounded } from '../../thread/measures.js';
-import type { Group } from './usage-sampler.js';
+import type { UsageGroup } from './usage-sampler.js';
 
 /** The largest values that the policy language can write. */
 const HIGHEST = { seconds: 999_999_999_999, count: 999_999_999_999_999 };
@@ -22,7 +22,7 @@ export interface Cutoffs {
   flagged: number;
 }
 
-interface Column {
+interface RankedPeaks {
   threshold: Threshold;
   /** Highest first. */
   ranked: { thread: number; peak: number }[];
@@ -46,7 +46,7 @@ function roundest(least: number, below: number, unit: 'seconds' | 'count'): numb
 }
 
 /** Lowers the limit past the next value, unless that flags too many. Threads with equal values go together. */
-function lower(column: Column, flagged: Set<number>, most: number): boolean {
+function lower(column: RankedPeaks, flagged: Set<number>, most: number): boolean {
   const { ranked, over } = column;
   let end = over;
   while (end < ranked.length && ranked[end]?.peak === ranked[over]?.peak) end++;
@@ -61,9 +61,9 @@ function lower(column: Column, flagged: Set<number>, most: number): boolean {
  * Limits that together flag `share` of a group's threads, and no more. Each at its own percentile would flag a multiple
  * of the share, so they are lowered in turn. A threshold that too few threads have a value for is left out.
  */
-export function cutoffsOf({ peaks }: Group, thresholds: readonly Threshold[], share: number): Cutoffs {
+export function cutoffsOf({ peaks }: UsageGroup, thresholds: readonly Threshold[], share: number): Cutoffs {
   const sampled = peaks[0]?.length ?? 0;
-  const columns = thresholds.flatMap((threshold, index): Column[] => {
+  const columns = thresholds.flatMap((threshold, index): RankedPeaks[] => {
     const ranked = (peaks[index] ?? []).flatMap((peak, thread) => (Number.isNaN(peak) ? [] : { thread, peak }));
     if (ranked.length < threadsNeeded(share)) return [];
     return [{ threshold, ranked: ranked.sort((a, b) => b.peak - a.peak), over: 0 }];

@@ -13,12 +13,12 @@ import { compileMask } from '../../text/mask.js';
 import { MEASURES } from '../../thread/measures.js';
 import { cutoffsOf, threadsNeeded, type Cutoff, type Cutoffs } from './cutoffs.js';
 import { instantIn } from '../phrases.js';
-import { MAX_GROUPS, UTILITY_EXCLUDES, type Group, type UsageSampler } from './usage-sampler.js';
+import { MAX_GROUPS, UTILITY_EXCLUDES, type UsageGroup, type UsageSampler } from './usage-sampler.js';
 
 const WEEK_MS = 7 * 86_400_000;
 /** With fewer threads over a limit, one more or less moves it a long way. */
-const FIRM_TAIL = 5;
-const MOST_NAMED = 20;
+const MIN_RELIABLE_COUNT = 5;
+const MAX_NAMED = 20;
 
 export interface Suggestion {
   text: string;
@@ -34,7 +34,7 @@ const percent = (share: number) => `${formatCount(share * 100)}%`;
 /** The language cannot escape a wild card. `_` stands in for `%`, and for what cannot be written in a file. */
 const maskOf = (name: string) => name.replace(/[%\p{C}\p{Zl}\p{Zp}\uFFFD]/gu, '_');
 
-function isAmbiguous({ name }: Group, { groups }: UsageSampler): boolean {
+function isAmbiguous({ name }: UsageGroup, { groups }: UsageSampler): boolean {
   const matches = compileMask(maskOf(name));
   return maskOf(name).includes('_') && [...groups.keys()].some((other) => other !== name && matches(other));
 }
@@ -52,7 +52,7 @@ function operandOf({ threshold: { operand, measure }, limit }: Cutoff): string {
   return `${operand}(${MEASURES[measure].unit === 'seconds' ? seconds : limit})`;
 }
 
-function evidenceOf({ name, threads }: Group, { cutoffs, sampled, flagged }: Cutoffs, share: number): string[] {
+function evidenceOf({ name, threads }: UsageGroup, { cutoffs, sampled, flagged }: Cutoffs, share: number): string[] {
   const rows = cutoffs.map(({ threshold: { operand, measure }, median, p90, highest, limit, over }) => {
     const amounts = [median, p90, highest, limit].map((amount) => formatAmount(amount, MEASURES[measure].unit));
     return [operand, ...amounts, formatCount(over)];
@@ -62,7 +62,9 @@ function evidenceOf({ name, threads }: Group, { cutoffs, sampled, flagged }: Cut
     `${name}: ${counted(threads, 'thread')}.${basis} flags ${formatCount(flagged)} (${percent(flagged / sampled)}).`,
     ...formatTable([['', 'MEDIAN', '90%', 'HIGHEST', 'LIMIT', 'OVER'], ...rows]).split('\n'),
     ...(flagged < Math.round(sampled * share) ? ['The next threads have equal values, and are too many to add.'] : []),
-    ...(sampled * share < FIRM_TAIL ? ['Thin evidence: so few threads are over it that it is a rough guess.'] : []),
+    ...(sampled * share < MIN_RELIABLE_COUNT
+      ? ['Thin evidence: so few threads are over it that it is a rough guess.']
+      : []),
   ];
 }
 
@@ -79,9 +81,9 @@ function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff
   ];
 }
 
-function namesOf(groups: readonly Group[]): string {
-  const names = groups.slice(0, MOST_NAMED).map(({ name, threads }) => `${name} (${formatCount(threads)})`);
-  return listed(groups.length > MOST_NAMED ? [...names, `${formatCount(groups.length - MOST_NAMED)} more`] : names);
+function namesOf(groups: readonly UsageGroup[]): string {
+  const names = groups.slice(0, MAX_NAMED).map(({ name, threads }) => `${name} (${formatCount(threads)})`);
+  return listed(groups.length > MAX_NAMED ? [...names, `${formatCount(groups.length - MAX_NAMED)} more`] : names);
 }
 
 function lockWaitWarningOf({ sparesWaiters, subsystems, withLockWaits }: UsageSampler): string | false {
@@ -92,8 +94,8 @@ function lockWaitWarningOf({ sparesWaiters, subsystems, withLockWaits }: UsageSa
   return sparesWaiters && lacking.length > 0 && `the recording of ${listed(lacking)} has no blockedBy, so ${effect}`;
 }
 
-function warningsOf(survey: UsageSampler, scarce: Group[], ambiguous: Group[], share: number): string[] {
-  const { leftOut, grouping, thresholds, groups } = survey;
+function warningsOf(sampler: UsageSampler, tooSmall: UsageGroup[], ambiguous: UsageGroup[], share: number): string[] {
+  const { leftOut, grouping, thresholds, groups } = sampler;
   const { label } = grouping;
   const operands = thresholds.map(({ operand }) => operand);
   const isKnown = (index: number) =>
@@ -101,11 +103,11 @@ function warningsOf(survey: UsageSampler, scarce: Group[], ambiguous: Group[], s
   const unknown = operands.filter((_, index) => !isKnown(index));
   const threads = (count: number) => counted(count, 'thread');
   const warnings = [
-    scarce.length > 0 &&
-      `too little data: to flag ${percent(share)}, a ${label} needs ${threads(threadsNeeded(share))}; no limit for ${namesOf(scarce)}`,
+    tooSmall.length > 0 &&
+      `too little data: to flag ${percent(share)}, a ${label} needs ${threads(threadsNeeded(share))}; no limit for ${namesOf(tooSmall)}`,
     ambiguous.length > 0 && `no limit for ${namesOf(ambiguous)}: as a mask, the name would select another ${label} too`,
     unknown.length > 0 && `no thread that was counted has a value for ${listed(unknown, 'or')}`,
-    lockWaitWarningOf(survey),
+    lockWaitWarningOf(sampler),
     leftOut.unnamed > 0 && `left out ${threads(leftOut.unnamed)} with no ${label} that a selector can name`,
     leftOut.unmeasured > 0 && `left out ${threads(leftOut.unmeasured)} with no value for ${listed(operands, 'or')}`,
     leftOut.overflow > 0 && `left out ${threads(leftOut.overflow)} of ${label}s after the first ${MAX_GROUPS}`,
@@ -129,31 +131,31 @@ function headOf({ span, subsystems, grouping }: UsageSampler, share: number, zon
 }
 
 /** A warn-mode policy from a finished survey. With too little data for any limit, it throws an InputError. */
-export function suggest(survey: UsageSampler, share: number, zone?: string): Suggestion {
-  const { selector, prefix } = survey.grouping;
-  const groups = [...survey.groups.values()].filter(({ threads }) => threads > 0);
-  const scarce: Group[] = [];
-  const ambiguous: Group[] = [];
+export function suggest(sampler: UsageSampler, share: number, zone?: string): Suggestion {
+  const { selector, prefix } = sampler.grouping;
+  const groups = [...sampler.groups.values()].filter(({ threads }) => threads > 0);
+  const tooSmall: UsageGroup[] = [];
+  const ambiguous: UsageGroup[] = [];
   const ids = new Set<string>();
   const blocks: string[][] = [];
-  const notWaiting = survey.sparesWaiters && survey.withLockWaits.size > 0;
+  const notWaiting = sampler.sparesWaiters && sampler.withLockWaits.size > 0;
   for (const group of groups.sort((a, b) => b.threads - a.threads)) {
-    const found = cutoffsOf(group, survey.thresholds, share);
-    if (!found.cutoffs.length) scarce.push(group);
-    else if (isAmbiguous(group, survey)) ambiguous.push(group);
+    const found = cutoffsOf(group, sampler.thresholds, share);
+    if (!found.cutoffs.length) tooSmall.push(group);
+    else if (isAmbiguous(group, sampler)) ambiguous.push(group);
     else {
       const statement = statementOf(idOf(prefix, group.name, ids), selector, group.name, found.cutoffs, notWaiting);
       blocks.push([...evidenceOf(group, found, share).map(comment), ...statement]);
     }
   }
-  const warnings = warningsOf(survey, scarce, ambiguous, share);
+  const warnings = warningsOf(sampler, tooSmall, ambiguous, share);
   if (!blocks.length) {
     const advice = 'Record for longer, raise --share, or try another --by or --limits.';
     throw new InputError(['too little data to suggest any limit', ...warnings, advice].join('\n  '));
   }
   const remarks = (lines: string[]) => lines.flatMap(wrapped).map(comment);
   const parts = [
-    remarks(headOf(survey, share, zone)),
+    remarks(headOf(sampler, share, zone)),
     ...warnings.map((warning) => remarks([`Warning: ${warning}.`])),
     ['MONITOR MODE(WARN)'],
     UTILITY_EXCLUDES,

@@ -30,7 +30,7 @@ const MAXIMA = Object.entries<Measure>(MEASURES).flatMap(([name, { scopes }]) =>
   scopes.filter((scope) => scope !== 'IMIN' && scope !== 'IDLE').map((scope) => `${scope}_${name}`),
 );
 
-export interface Group {
+export interface UsageGroup {
   name: string;
   threads: number;
   /** By threshold, the highest reading of each sampled thread; NaN where it had none. */
@@ -38,14 +38,14 @@ export interface Group {
 }
 
 /** A thread that has not ended yet. */
-interface Open {
-  group: Group;
+interface LiveThread {
+  group: UsageGroup;
   peaks: number[];
 }
 
 /** Measures each thread as the engine would, and keeps a bounded sample of the threads' peaks for each group. */
 export class UsageSampler {
-  readonly groups = new Map<string, Group>();
+  readonly groups = new Map<string, UsageGroup>();
   readonly span = { snapshots: 0, from: Infinity, to: -Infinity };
   /** Threads that lack the name, lack every counter, or came when there were too many groups. */
   readonly leftOut = { unnamed: 0, unmeasured: 0, overflow: 0 };
@@ -56,7 +56,7 @@ export class UsageSampler {
   readonly withLockWaits = new Set<string>();
   private readonly probe: Limit;
   private readonly dryRun: DryRun;
-  private readonly open = new Map<string, Map<TrackedThread, Open>>();
+  private readonly open = new Map<string, Map<TrackedThread, LiveThread>>();
   private readonly counted = new WeakSet<TrackedThread>();
   private seed = 1;
 
@@ -88,7 +88,7 @@ export class UsageSampler {
     span.snapshots++;
     span.from = Math.min(span.from, snapshot.at);
     span.to = Math.max(span.to, snapshot.at);
-    const open = this.open.get(snapshot.ssid) ?? new Map<TrackedThread, Open>();
+    const open = this.open.get(snapshot.ssid) ?? new Map<TrackedThread, LiveThread>();
     this.open.set(snapshot.ssid, open);
     const engine = this.dryRun.engineOf(snapshot.ssid);
     engine.observe(snapshot);
@@ -127,7 +127,7 @@ export class UsageSampler {
   }
 
   /** A thread that changes its plan counts under each. */
-  private entryOf(tracked: TrackedThread, open: Map<TrackedThread, Open>): Open | undefined {
+  private entryOf(tracked: TrackedThread, open: Map<TrackedThread, LiveThread>): LiveThread | undefined {
     const name = this.nameOf(tracked.thread);
     const known = open.get(tracked);
     if (known?.group.name === name) return known;
@@ -147,7 +147,7 @@ export class UsageSampler {
   }
 
   /** Reservoir sampling, from a fixed seed so that the same recording gives the same policy. */
-  private close({ group, peaks }: Open): void {
+  private close({ group, peaks }: LiveThread): void {
     if (peaks.every(Number.isNaN)) {
       this.leftOut.unmeasured++;
       return;

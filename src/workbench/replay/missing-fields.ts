@@ -7,14 +7,14 @@ import type { Snapshot } from '../../thread/thread.js';
 
 type Has = (field: FieldName) => boolean;
 
-interface Need {
+interface FieldRequirement {
   statement: string;
   criteria: Criteria;
   operand: string;
   lack: (has: Has) => string | undefined;
 }
 
-function selectorNeeds(statement: string, criteria: Criteria, protects = true): Need[] {
+function selectorNeeds(statement: string, criteria: Criteria, protects = true): FieldRequirement[] {
   return criteria.selectors.map((selector) => {
     const fields = fieldsNeededBy(selector, protects);
     const lack = (has: Has) => listed(fields.filter((field) => !has(field))) || undefined;
@@ -22,7 +22,7 @@ function selectorNeeds(statement: string, criteria: Criteria, protects = true): 
   });
 }
 
-function limitNeeds(limit: Limit): Need[] {
+function limitNeeds(limit: Limit): FieldRequirement[] {
   const statement = `LIMIT ${limit.id}`;
   const needs = selectorNeeds(statement, limit, false);
   for (const threshold of limit.thresholds) {
@@ -37,9 +37,9 @@ function limitNeeds(limit: Limit): Need[] {
 }
 
 /** What the rules read that a recording never has. Without it, a quiet replay would pass for a safe policy. */
-export class Gaps {
-  private readonly needs: Need[];
-  private readonly subsystems = new Map<string, { unmet: Need[]; seen: Set<FieldName> }>();
+export class MissingFields {
+  private readonly needs: FieldRequirement[];
+  private readonly subsystems = new Map<string, { unmet: FieldRequirement[]; seen: Set<FieldName> }>();
 
   constructor(private readonly ruleset: Ruleset) {
     this.needs = [
@@ -50,7 +50,7 @@ export class Gaps {
   }
 
   /** Only the fields that are still missed are looked for, so this soon costs nothing. */
-  see({ ssid, threads }: Snapshot): void {
+  addSnapshot({ ssid, threads }: Snapshot): void {
     let subsystem = this.subsystems.get(ssid);
     if (!subsystem) {
       subsystem = { unmet: this.needs.filter(({ criteria }) => criteria.appliesTo(ssid)), seen: new Set() };
