@@ -38,7 +38,7 @@ async function play(engine, workload) {
 
 function violationsIn(engine, threads) {
   return threads.flatMap(({ token }) =>
-    [...(engine.tracked(token).breaches?.keys() ?? [])].map(({ limit }) => `${token} ${limit.id}`),
+    [...(engine.tracked(token).violations?.keys() ?? [])].map(({ limit }) => `${token} ${limit.id}`),
   );
 }
 
@@ -68,7 +68,7 @@ async function sideBySide(policies, targets) {
   return [
     figure('fields a thread', mean(threads.map((thread) => Object.keys(thread).length)), ''),
     figure('policies that select a thread', mean(tracks.map(({ selection }) => selection.policies.length)), ''),
-    figure('threads in violation', (100 * tracks.filter(({ breaches }) => breaches).length) / tracks.length, '%'),
+    figure('threads in violation', (100 * tracks.filter(({ violations }) => violations).length) / tracks.length, '%'),
     figure('JSON.parse of the snapshot', parse, 'ms CPU'),
     figure('checking its fields', check, 'ms CPU'),
     figure('engine, one warm wakeup', decide, 'ms CPU'),

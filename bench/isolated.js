@@ -1,4 +1,4 @@
-// By way of exit, so that the row's daemons and folders go with it.
+// Exit explicitly, so that the exit listeners remove the benchmark's daemons and folders.
 for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => process.exit(1));
 
 const [module, name, args] = JSON.parse(process.argv[2]);

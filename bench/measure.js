@@ -30,7 +30,7 @@ export function liveHeap() {
   return getHeapStatistics().used_heap_size;
 }
 
-/** A figure means nothing if the program did not do the work, so this ends the row. */
+/** Ends the benchmark with an error unless the program really did the work that is measured. */
 export function insist(holds, what) {
   if (!holds) throw new Error(`check failed: ${what}`);
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { columnOf, exactly, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../store/audit/columns.js';
 import { counted, formatTable } from '../text/format.js';
-import type { Search, Trail, TrailFlags } from './audit-trail.js';
+import type { AuditSearch, AuditReader, AuditReaderFlags } from './audit-reader.js';
 import { withClientOptions } from './client.js';
 import { wholeNumber } from './options.js';
 import { print } from './output.js';
@@ -19,7 +19,7 @@ const SHORTHANDS = {
   status: 'action_status',
 } as const satisfies Record<string, ColumnName>;
 
-type Flags = TrailFlags &
+type AuditFlags = AuditReaderFlags &
   Partial<Record<keyof typeof SHORTHANDS | 'view' | 'order' | 'since' | 'until', string>> & {
     limit?: number;
     thread?: Pair[];
@@ -45,7 +45,7 @@ function thread(text: string): Pair[] {
   return uniqueness ? [...pairs, ['uniqueness_value', exactly(uniqueness)]] : pairs;
 }
 
-function searchOf(filters: Pair[], flags: Flags): Search {
+function searchOf(filters: Pair[], flags: AuditFlags): AuditSearch {
   const { since, until, limit, format } = flags;
   const order = flags.order ?? (flags.thread && 'action_timestamp');
   const view = flags.view ?? (format === 'table' ? 'ACTION' : undefined);
@@ -61,12 +61,16 @@ function searchOf(filters: Pair[], flags: Flags): Search {
   return Object.fromEntries(search);
 }
 
-async function printTable(trail: Trail, search: Search, columns: readonly ColumnName[], limit: number) {
+async function printTable(reader: AuditReader, search: AuditSearch, columns: readonly ColumnName[], limit: number) {
   const { MAX_PAGE_ROWS } = await import('../store/audit/query.js');
   const rows: ViewedRow[] = [];
   let cursor: string[] = [];
   do {
-    const page = await trail.page({ ...search, limit: [String(Math.min(limit - rows.length, MAX_PAGE_ROWS))], cursor });
+    const page = await reader.page({
+      ...search,
+      limit: [String(Math.min(limit - rows.length, MAX_PAGE_ROWS))],
+      cursor,
+    });
     rows.push(...page.rows);
     cursor = page.next === null ? [] : [page.next];
   } while (cursor.length && rows.length < limit);
@@ -79,7 +83,7 @@ async function printTable(trail: Trail, search: Search, columns: readonly Column
   if (cursor.length) console.error(`More than ${counted(limit, 'row')} found; raise --limit, or use --format csv.`);
 }
 
-function withTrailOptions(command: Command): Command {
+function withReaderOptions(command: Command): Command {
   withClientOptions(command);
   return command
     .addOption(
@@ -106,16 +110,16 @@ export function audit(program: Command): void {
       new Option('--format <format>', 'how rows are printed').choices(['table', 'csv', 'jsonl']).default('table'),
     );
 
-  withTrailOptions(command).action(async (filters: Pair[] | undefined, flags: Flags) => {
+  withReaderOptions(command).action(async (filters: Pair[] | undefined, flags: AuditFlags) => {
     const { DEFAULT_PAGE_ROWS, parseAuditQuery } = await import('../store/audit/query.js');
-    const { withTrail } = await import('./audit-trail.js');
+    const { withAuditReader } = await import('./audit-reader.js');
     const { format } = flags;
     const search = searchOf(filters ?? [], flags);
     const maxLimit = format === 'table' ? MAX_TABLE_ROWS : Number.MAX_SAFE_INTEGER;
     const { view, limit = DEFAULT_PAGE_ROWS } = parseAuditQuery(search, { maxLimit });
-    await withTrail(flags, async (trail) => {
-      if (format === 'table') return printTable(trail, search, VIEWS[view], limit);
-      for await (const piece of trail.export(search, format)) {
+    await withAuditReader(flags, async (reader) => {
+      if (format === 'table') return printTable(reader, search, VIEWS[view], limit);
+      for await (const piece of reader.export(search, format)) {
         if (!process.stdout.write(piece)) await once(process.stdout, 'drain');
       }
     });
@@ -125,11 +129,11 @@ export function audit(program: Command): void {
     .command('verify')
     .description('check every hash chain, and name the first changed, missing or inserted row')
     .option('--json', 'print one JSON object: ok and chains');
-  withTrailOptions(verify).action(async () => {
-    const { withTrail } = await import('./audit-trail.js');
-    const flags = verify.optsWithGlobals<TrailFlags & { json?: boolean }>();
-    await withTrail(flags, async (trail) => {
-      const verification = await trail.verify();
+  withReaderOptions(verify).action(async () => {
+    const { withAuditReader } = await import('./audit-reader.js');
+    const flags = verify.optsWithGlobals<AuditReaderFlags & { json?: boolean }>();
+    await withAuditReader(flags, async (reader) => {
+      const verification = await reader.verify();
       if (!verification.ok) process.exitCode = 1;
       await (flags.json ? print(JSON.stringify(verification)) : printVerification(verification));
     });

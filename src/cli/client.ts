@@ -6,13 +6,13 @@ export interface ClientFlags {
   url: string;
 }
 
-/** The token is not a flag, since any user of the machine can see a command line. */
+/** Adds --url. The token is not a flag, since any user of the machine can see a command line. */
 export function withClientOptions(command: Command): Command {
   const url = new Option('--url <url>', "the daemon's address; its token is read from THREADWARDEN_TOKEN");
   return command.addOption(url.env('THREADWARDEN_URL').default('http://127.0.0.1:9750'));
 }
 
-/** The daemon's refusal. `problem` is its whole answer. */
+/** An error answer from the daemon. `problem` is its whole body. */
 export class DaemonError extends InputError {
   constructor(
     message: string,

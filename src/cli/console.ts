@@ -1,13 +1,12 @@
 import type { Command } from 'commander';
-import { createReadStream } from 'node:fs';
 import type { BatchCommand } from '../operator/parse/batch.js';
-import type { Line, Reply } from '../operator/terminal.js';
+import type { DaemonClient, CommandReply } from '../operator/terminal.js';
 import { counted, printable } from '../text/format.js';
-import { fileError } from '../text/input-error.js';
 import { callDaemon, DaemonError, withClientOptions, type ClientFlags } from './client.js';
+import { readInput } from './input.js';
 import { print } from './output.js';
 
-interface Flags extends ClientFlags {
+interface ConsoleFlags extends ClientFlags {
   file?: string;
   cancelMultiple?: boolean;
   keepGoing?: boolean;
@@ -15,11 +14,13 @@ interface Flags extends ClientFlags {
   json?: boolean;
 }
 
-function lineTo(flags: Flags): Line {
+function daemonClient(flags: ConsoleFlags): DaemonClient {
   return {
     async post(path, request) {
       try {
-        const body = (await (await callDaemon(flags, 'POST', `/api/v1${path}`, request)).json()) as Reply['body'];
+        const body = (await (
+          await callDaemon(flags, 'POST', `/api/v1${path}`, request)
+        ).json()) as CommandReply['body'];
         return { ok: true, lines: body.lines as string[], body };
       } catch (error) {
         if (!(error instanceof DaemonError)) throw error;
@@ -41,20 +42,11 @@ function lineTo(flags: Flags): Line {
 
 async function batchIn(path: string, cancelMultiple: boolean | undefined): Promise<BatchCommand[]> {
   const { MAX_BATCH_BYTES, readBatch } = await import('../operator/parse/batch.js');
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Buffer>) {
-      chunks.push(chunk);
-      if ((size += chunk.length) > MAX_BATCH_BYTES) break;
-    }
-  } catch (error) {
-    throw fileError(path, error);
-  }
-  return readBatch(path === '-' ? '<stdin>' : path, Buffer.concat(chunks), cancelMultiple);
+  const { file, bytes } = await readInput(path, MAX_BATCH_BYTES);
+  return readBatch(file, bytes, cancelMultiple);
 }
 
-async function runBatch(commands: BatchCommand[], { post, show }: Line, flags: Flags): Promise<void> {
+async function runBatch(commands: BatchCommand[], { post, show }: DaemonClient, flags: ConsoleFlags): Promise<void> {
   for (const [index, { text, line, cancelMultiple }] of commands.entries()) {
     if (!flags.json) await print(`> ${printable(text).replace(/ +/g, ' ')}`);
     const reply = await post('/commands', { command: text, cancelMultiple });
@@ -67,27 +59,27 @@ async function runBatch(commands: BatchCommand[], { post, show }: Line, flags: F
   }
 }
 
-async function runConsole(words: string[], flags: Flags, program: Command): Promise<void> {
+async function runConsole(words: string[], flags: ConsoleFlags, program: Command): Promise<void> {
   const { file, cancelMultiple, keepGoing, check } = flags;
-  const line = lineTo(flags);
+  const client = daemonClient(flags);
   const isBatch = file !== undefined || (!words.length && !process.stdin.isTTY);
   if (words.length && file !== undefined) program.error('error: give a command or --file, not both');
   if (!isBatch && (check ?? keepGoing)) program.error('error: --check and --keep-going are for a batch');
 
   if (isBatch) {
     const commands = await batchIn(file ?? '-', cancelMultiple);
-    return check ? print(`${counted(commands.length, 'command')}, no errors`) : runBatch(commands, line, flags);
+    return check ? print(`${counted(commands.length, 'command')}, no errors`) : runBatch(commands, client, flags);
   }
   if (words.length) {
-    const reply = await line.post('/commands', { command: words.join(' '), cancelMultiple });
+    const reply = await client.post('/commands', { command: words.join(' '), cancelMultiple });
     if (!reply.ok) process.exitCode = 1;
-    return line.show(reply);
+    return client.show(reply);
   }
   if (cancelMultiple) program.error('error: the prompt cancels one thread at a time; --cancel-multiple is for a batch');
   const { name, role } = (await (await callDaemon(flags, 'GET', '/api/v1/whoami')).json()) as Record<string, string>;
   console.error(printable(`${flags.url} as ${name ?? ''} (${role ?? ''}). HELP lists the commands, and QUIT leaves.`));
-  const { converse } = await import('../operator/terminal.js');
-  await converse(line);
+  const { runPrompt } = await import('../operator/terminal.js');
+  await runPrompt(client);
 }
 
 export function consoleCommand(program: Command): void {

@@ -8,7 +8,7 @@ import { bundled } from '../config/package.js';
 import { fileError } from '../text/input-error.js';
 import { wholeNumber } from './options.js';
 
-interface Flags {
+interface DemoFlags {
   port?: number;
   host: string;
   data?: string;
@@ -27,7 +27,7 @@ function prepareFolder(data: string | undefined): string {
   }
 }
 
-async function runDemo({ port, host, data }: Flags): Promise<void> {
+async function runDemo({ port, host, data }: DemoFlags): Promise<void> {
   keepHeapSmall();
   const { isLoopback, parseConfig } = await import('../config/config.js');
   const { serveUntilStopped } = await import('../http/serve.js');

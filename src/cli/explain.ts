@@ -7,7 +7,7 @@ import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
 import { checkOneReader, modeOf, modeOption, type ModeFlag } from './replay.js';
 
-interface Flags extends RecordingFlags, ClientFlags, ModeFlag {
+interface ExplainFlags extends RecordingFlags, ClientFlags, ModeFlag {
   policy?: string;
   when?: string;
   json?: boolean;
@@ -20,7 +20,7 @@ function threadNamed(text: string): Question {
   return { ssid, token: Number(token) };
 }
 
-async function fromRecording(question: Question, policy: string, paths: string[], flags: Flags): Promise<void> {
+async function fromRecording(question: Question, policy: string, paths: string[], flags: ExplainFlags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
   const { rowOf } = await import('../store/audit/row.js');
@@ -42,7 +42,7 @@ async function fromRecording(question: Question, policy: string, paths: string[]
   else await print(explainReport(answer, ruleset.monitor.timezone));
 }
 
-async function fromDaemon(ssid: string, token: number, flags: Flags): Promise<void> {
+async function fromDaemon(ssid: string, token: number, flags: ExplainFlags): Promise<void> {
   const { explainReport } = await import('../workbench/explain/report.js');
   const response = await callDaemon(flags, 'GET', `/api/v1/threads/${encodeURIComponent(ssid)}/${token}`);
   const detail = (await response.json().catch(() => null)) as Partial<ThreadDetail> | null;
@@ -50,7 +50,7 @@ async function fromDaemon(ssid: string, token: number, flags: Flags): Promise<vo
   await print(flags.json ? JSON.stringify(detail) : explainReport(detail as ThreadDetail));
 }
 
-function runExplain(named: Question, paths: string[], flags: Flags, command: Command): Promise<void> {
+function runExplain(named: Question, paths: string[], flags: ExplainFlags, command: Command): Promise<void> {
   const { policy, when, mode } = flags;
   const ssid = (named.ssid ?? flags.ssid)?.toUpperCase();
   if (policy === undefined && !paths.length) {

@@ -14,7 +14,7 @@ export interface RecordingFlags {
   encoding?: string;
 }
 
-/** A header may hold commas and equals signs; a field's name holds neither. */
+/** Parses --columns. A header may hold commas and equals signs; a field's name holds neither. */
 function addColumns(text: string, earlier: Record<string, string> | undefined): Record<string, string> {
   const pairs = [...text.matchAll(/(.+?)=([^,=]+)(?:,|$)/gy)];
   if (pairs.map(([pair]) => pair).join('') !== text || !text) {

@@ -3,14 +3,14 @@ import type { Refreshed } from '../daemon/rules/reloader.js';
 import { callDaemon, DaemonError, withClientOptions, type ClientFlags } from './client.js';
 import { print } from './output.js';
 
-interface Flags extends ClientFlags {
+interface RefreshFlags extends ClientFlags {
   member?: string;
   dryRun?: boolean;
   force?: boolean;
   json?: boolean;
 }
 
-async function runRefresh({ member, dryRun, force, json, ...flags }: Flags): Promise<void> {
+async function runRefresh({ member, dryRun, force, json, ...flags }: RefreshFlags): Promise<void> {
   const { refreshReport } = await import('../daemon/rules/refresh-report.js');
   try {
     const response = await callDaemon(flags, 'POST', '/api/v1/rule-refresh', { member, dryRun, force });

@@ -13,7 +13,7 @@ export interface ModeFlag {
   mode?: 'warn' | 'cancel';
 }
 
-interface Flags extends RecordingFlags, ModeFlag {
+interface ReplayFlags extends RecordingFlags, ModeFlag {
   policy: string;
   against?: string;
   whatIf?: boolean;
@@ -32,7 +32,7 @@ export function checkOneReader(paths: (string | undefined)[]): void {
 
 type Printer = (snapshot: Snapshot, decisions: Decision[]) => string;
 
-async function printerOf(flags: Flags, backtest: Backtest): Promise<Printer | undefined> {
+async function printerOf(flags: ReplayFlags, backtest: Backtest): Promise<Printer | undefined> {
   if (flags.summary ?? flags.summaryJson) return undefined;
   if (!flags.json) {
     const { wakeupReport } = await import('../workbench/replay/report.js');
@@ -43,7 +43,7 @@ async function printerOf(flags: Flags, backtest: Backtest): Promise<Printer | un
   return (_, decisions) => decisions.map((it) => JSON.stringify(replayedRowOf(it))).join('\n');
 }
 
-async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined): Promise<void> {
+async function printSummary(flags: ReplayFlags, fresh: Backtest, old: Backtest | undefined): Promise<void> {
   const { compare } = await import('../workbench/replay/comparison.js');
   const { comparisonReport, summaryReport, summaryToJson } = await import('../workbench/replay/report.js');
   const summary = fresh.summary();
@@ -58,7 +58,7 @@ async function conclude(flags: Flags, fresh: Backtest, old: Backtest | undefined
   if (comparison) await print(`\n${comparisonReport(comparison)}`);
 }
 
-async function runReplay(paths: string[], flags: Flags): Promise<void> {
+async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
   const { Backtest } = await import('../workbench/replay/backtest.js');
@@ -82,7 +82,7 @@ async function runReplay(paths: string[], flags: Flags): Promise<void> {
   } finally {
     bar.clear();
   }
-  await conclude(flags, fresh, old);
+  await printSummary(flags, fresh, old);
 }
 
 export function replay(program: Command): void {

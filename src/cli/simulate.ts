@@ -6,7 +6,7 @@ import { print } from './output.js';
 /** A Monday morning. A fixed start makes the output depend on the flags alone. */
 const START = '2026-03-02T09:00:00Z';
 
-interface Flags {
+interface SimulateFlags {
   seed: number;
   threads: number;
   wakeups: number;
@@ -27,7 +27,7 @@ export function simulate(program: Command): void {
     .option('--scenario <FILE>', 'incidents and outages, in YAML')
     .option('--ssid <NAME>', 'the subsystem', subsystemName, 'DB2A')
     .option('--start <INSTANT>', 'the first snapshot, in ISO 8601 with a zone', isoInstant, START)
-    .action(async ({ scenario: path, wakeups, interval, ...flags }: Flags) => {
+    .action(async ({ scenario: path, wakeups, interval, ...flags }: SimulateFlags) => {
       const { Simulator } = await import('../sources/simulator/simulator.js');
       const { readScenario } = await import('../sources/simulator/scenario.js');
       const { snapshotToJson } = await import('../thread/parse/read-snapshot.js');

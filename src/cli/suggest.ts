@@ -4,14 +4,14 @@ import type { GROUPINGS } from '../workbench/suggest/usage-sampler.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
 
-interface Flags extends RecordingFlags {
+interface SuggestFlags extends RecordingFlags {
   by: keyof typeof GROUPINGS;
   /** A percentage. */
   share: number;
   limits: string;
 }
 
-const BY: Flags['by'][] = ['plan', 'connection-type'];
+const BY: SuggestFlags['by'][] = ['plan', 'connection-type'];
 
 function percentage(text: string): number {
   const share = Number(/^(\d+(?:\.\d+)?)%?$/.exec(text)?.[1]);
@@ -19,19 +19,19 @@ function percentage(text: string): number {
   throw new InvalidArgumentError('Expected a percentage from 0.1 to 50, such as 2%.');
 }
 
-async function runSuggest(paths: string[], flags: Flags): Promise<void> {
+async function runSuggest(paths: string[], flags: SuggestFlags): Promise<void> {
   const { readRecordings } = await import('../sources/recording/read.js');
   const { suggest } = await import('../workbench/suggest/suggest.js');
   const { GROUPINGS, UsageSampler } = await import('../workbench/suggest/usage-sampler.js');
-  const survey = new UsageSampler(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
+  const sampler = new UsageSampler(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
   const bar = new ProgressBar(process.stderr);
   try {
-    for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags)))) survey.see(snapshot);
+    for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags)))) sampler.see(snapshot);
   } finally {
     bar.clear();
   }
-  survey.finish();
-  const { text, warnings } = suggest(survey, flags.share / 100, flags.timezone);
+  sampler.finish();
+  const { text, warnings } = suggest(sampler, flags.share / 100, flags.timezone);
   for (const warning of warnings) console.error(`warning: ${warning}`);
   await print(text);
 }

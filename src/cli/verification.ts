@@ -2,7 +2,7 @@ import type { Verification } from '../store/audit/verify.js';
 import { counted, formatCount, formatTable } from '../text/format.js';
 import { print } from './output.js';
 
-/** A broken chain is a failed check. */
+/** Prints each hash chain's result, and sets exit code 1 if one is broken. */
 export async function printVerification({ ok, chains }: Verification): Promise<void> {
   if (!ok) process.exitCode = 1;
   const lines = chains.map(({ ssid, rows, pruned, headId, headHash, fault }) => [

@@ -6,12 +6,12 @@ import type { App, Caller } from './app.js';
 import { sendProblem } from './problem.js';
 import { mayAct } from './roles.js';
 
-/** Digests are all of one length, so comparing them takes the same time whatever was sent. */
+/** Hashes a token to a fixed length, so that comparing tokens takes constant time. */
 const digestOf = (token: string) => createHash('sha256').update(token).digest();
 
 /**
- * With no tokens, being on this machine is the only credential, and a browser here would lend it to any page. A page
- * gives itself away by its Origin or, if it has pointed its own name at loopback, by the Host.
+ * Names the header that shows a request to come from another site's page: Origin, or Host after DNS rebinding. With no
+ * tokens, being on this machine is the only credential, and any page open in a local browser has it.
  */
 function foreignHeaderOf({ headers: { host = '', origin }, protocol }: FastifyRequest): string | undefined {
   const name = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?$/i.exec(host);
@@ -19,7 +19,7 @@ function foreignHeaderOf({ headers: { host = '', origin }, protocol }: FastifyRe
   return origin === undefined || origin.toLowerCase() === `${protocol}://${host.toLowerCase()}` ? undefined : 'Origin';
 }
 
-export function guard(app: App, { config, peerSecret }: Daemon): void {
+export function addAccessControl(app: App, { config, peerSecret }: Daemon): void {
   const { tokens = [] } = config.settings;
   const peer = peerSecret === undefined ? [] : [{ name: 'replica', role: 'peer' as const, token: peerSecret }];
   const known = [...tokens, ...peer].map(({ name, role, token }) => ({
@@ -34,7 +34,7 @@ export function guard(app: App, { config, peerSecret }: Daemon): void {
   };
 
   app.decorateRequest('caller');
-  // Before any body is read, so that a stranger cannot make us parse one.
+  // Runs before the body is read, so that an unauthenticated request is never parsed.
   app.addHook('onRequest', async (request: FastifyRequest, reply: FastifyReply) => {
     const foreign = tokens.length ? undefined : foreignHeaderOf(request);
     if (foreign) return sendProblem(reply, 403, `with no tokens configured, a foreign ${foreign} header is refused`);

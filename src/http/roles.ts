@@ -3,7 +3,7 @@ import type { Caller } from './app.js';
 
 const RANKS = ['viewer', 'operator', 'admin'];
 
-/** A collector and a peer stand outside the ranks: neither may do anything else, and nobody else does their job. */
+/** Whether the caller has the needed role or a higher one. `collector` and `peer` are unranked: they match exactly. */
 export function mayAct({ role }: Caller, needed: Caller['role']): boolean {
   if (role === 'local' || role === needed) return true;
   return RANKS.includes(needed) && RANKS.indexOf(role) > RANKS.indexOf(needed);

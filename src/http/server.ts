@@ -7,7 +7,7 @@ import type { Config } from '../config/config.js';
 import type { Daemon } from '../daemon/daemon.js';
 import { quoted } from '../text/format.js';
 import { InputError, messageOf } from '../text/input-error.js';
-import { guard } from './access.js';
+import { addAccessControl } from './access.js';
 import { CLOSED, type App } from './app.js';
 import { handleError, sendProblem } from './problem.js';
 import { addReference } from './reference.js';
@@ -65,7 +65,7 @@ function tlsOf({ settings, resolvePath, placeOf }: Config): { cert: Buffer; key:
   }
 }
 
-/** JSON alone, which a form on another site cannot send. No body at all is fine. */
+/** Parses a JSON or empty body. Other types are refused, because a form on another site could send them. */
 function jsonOf(text: string, type = ''): unknown {
   if (!text) return undefined;
   if (!/^application\/json\b/i.test(type)) throw Object.assign(new Error('not JSON'), { statusCode: 415 });
@@ -112,7 +112,7 @@ export async function buildServer(daemon: Daemon): Promise<App> {
     if (route.url.startsWith('/api/')) route.schema = { querystring: Type.Object({}, CLOSED), ...route.schema };
   });
   await app.register(helmet, { contentSecurityPolicy: CONTENT_SECURITY_POLICY, strictTransportSecurity: !!https });
-  guard(app, daemon);
+  addAccessControl(app, daemon);
   await addReference(app);
   for (const addRoutes of ROUTES) addRoutes(app, daemon);
   return app;

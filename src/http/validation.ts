@@ -4,21 +4,21 @@ import { listed, quoted } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import { didYouMean } from '../text/nearest.js';
 
-interface Shape {
+interface ParameterSchema {
   type?: string;
   enum?: string[];
-  properties?: Record<string, Shape>;
+  properties?: Record<string, ParameterSchema>;
   required?: string[];
 }
 
-/** A URL holds only text. A body is taken as it is: a `force` of "no" must not pass for anything. */
-function fromText(shape: Shape, value: unknown): unknown {
+/** Converts a URL parameter to its type. Body fields are never converted, so that `force: "no"` is an error. */
+function fromText(shape: ParameterSchema, value: unknown): unknown {
   if (typeof value !== 'string') return value;
   if (shape.type === 'integer' && /^\d{1,15}$/.test(value)) return Number(value);
   return shape.type === 'boolean' && /^(true|false)$/.test(value) ? value === 'true' : value;
 }
 
-function faultOf(shape: Shape, value: unknown): string | undefined {
+function faultOf(shape: ParameterSchema, value: unknown): string | undefined {
   if (Schema.Check(shape, value)) return undefined;
   if (Array.isArray(value) && shape.type !== 'array') return 'must be given once';
   if (shape.enum) return `must be ${listed(shape.enum, 'or')}`;
@@ -26,7 +26,7 @@ function faultOf(shape: Shape, value: unknown): string | undefined {
 }
 
 /** Every part of a request is a flat object, in which an unknown name is a fault. A missing body is an empty one. */
-export const compileValidator: FastifySchemaCompiler<Shape> = ({ schema, httpPart }) => {
+export const compileValidator: FastifySchemaCompiler<ParameterSchema> = ({ schema, httpPart }) => {
   const { properties = {}, required = [] } = schema;
   const noun = httpPart === 'body' ? 'field' : 'parameter';
   const refuse = (message: string) => ({ error: new InputError(message) });

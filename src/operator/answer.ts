@@ -3,34 +3,37 @@ import type { Entry } from '../daemon/state/store-gateway.js';
 import { MANUAL } from '../policy/ruleset.js';
 import type { ActionStatus } from '../thread/actions.js';
 
-/** Lines for people, beside the same facts for programs. */
-export interface Answer {
+/** A command's answer: `lines` to print, and the same facts as JSON for programs. */
+export interface CommandAnswer {
   lines: string[];
   [fact: string]: unknown;
 }
 
 /** One subsystem's share of an answer. It travels between replicas as JSON. */
-export interface Part {
+export interface PartialAnswer {
   lines: string[];
   items: object[];
   failed?: boolean;
 }
 
-export interface Context {
+export interface CommandContext {
   daemon: Daemon;
   /** The caller's name, for THREAD_AUDIT. */
   by: string;
 }
 
-export interface Note {
+export interface CommandRow {
   status: ActionStatus;
   method: string;
   reason: string;
   ssid?: string;
 }
 
-/** Writes a Command row. It rejects while the store is down, so what must be on record first does not happen. */
-export function noteCommand({ daemon, by }: Context, { status, method, reason, ssid }: Note): Promise<void> {
+/** Writes a Command row. It rejects while the store is down, which stops a command that must be recorded first. */
+export function auditCommand(
+  { daemon, by }: CommandContext,
+  { status, method, reason, ssid }: CommandRow,
+): Promise<void> {
   const entry: Entry = {
     db2_subsystem: ssid,
     action_taken: 'Command',
@@ -44,9 +47,9 @@ export function noteCommand({ daemon, by }: Context, { status, method, reason, s
   return daemon.gateway.note(entry);
 }
 
-/** For the row after the deed. Returns a line to show if it could not be written, since the deed still stands. */
-export function noteOutcome(context: Context, note: Note): Promise<string[]> {
-  return noteCommand(context, note).then(
+/** Writes the row for a command's outcome. The command has already run, so a failure only returns a warning line. */
+export function auditOutcome(context: CommandContext, note: CommandRow): Promise<string[]> {
+  return auditCommand(context, note).then(
     () => [],
     () => ['The store is down, so THREAD_AUDIT has this command but not its outcome.'],
   );

@@ -2,36 +2,36 @@ import { RequestError, type RequestErrorKind } from '../daemon/request-error.js'
 import type { SubsystemStatus } from '../daemon/views/status.js';
 import type { Subsystem } from '../daemon/subsystem/subsystem.js';
 import { dsn, refresh, stop, trace } from './commands/administration.js';
-import type { Answer, Context, Part } from './answer.js';
+import type { CommandAnswer, CommandContext, PartialAnswer } from './answer.js';
 import { cancel } from './commands/cancel.js';
 import type { Command } from './parse/command.js';
 import { helpOn } from './commands/help.js';
 import { display, locks } from './commands/listings.js';
-import { impose, lift } from './holds.js';
+import { imposeHold, liftHold } from './holds.js';
 import { snooze, unsnooze } from './commands/snooze.js';
 import { snap, status, subsystemPart, subsystemTable } from './commands/state.js';
 import type { Verb } from './parse/verbs.js';
 
-export interface Request extends Context {
-  /** Those that SSID names, or all. Unless the command is in parts, this replica watches those that are named. */
+export interface CommandRequest extends CommandContext {
+  /** Those that SSID names, or all. Named ones are watched by this replica, unless the verb is a SubsystemVerb. */
   subsystems: Subsystem[];
   cancelMultiple: boolean;
   /** Has another replica do a subsystem's part. */
-  askOwner: (ssid: string) => Promise<Part>;
+  askOwner: (ssid: string) => Promise<PartialAnswer>;
   /** Resolves when the answer has left. */
   replied: Promise<unknown>;
 }
 
-type PartedVerb = 'DISPLAY' | 'LOCK' | 'XLOCK' | 'DB2S' | 'SNAP' | 'DSN' | 'TRACE_IFCID';
+type SubsystemVerb = 'DISPLAY' | 'LOCK' | 'XLOCK' | 'DB2S' | 'SNAP' | 'DSN' | 'TRACE_IFCID';
 
-interface Parted<V extends PartedVerb> {
+interface SubsystemHandler<V extends SubsystemVerb> {
   /** What the answer calls the parts' items. */
   items: string;
-  run: (subsystem: Subsystem, command: Command<V>, context: Context) => Part | Promise<Part>;
+  run: (subsystem: Subsystem, command: Command<V>, context: CommandContext) => PartialAnswer | Promise<PartialAnswer>;
 }
 
 /** Each subsystem answers these for itself, wherever it is watched. */
-const PARTED: { [V in PartedVerb]: Parted<V> } = {
+const PER_SUBSYSTEM: { [V in SubsystemVerb]: SubsystemHandler<V> } = {
   DISPLAY: { items: 'threads', run: display },
   LOCK: { items: 'locks', run: locks },
   XLOCK: { items: 'locks', run: locks },
@@ -41,32 +41,38 @@ const PARTED: { [V in PartedVerb]: Parted<V> } = {
   TRACE_IFCID: { items: 'subsystems', run: trace },
 };
 
-type WholeVerb = Exclude<Verb, PartedVerb>;
+type DaemonVerb = Exclude<Verb, SubsystemVerb>;
 
-const WHOLE: { [V in WholeVerb]: (command: Command<V>, request: Request) => Answer | Promise<Answer> } = {
+const PER_DAEMON: {
+  [V in DaemonVerb]: (command: Command<V>, request: CommandRequest) => CommandAnswer | Promise<CommandAnswer>;
+} = {
   HELP: ({ topic }) => ({ lines: helpOn(topic) }),
   STATUS: (_command, request) => status(request),
   CANCEL: (command, request) => cancel(request.subsystems, command, request.cancelMultiple, request),
   SNOOZE: (command, request) => snooze(request.subsystems, command, request),
   UNSNOOZE: (command, request) => unsnooze(request.subsystems, command, request),
   PAUSE: ({ seconds, reason = 'Operator request' }, { daemon, by }) =>
-    impose(daemon, { kind: 'pause' }, seconds, { by, reason }),
-  UNPAUSE: ({ reason }, { daemon, by }) => lift(daemon, { kind: 'pause' }, { by, reason }),
+    imposeHold(daemon, { kind: 'pause' }, seconds, { by, reason }),
+  UNPAUSE: ({ reason }, { daemon, by }) => liftHold(daemon, { kind: 'pause' }, { by, reason }),
   RULE_REFRESH: refresh,
   STOP: (command, request) => stop(command, request, request.replied),
 };
 
-export const isParted = (command: Command): command is Command<PartedVerb> => command.verb in PARTED;
+export const isPerSubsystem = (command: Command): command is Command<SubsystemVerb> => command.verb in PER_SUBSYSTEM;
 
-export async function runPart<V extends PartedVerb>(subsystem: Subsystem, command: Command<V>, context: Context) {
-  return PARTED[command.verb].run(subsystem, command, context);
+export async function runPart<V extends SubsystemVerb>(
+  subsystem: Subsystem,
+  command: Command<V>,
+  context: CommandContext,
+) {
+  return PER_SUBSYSTEM[command.verb].run(subsystem, command, context);
 }
 
-/** A subsystem that cannot answer makes the whole a refusal, which still carries the others' answers. */
-async function gather(command: Command<PartedVerb>, request: Request): Promise<Answer> {
+/** Merges the subsystems' answers. If one fails, it throws a RequestError that still carries the others'. */
+async function gather(command: Command<SubsystemVerb>, request: CommandRequest): Promise<CommandAnswer> {
   const { verb } = command;
   const parts = await Promise.all(
-    request.subsystems.map(async (subsystem): Promise<Part & { kind?: RequestErrorKind }> => {
+    request.subsystems.map(async (subsystem): Promise<PartialAnswer & { kind?: RequestErrorKind }> => {
       try {
         return await (subsystem.owned ? runPart(subsystem, command, request) : request.askOwner(subsystem.ssid));
       } catch (error) {
@@ -77,15 +83,16 @@ async function gather(command: Command<PartedVerb>, request: Request): Promise<A
   );
   const items = parts.flatMap((part) => part.items);
   const table = verb === 'DB2S' ? subsystemTable(items as SubsystemStatus[], request.daemon.gateway.store.shared) : [];
-  const answer = { lines: [...table, ...parts.flatMap(({ lines }) => lines)], [PARTED[verb].items]: items };
+  const answer = { lines: [...table, ...parts.flatMap(({ lines }) => lines)], [PER_SUBSYSTEM[verb].items]: items };
   const failure = parts.find(({ failed }) => failed) ?? (verb === 'TRACE_IFCID' && !items.length && parts[0]);
   if (failure) throw new RequestError(failure.kind ?? 'conflict', failure.lines.at(-1) ?? `${verb} failed`, answer);
   return answer;
 }
 
-const runWhole = <V extends WholeVerb>(command: Command<V>, request: Request) => WHOLE[command.verb](command, request);
+const runOnDaemon = <V extends DaemonVerb>(command: Command<V>, request: CommandRequest) =>
+  PER_DAEMON[command.verb](command, request);
 
-/** Throws a Refusal, with `lines` among its facts where there is more to show than its message. */
-export async function execute(command: Command, request: Request): Promise<Answer> {
-  return isParted(command) ? gather(command, request) : runWhole(command, request);
+/** Runs a command. A RequestError from it has `lines` among its facts if there is more to show than its message. */
+export async function execute(command: Command, request: CommandRequest): Promise<CommandAnswer> {
+  return isPerSubsystem(command) ? gather(command, request) : runOnDaemon(command, request);
 }

@@ -5,7 +5,7 @@ import { DAY_SECONDS } from '../policy/values/time-value.js';
 import { printable, quoted } from '../text/format.js';
 import { didYouMean } from '../text/nearest.js';
 
-/** Anything longer belongs in the policy, as an EXCLUDE, where it is reviewed. */
+/** The longest snooze. A longer exemption belongs in the policy, as an EXCLUDE, where it is reviewed. */
 export const MAX_SNOOZE_SECONDS = 30 * DAY_SECONDS;
 export const MAX_REASON_LENGTH = 500;
 
@@ -37,12 +37,12 @@ export function snoozedPolicyNamed({ snoozes }: Daemon, written: string): Target
   return { kind: 'policy', policyId: idAmong(ids, written) ?? written.toUpperCase() };
 }
 
-export async function impose({ snoozes }: Daemon, target: Target, seconds: number | undefined, asked: Asked) {
+export async function imposeHold({ snoozes }: Daemon, target: Target, seconds: number | undefined, asked: Asked) {
   const snooze = await snoozes.impose(target, seconds, asked);
   return { lines: [describeSnooze(snooze)], snooze };
 }
 
-export async function lift({ snoozes }: Daemon, target: Target, asked: Omit<Asked, 'reason'> & Partial<Asked>) {
+export async function liftHold({ snoozes }: Daemon, target: Target, asked: Omit<Asked, 'reason'> & Partial<Asked>) {
   const { reason = 'Operator request' } = asked;
   if (!(await snoozes.lift(target, { ...asked, reason }))) throw new RequestError('unknown', stateOf(target, 'not '));
   return { lines: [stateOf(target, 'no longer ')] };

@@ -7,21 +7,21 @@ import { printable } from '../text/format.js';
 import type { Thread } from '../thread/thread.js';
 
 /** `queued` waits for a push source's next reply, and `handled` was taken over by a site's exit. */
-export type Result = 'sent' | 'queued' | 'handled' | 'refused' | 'failed' | 'unknown' | 'gone';
+export type ActionResult = 'sent' | 'queued' | 'handled' | 'refused' | 'failed' | 'unknown' | 'gone';
 
 /** What became of an operator's action against one thread. */
-export interface Acted {
+export interface ActionReport {
   ssid: string;
   token: number;
   key: string;
-  result: Result;
-  /** For people. */
+  result: ActionResult;
+  /** The result as a line of text. */
   line: string;
   decisions: NewAuditRow[];
   outcome?: ExitOutcome;
 }
 
-export const succeeded = ({ result }: Acted): boolean => ['sent', 'queued', 'handled'].includes(result);
+export const succeeded = ({ result }: ActionReport): boolean => ['sent', 'queued', 'handled'].includes(result);
 
 export function nameOf(ssid: string, { token, plan, authid }: Thread): string {
   const names = [plan && `plan ${plan}`, authid && `authid ${authid}`].filter(Boolean).join(', ');
@@ -29,7 +29,7 @@ export function nameOf(ssid: string, { token, plan, authid }: Thread): string {
 }
 
 /** The thread that has this token now. With a key, it must be the very one that the operator saw. */
-export function trackedOf({ ssid, engine, health }: Subsystem, token: number, key?: string): TrackedThread {
+export function requireThread({ ssid, engine, health }: Subsystem, token: number, key?: string): TrackedThread {
   const tracked = engine.tracked(token);
   if (!tracked && health.heardAt === undefined) {
     throw new RequestError('unavailable', `there is no snapshot of ${ssid} yet: ${health.fault ?? 'try again'}`);
@@ -41,7 +41,7 @@ export function trackedOf({ ssid, engine, health }: Subsystem, token: number, ke
   throw new RequestError('conflict', detail, { result: 'reused', lines: [detail] });
 }
 
-function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined): [Result, string] {
+function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined): [ActionResult, string] {
   if (!last) return ['gone', 'it has ended, so nothing was sent'];
   const { status, action, method } = last;
   if (status === 'Suppressed') return ['refused', method.replace(/^Refused/, 'refused')];
@@ -53,12 +53,12 @@ function resultOf(last: Decision | undefined, outcome: ExitOutcome | undefined):
   return [outcome.result, `${method}${outcome.result === 'failed' ? ' failed' : ''}: ${failureOf(outcome)}`];
 }
 
-/** The one way from an operator to a thread, whichever route or command was used. */
+/** Takes an operator's action against a thread. Every route and command goes through here. */
 export async function actOn(
   subsystem: Subsystem,
   { thread, key }: Pick<TrackedThread, 'thread' | 'key'>,
   request: Pick<Intervention, 'action' | 'operator' | 'reason'>,
-): Promise<Acted> {
+): Promise<ActionReport> {
   const { ssid } = subsystem;
   const { token } = thread;
   const { decisions, outcome } = await subsystem.intervene({ ...request, token, key });
@@ -67,8 +67,8 @@ export async function actOn(
   return { ssid, token, key, result, line, decisions: decisions.map(rowOf), outcome };
 }
 
-/** The answer to an action against a single thread. Anything short of success is a Refusal with the same facts. */
-export function answerOf(acted: Acted): { lines: string[] } & Omit<Acted, 'line'> {
+/** Returns the answer to an action against one thread or, unless it succeeded, throws it as a RequestError. */
+export function answerOf(acted: ActionReport): { lines: string[] } & Omit<ActionReport, 'line'> {
   const { line, ...facts } = acted;
   const answer = { lines: [line], ...facts };
   if (succeeded(acted)) return answer;

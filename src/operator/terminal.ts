@@ -10,16 +10,16 @@ import { VERB_NAMES, VERBS } from './parse/verbs.js';
 const PROMPT = 'threadwarden> ';
 
 /** The daemon's answer, whether it did the thing or refused. */
-export interface Reply {
+export interface CommandReply {
   ok: boolean;
   lines: string[];
   body: Record<string, unknown>;
 }
 
-export interface Line {
+export interface DaemonClient {
   /** Rejects with an InputError when no daemon answers. */
-  post: (path: string, body: object) => Promise<Reply>;
-  show: (reply: Reply) => Promise<void>;
+  post: (path: string, body: object) => Promise<CommandReply>;
+  show: (reply: CommandReply) => Promise<void>;
 }
 
 function complete(line: string): [string[], string] {
@@ -37,8 +37,8 @@ function complete(line: string): [string[], string] {
   return [fitting.map((name) => word + name.slice(word.length)), word];
 }
 
-/** Lines typed or pasted ahead wait their turn, except that none can answer a question not yet asked. */
-class Keyboard {
+/** Reads lines from the terminal. Lines typed ahead are queued, but can never answer a confirmation. */
+class LineReader {
   private readonly lines: Interface;
   private readonly ahead: string[] = [];
   private history: string[] = [];
@@ -52,14 +52,14 @@ class Keyboard {
     this.lines.on('history', (history) =>
       this.asking ? history.splice(0, Infinity, ...this.history) : (this.history = [...history]),
     );
-    this.lines.on('line', (line) => this.notice(() => this.ahead.push(line)));
-    this.lines.on('close', () => this.notice(() => (this.closed = true)));
+    this.lines.on('line', (line) => this.wakeAfter(() => this.ahead.push(line)));
+    this.lines.on('close', () => this.wakeAfter(() => (this.closed = true)));
     this.lines.on('SIGINT', () => {
       // While a command is with the daemon, Ctrl-C is the way out of the console.
       if (!this.wake) process.kill(process.pid, 'SIGINT');
       this.clearLine();
       output.write('^C\n');
-      this.notice(() => (this.interrupted = true));
+      this.wakeAfter(() => (this.interrupted = true));
     });
   }
 
@@ -99,16 +99,16 @@ class Keyboard {
     this.lines.write(null, { ctrl: true, name: 'u' });
   }
 
-  private notice(change: () => unknown): void {
+  private wakeAfter(change: () => unknown): void {
     change();
     this.wake?.();
     this.wake = undefined;
   }
 }
 
-async function readCommand(keyboard: Keyboard): Promise<string | undefined> {
+async function readCommand(reader: LineReader): Promise<string | undefined> {
   for (let joined = ''; ;) {
-    const line = await keyboard.read(joined ? '> '.padStart(PROMPT.length) : PROMPT);
+    const line = await reader.read(joined ? '> '.padStart(PROMPT.length) : PROMPT);
     if (line === undefined) return undefined;
     if (line === null) return '';
     const { text, continues } = continuationOf(line);
@@ -126,34 +126,34 @@ function questionFor(command: Command): string | undefined {
   return `Run -${command.db2Command} on ${command.ssids.join(', ')}?`;
 }
 
-/** The qualifiers are matched once. What is confirmed is that thread, by its key, whatever matches by then. */
-async function cancelOne(command: string, { post, show }: Line, keyboard: Keyboard): Promise<void> {
+/** Previews a CANCEL, asks, then cancels the previewed thread by its key, even if another matches by then. */
+async function cancelOne(command: string, { post, show }: DaemonClient, reader: LineReader): Promise<void> {
   const preview = await post('/commands', { command, dryRun: true });
   await show(preview);
   if (!preview.ok) return;
   const { threads, action, reason } = preview.body as { threads: [ShownThread]; action: string; reason?: string };
   const [{ ssid, token, key }] = threads;
-  if (!(await keyboard.confirm(`${action.toUpperCase()} thread ${token} of ${ssid}?`))) return;
+  if (!(await reader.confirm(`${action.toUpperCase()} thread ${token} of ${ssid}?`))) return;
   await show(await post(`/threads/${encodeURIComponent(ssid)}/${token}/actions`, { key, action, reason }));
 }
 
-async function obey(text: string, line: Line, keyboard: Keyboard): Promise<void> {
+async function confirmAndRun(text: string, client: DaemonClient, reader: LineReader): Promise<void> {
   const command = parseCommand(text);
-  if (command.verb === 'CANCEL' && !command.dryRun) return cancelOne(text, line, keyboard);
+  if (command.verb === 'CANCEL' && !command.dryRun) return cancelOne(text, client, reader);
   const question = questionFor(command);
-  if (question === undefined || (await keyboard.confirm(question))) {
-    await line.show(await line.post('/commands', { command: text }));
+  if (question === undefined || (await reader.confirm(question))) {
+    await client.show(await client.post('/commands', { command: text }));
   }
 }
 
 /** Takes commands from a person until QUIT or the end of input. */
-export async function converse(line: Line): Promise<void> {
-  const keyboard = new Keyboard(process.stdin, process.stderr);
+export async function runPrompt(client: DaemonClient): Promise<void> {
+  const reader = new LineReader(process.stdin, process.stderr);
   try {
-    for (let text; (text = await readCommand(keyboard)) !== undefined;) {
+    for (let text; (text = await readCommand(reader)) !== undefined;) {
       if (/^(QUIT|EXIT)$/i.test(text)) return;
       if (!text || text.startsWith('*')) continue;
-      await obey(text, line, keyboard).catch((error: unknown) => {
+      await confirmAndRun(text, client, reader).catch((error: unknown) => {
         if (!(error instanceof InputError)) throw error;
         if (error instanceof CommandError) console.error(`  ${printable(text)}\n  ${'^'.padStart(error.column)}`);
         console.error(error.message);
@@ -161,6 +161,6 @@ export async function converse(line: Line): Promise<void> {
     }
     console.error();
   } finally {
-    keyboard.close();
+    reader.close();
   }
 }

@@ -1,5 +1,5 @@
 import { Cell } from './cell.js';
-import { keep, recall } from './storage.js';
+import { writeStored, readStored } from './storage.js';
 
 /** Relative, so that the console also works under a proxy's path prefix. */
 const API = 'api/v1';
@@ -22,20 +22,20 @@ export const asApiError = (error: unknown): ApiError =>
 
 /** `rejected`: the daemon has stopped accepting the token that was in use. */
 export const credential = new Cell<{ token?: string; rejected?: true }>({
-  token: recall('sessionStorage', 'token') ?? recall('localStorage', 'token'),
+  token: readStored('sessionStorage', 'token') ?? readStored('localStorage', 'token'),
 });
 
 /** Counts this tab's changes to the daemon, so that all that is on show is read again after each. */
 export const changes = new Cell(0);
 
 export function signIn(token: string, remember: boolean): void {
-  keep(remember ? 'localStorage' : 'sessionStorage', 'token', token);
+  writeStored(remember ? 'localStorage' : 'sessionStorage', 'token', token);
   credential.set({ token });
 }
 
 export function signOut(rejected?: true): void {
-  keep('sessionStorage', 'token', undefined);
-  keep('localStorage', 'token', undefined);
+  writeStored('sessionStorage', 'token', undefined);
+  writeStored('localStorage', 'token', undefined);
   credential.set({ rejected });
 }
 
@@ -51,13 +51,13 @@ async function send(path: string, init: RequestInit, token = credential.value.to
   throw new ApiError(response.status, problem.detail, problem);
 }
 
-/** A `patient` read has no time limit. `token` is sent in place of the one signed in with. */
+/** Reads JSON from the API. `token` is sent in place of the one signed in with. */
 export async function get<Answer>(
   path: string,
   signal?: AbortSignal,
-  { token, patient }: { token?: string; patient?: true } = {},
+  { token, noTimeout }: { token?: string; noTimeout?: true } = {},
 ): Promise<Answer> {
-  const signals = [signal ?? [], patient ? [] : AbortSignal.timeout(READ_TIMEOUT_MS)].flat();
+  const signals = [signal ?? [], noTimeout ? [] : AbortSignal.timeout(READ_TIMEOUT_MS)].flat();
   const response = await send(path, { signal: AbortSignal.any(signals) }, token);
   return (await response.json()) as Answer;
 }
@@ -73,7 +73,7 @@ export async function post<Answer = { lines: string[] }>(path: string, body: obj
   }
 }
 
-/** A link could not carry the token. Nothing is saved until all has come, so a cut-off export cannot pass for whole. */
+/** Downloads with fetch, since a link cannot send the token. A cut-off export is not saved. */
 export async function download(path: string, name: string): Promise<void> {
   const href = URL.createObjectURL(await (await send(path, {})).blob());
   Object.assign(document.createElement('a'), { href, download: name }).click();

@@ -1,24 +1,24 @@
 import { useLayoutEffect, useState } from 'preact/hooks';
 
-/** A value that lives outside the components, and that they can follow. */
+/** An observable value outside the components. `useCell` renders a component again when it changes. */
 export class Cell<Value> {
-  private readonly followers = new Set<() => void>();
+  private readonly listeners = new Set<() => void>();
 
   constructor(public value: Value) {}
 
   set(value: Value): void {
     this.value = value;
-    for (const follower of this.followers) follower();
+    for (const listener of this.listeners) listener();
   }
 
-  follow(follower: () => void): () => void {
-    this.followers.add(follower);
-    return () => this.followers.delete(follower);
+  subscribe(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
   }
 }
 
 export function useCell<Value>(cell: Cell<Value>): Value {
   const [, setSeen] = useState(() => cell.value);
-  useLayoutEffect(() => cell.follow(() => setSeen(() => cell.value)), [cell]);
+  useLayoutEffect(() => cell.subscribe(() => setSeen(() => cell.value)), [cell]);
   return cell.value;
 }

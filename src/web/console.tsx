@@ -1,5 +1,5 @@
 import { render } from 'preact';
-import { Gate } from './shell/gate.js';
+import { Gate } from './shell/sign-in.js';
 import { applyTheme } from './shell/theme.js';
 
 applyTheme();

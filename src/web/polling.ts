@@ -47,7 +47,7 @@ export function usePolled<Data>(
       const wait = failure === 0 || failure === 503 ? LIVE_MS : everyMs;
       if (wait === undefined || failure === 400) return;
       const rest = Math.min((performance.now() - began) * REST_FACTOR, SLOW_MS);
-      // All reads fall on one beat, so that the parts of a page change together and agree.
+      // Align all polls to the same instants, so that the parts of a page change together and agree.
       timer = window.setTimeout(whenInView, rest + wait - ((Date.now() + rest) % wait));
     };
     void poll();

@@ -1,7 +1,7 @@
 import { Cell } from './cell.js';
 
 /** `#/audit/12?plan_name=HR%25` is page `audit`, parts `['12']` and that query. */
-export interface Route {
+export interface HashRoute {
   page: string;
   parts: string[];
   query: URLSearchParams;
@@ -17,7 +17,7 @@ function decoded(part: string): string {
   }
 }
 
-function read(): Route {
+function read(): HashRoute {
   const [path = '', ...query] = location.hash.slice(1).split('?');
   const [page = '', ...parts] = path.split('/').filter(Boolean).map(decoded);
   return { page, parts, query: new URLSearchParams(query.join('?')) };
@@ -27,9 +27,13 @@ export const route = new Cell(read());
 addEventListener('hashchange', () => route.set(read()));
 
 /** A query with some parameters replaced. An empty one is left out. */
-export function amended(query: Query, amendments: Record<string, string | number | undefined> = {}): URLSearchParams {
-  const result = query instanceof URLSearchParams ? new URLSearchParams(query) : amended(new URLSearchParams(), query);
-  for (const [name, value = ''] of Object.entries(amendments)) {
+export function withParameters(
+  query: Query,
+  changes: Record<string, string | number | undefined> = {},
+): URLSearchParams {
+  const result =
+    query instanceof URLSearchParams ? new URLSearchParams(query) : withParameters(new URLSearchParams(), query);
+  for (const [name, value = ''] of Object.entries(changes)) {
     if (value === '') result.delete(name);
     else result.set(name, String(value));
   }
@@ -37,7 +41,7 @@ export function amended(query: Query, amendments: Record<string, string | number
 }
 
 export function pathTo(parts: (string | number)[], query: Query = {}): string {
-  const search = amended(query).toString();
+  const search = withParameters(query).toString();
   return `/${parts.map(encodeURIComponent).join('/')}${search && `?${search}`}`;
 }
 

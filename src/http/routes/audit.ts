@@ -9,7 +9,7 @@ import { listed } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App } from '../app.js';
 import { problems } from '../problem.js';
-import { reading } from '../reading.js';
+import { readFromStore } from '../store-read.js';
 
 const FORMATS = ['json', ...EXPORT_FORMATS] as const;
 const MEDIA_TYPES = { csv: 'text/csv; charset=utf-8', jsonl: 'application/x-ndjson; charset=utf-8' };
@@ -54,11 +54,11 @@ export function auditRoutes(app: App, { gateway: { store } }: Daemon): void {
     },
     async ({ query: { format = 'json', ...parameters } }, reply) => {
       if (!FORMATS.includes(format)) throw new InputError(`format must be ${listed(FORMATS, 'or')}`);
-      if (format === 'json') return reading(store.auditPage(parseAuditQuery(parameters)));
+      if (format === 'json') return readFromStore(store.auditPage(parseAuditQuery(parameters)));
 
       const pieces = exportAudit(store, parseAuditQuery(parameters, { maxLimit: Number.MAX_SAFE_INTEGER }), format);
       // Until the first piece is here, a failure can still be a status; after it, the connection is cut.
-      const first = await reading(pieces.next());
+      const first = await readFromStore(pieces.next());
       const all = async function* () {
         if (!first.done) yield first.value;
         yield* pieces;
@@ -70,7 +70,7 @@ export function auditRoutes(app: App, { gateway: { store } }: Daemon): void {
 
   const response = { 200: Type.Unknown(), ...down };
   const verify = { tags, summary: "Checks each subsystem's hash chain", response };
-  app.get(`${API}/audit/verify`, { config, schema: verify }, () => reading(verifyAudit(store)));
+  app.get(`${API}/audit/verify`, { config, schema: verify }, () => readFromStore(verifyAudit(store)));
 
   const counts = { tags, summary: 'Recent rows, counted by time, subsystem, policy and action', response };
   app.get(`${API}/audit/counts`, { config, schema: { ...counts, querystring: CountsQuery } }, async ({ query }) => {
@@ -79,13 +79,13 @@ export function auditRoutes(app: App, { gateway: { store } }: Daemon): void {
     // On whole buckets, so that a chart's bars stay put from one request to the next.
     const until = (Math.floor(Date.now() / bucketMs) + 1) * bucketMs;
     const span = { since: until - buckets * bucketMs, until, bucketMs };
-    return { ...span, counts: await reading(store.auditCounts(span)) };
+    return { ...span, counts: await readFromStore(store.auditCounts(span)) };
   });
 
   const params = Type.Object({ id: Type.Integer({ minimum: 0 }) });
   const one = { tags, summary: 'One row', params, response: { ...response, ...problems({ 404: 'No such row' }) } };
   app.get(`${API}/audit/:id`, { config, schema: one }, async ({ params: { id } }) => {
-    const row = await reading(store.auditRow(id));
+    const row = await readFromStore(store.auditRow(id));
     if (!row) throw new RequestError('unknown', `there is no audit row ${id}`);
     return row;
   });

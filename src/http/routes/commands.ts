@@ -3,9 +3,9 @@ import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { RequestError } from '../../daemon/request-error.js';
 import type { Subsystem } from '../../daemon/subsystem/subsystem.js';
-import type { Part } from '../../operator/answer.js';
+import type { PartialAnswer } from '../../operator/answer.js';
 import { parseCommand, verbOf, type Command } from '../../operator/parse/command.js';
-import { execute, isParted, runPart } from '../../operator/execute.js';
+import { execute, isPerSubsystem, runPart } from '../../operator/execute.js';
 import { CommandError } from '../../operator/parse/operands.js';
 import { VERBS } from '../../operator/parse/verbs.js';
 import { listed, printable } from '../../text/format.js';
@@ -38,7 +38,9 @@ function commandFrom(caller: Caller, text: string, dryRun = false): Command {
   throw new InputError(`${verb} has no dry run`);
 }
 
-/** Every refusal of a command has `lines`, and no text that a client of Db2 chose can steer a terminal from them. */
+/**
+ * Rethrows a command's error with `lines`, and with control characters escaped: Db2 clients choose some of the text.
+ */
 function rethrowWithLines(error: unknown): never {
   if (!(error instanceof RequestError || error instanceof InputError)) throw error;
   const { kind, facts } = error instanceof RequestError ? error : new RequestError('malformed', '');
@@ -47,7 +49,7 @@ function rethrowWithLines(error: unknown): never {
   throw new RequestError(kind, printable(error.message), { ...facts, lines, column });
 }
 
-/** Which threads match is judged in one place, so the subsystems of one such command must be watched in one. */
+/** Throws unless one replica watches all these subsystems, since one process must see all the matching threads. */
 async function requireOneOwner({ replicas }: Daemon, subsystems: Subsystem[], { verb }: Command): Promise<void> {
   await replicas.survey();
   const owners = subsystems.map(({ ssid }) => ({ ssid, owner: replicas.ownerOf(ssid) }));
@@ -63,13 +65,13 @@ async function partFrom(
   request: FastifyRequest,
   reply: FastifyReply,
   command: string,
-): Promise<Part> {
+): Promise<PartialAnswer> {
   const url = `${API}/commands/${encodeURIComponent(ssid)}`;
   const { status, type, body } = await askOwner(daemon, ssid, request, reply, {
     url,
     body: JSON.stringify({ command }),
   });
-  if (status === 200) return JSON.parse(body.toString()) as Part;
+  if (status === 200) return JSON.parse(body.toString()) as PartialAnswer;
   const { detail = '' } = type.includes('problem+json') ? (JSON.parse(body.toString()) as { detail?: string }) : {};
   throw new RequestError('unavailable', `the replica that watches it answered ${status} ${detail}`.trim());
 }
@@ -101,13 +103,16 @@ export function commandRoutes(app: App, daemon: Daemon): void {
     try {
       const parsed = commandFrom(caller, body.command, body.dryRun);
       const named = subsystemsOf(parsed);
-      const elsewhere = isParted(parsed) ? undefined : named?.find(({ owned }) => !owned);
+      const elsewhere = isPerSubsystem(parsed) ? undefined : named?.find(({ owned }) => !owned);
       if (named && elsewhere) {
         await requireOneOwner(daemon, named, parsed);
         return await forwardToOwner(daemon, elsewhere.ssid, request, reply);
       }
       const answer = await execute(parsed, {
-        ...{ daemon, by: caller.name, replied, cancelMultiple: body.cancelMultiple ?? false },
+        daemon,
+        by: caller.name,
+        replied,
+        cancelMultiple: body.cancelMultiple ?? false,
         subsystems: named ?? [...daemon.subsystems.values()],
         askOwner: (ssid) => partFrom(daemon, ssid, request, reply, body.command),
       });
@@ -117,12 +122,12 @@ export function commandRoutes(app: App, daemon: Daemon): void {
     }
   });
 
-  // How a replica gathers from the others. It carries the caller's own token, and so the caller's role and name.
+  // Another replica calls this for one subsystem's part. It passes on the caller's token, and so the role and name.
   const part = { hide: true, params: Type.Object({ ssid: Type.String() }), body: Type.Object({ command }, CLOSED) };
   app.post(`${API}/commands/:ssid`, { config, schema: part }, ({ caller, params, body }) => {
     const parsed = commandFrom(caller, body.command);
     const subsystem = subsystemNamed(daemon, params.ssid);
-    if (!isParted(parsed) || subsystemsOf(parsed)?.includes(subsystem) === false) {
+    if (!isPerSubsystem(parsed) || subsystemsOf(parsed)?.includes(subsystem) === false) {
       throw new InputError(`${subsystem.ssid} has no part in this command`);
     }
     if (!subsystem.owned) throw new RequestError('unavailable', `this replica no longer watches ${subsystem.ssid}`);

@@ -1,8 +1,8 @@
 import Type, { type Static } from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import type { Target } from '../../daemon/state/snoozes.js';
-import { actOn, answerOf, trackedOf } from '../../operator/intervention.js';
-import { impose, lift, policyNamed, snoozedPolicyNamed } from '../../operator/holds.js';
+import { actOn, answerOf, requireThread } from '../../operator/intervention.js';
+import { imposeHold, liftHold, policyNamed, snoozedPolicyNamed } from '../../operator/holds.js';
 import { MAX_REASON_LENGTH, MAX_SNOOZE_SECONDS } from '../../operator/holds.js';
 import { InputError } from '../../text/input-error.js';
 import { API, CLOSED, type App } from '../app.js';
@@ -31,21 +31,16 @@ const Seconds = Type.Number({ minimum: 1, maximum: MAX_SNOOZE_SECONDS, descripti
 const SnoozeBody = Type.Object({ ...target, seconds: Type.Optional(Seconds), reason: Reason }, CLOSED);
 const LiftBody = Type.Object({ ...target, reason: Type.Optional(Reason) }, CLOSED);
 
-type Named =
-  | { kind: 'pause' }
-  | { kind: 'policy'; policyId: string }
-  | { kind: 'thread'; ssid: string; token: number; key: string };
+const TARGET_FIELDS = { thread: ['ssid', 'token', 'key'], policy: ['policyId'], pause: [] as string[] };
 
-const NAMED_BY = { thread: ['ssid', 'token', 'key'], policy: ['policyId'], pause: [] as string[] };
-
-/** A field of another kind is refused: a pause with an ssid would seem to be that subsystem's alone. */
-function namedBy(body: Static<typeof LiftBody>): Named {
-  for (const field of [...NAMED_BY.thread, ...NAMED_BY.policy]) {
-    const needed = NAMED_BY[body.kind].includes(field);
+/** Checks that the body has exactly its kind's fields. A pause with an ssid would seem to be that subsystem's alone. */
+function targetIn(body: Static<typeof LiftBody>): Target {
+  for (const field of [...TARGET_FIELDS.thread, ...TARGET_FIELDS.policy]) {
+    const needed = TARGET_FIELDS[body.kind].includes(field);
     if (needed === field in body) continue;
     throw new InputError(`the field ${field} ${needed ? 'is required for' : 'does not go with'} kind ${body.kind}`);
   }
-  return body as Named;
+  return body as Target;
 }
 
 export function interventionRoutes(app: App, daemon: Daemon): void {
@@ -76,7 +71,7 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
       const { params, body, caller } = request;
       const subsystem = subsystemNamed(daemon, params.ssid);
       if (!subsystem.owned) return forwardToOwner(daemon, subsystem.ssid, request, reply);
-      const tracked = trackedOf(subsystem, params.token, body.key);
+      const tracked = requireThread(subsystem, params.token, body.key);
       const asked = { action: ACTIONS[body.action], operator: caller.name, reason: body.reason };
       return { ok: true, ...answerOf(await actOn(subsystem, tracked, asked)) };
     },
@@ -95,18 +90,18 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
     },
     async (request, reply) => {
       const { seconds, reason } = request.body;
-      const named = namedBy(request.body);
+      const named = targetIn(request.body);
       const asked = { by: request.caller.name, reason };
-      if (named.kind === 'pause') return { ok: true, ...(await impose(daemon, { kind: 'pause' }, seconds, asked)) };
+      if (named.kind === 'pause') return { ok: true, ...(await imposeHold(daemon, { kind: 'pause' }, seconds, asked)) };
       if (seconds === undefined) throw new InputError(`the field seconds is required for kind ${named.kind}`);
       if (named.kind === 'policy') {
-        return { ok: true, ...(await impose(daemon, policyNamed(daemon, named.policyId), seconds, asked)) };
+        return { ok: true, ...(await imposeHold(daemon, policyNamed(daemon, named.policyId), seconds, asked)) };
       }
       const subsystem = subsystemNamed(daemon, named.ssid);
       if (!subsystem.owned) return forwardToOwner(daemon, subsystem.ssid, request, reply);
-      const { thread, key } = trackedOf(subsystem, named.token, named.key);
+      const { thread, key } = requireThread(subsystem, named.token, named.key);
       const snoozed: Target = { kind: 'thread', ssid: subsystem.ssid, token: thread.token, key };
-      return { ok: true, ...(await impose(daemon, snoozed, seconds, { ...asked, thread })) };
+      return { ok: true, ...(await imposeHold(daemon, snoozed, seconds, { ...asked, thread })) };
     },
   );
 
@@ -122,18 +117,18 @@ export function interventionRoutes(app: App, daemon: Daemon): void {
       },
     },
     async (request, reply) => {
-      const named = namedBy(request.body);
+      const named = targetIn(request.body);
       const asked = { by: request.caller.name, reason: request.body.reason };
       if (named.kind !== 'thread') {
         const lifted: Target = named.kind === 'policy' ? snoozedPolicyNamed(daemon, named.policyId) : { kind: 'pause' };
-        return { ok: true, ...(await lift(daemon, lifted, asked)) };
+        return { ok: true, ...(await liftHold(daemon, lifted, asked)) };
       }
       const { ssid, owned, engine } = subsystemNamed(daemon, named.ssid);
       if (!owned) return forwardToOwner(daemon, ssid, request, reply);
       const { token, key } = named;
       const tracked = engine.tracked(token);
       const thread = tracked?.key === key ? tracked.thread : { token };
-      return { ok: true, ...(await lift(daemon, { kind: 'thread', ssid, token, key }, { ...asked, thread })) };
+      return { ok: true, ...(await liftHold(daemon, { kind: 'thread', ssid, token, key }, { ...asked, thread })) };
     },
   );
 }

@@ -6,7 +6,7 @@ import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
 import { describeRuleset } from '../../policy/describe.js';
 import { API, CLOSED, type App } from '../app.js';
 import { problems } from '../problem.js';
-import { reading } from '../reading.js';
+import { readFromStore } from '../store-read.js';
 
 const RefreshBody = Type.Object(
   {
@@ -42,7 +42,7 @@ export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
       },
     },
     async ({ params: { hash } }) => {
-      const stored = await reading(gateway.store.ruleset(hash));
+      const stored = await readFromStore(gateway.store.ruleset(hash));
       if (!stored) throw new RequestError('unknown', 'no rules in the store have this hash');
       return stored;
     },

@@ -7,7 +7,7 @@ import { RequestError } from '../../daemon/request-error.js';
 import { readPush, type PushReply, type Reading } from '../../sources/push/exchange.js';
 import { InputError } from '../../text/input-error.js';
 import { API, type App } from '../app.js';
-import { Intake } from '../intake.js';
+import { SnapshotQueue } from '../snapshot-queue.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
 import { problems } from '../problem.js';
 import { readSnapshotBody } from '../snapshot-body.js';
@@ -53,7 +53,7 @@ const schema = {
 };
 
 export function snapshotRoute(parent: App, daemon: Daemon): void {
-  const intake = new Intake();
+  const queue = new SnapshotQueue();
 
   async function read(body: Buffer): Promise<Reading> {
     const reading = await readPush(body, daemon.reloader.ruleset.monitor.timezone);
@@ -75,7 +75,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
     return subsystem.receive(push);
   }
 
-  // In a scope of its own, so that no other route takes such large bodies.
+  // A separate Fastify scope, so that no other route accepts such large bodies.
   void parent.register((app, _, done) => {
     app.removeAllContentTypeParsers();
     app.addContentTypeParser('application/json', (request: FastifyRequest) => readSnapshotBody(request.raw));
@@ -90,7 +90,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
         if (parameter !== undefined) throw new InputError('this route takes no parameter');
         if (!Buffer.isBuffer(body)) throw new InputError('the body must be a snapshot, in JSON');
 
-        const answer = await intake.take(body.length, () => read(body), receive);
+        const answer = await queue.take(body.length, () => read(body), receive);
         return typeof answer === 'string' ? forwardToOwner(daemon, answer, request, reply, body) : answer;
       },
     );

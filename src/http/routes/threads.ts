@@ -10,7 +10,7 @@ import { API, CLOSED, type App } from '../app.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
 import { problems } from '../problem.js';
 
-const PAGE = { usual: 1000, most: 10_000 };
+const PAGE = { default: 1000, max: 10_000 };
 
 const text = (description: string) => Type.Optional(Type.String({ maxLength: 1000, description }));
 const masks = Object.fromEntries(
@@ -25,7 +25,7 @@ const ThreadQuery = Type.Object(
     violating: Type.Optional(Type.Boolean({ description: 'It violates a policy, or has a termination outstanding.' })),
     order: text('A field, waiters, or nearest (to a limit), with - before it to descend. Default: -nearest.'),
     offset: Type.Optional(Type.Integer({ minimum: 0 })),
-    limit: Type.Optional(Type.Integer({ minimum: 1, maximum: PAGE.most, default: PAGE.usual })),
+    limit: Type.Optional(Type.Integer({ minimum: 1, maximum: PAGE.max, default: PAGE.default })),
   },
   CLOSED,
 );
@@ -48,7 +48,7 @@ export function threadRoutes(app: App, daemon: Daemon): void {
     `${API}/threads`,
     { config, schema: { tags, summary, querystring: ThreadQuery, response } },
     async (request, reply) => {
-      const { ssid, order = '-nearest', offset = 0, limit = PAGE.usual, ...filters } = request.query;
+      const { ssid, order = '-nearest', offset = 0, limit = PAGE.default, ...filters } = request.query;
       const named = ssid ? subsystemNamed(daemon, ssid) : undefined;
       if (named && !named.owned) return forwardToOwner(daemon, named.ssid, request, reply);
       const subsystems = named ? [named] : [...daemon.subsystems.values()];

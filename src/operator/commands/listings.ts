@@ -3,10 +3,10 @@ import type { Subsystem } from '../../daemon/subsystem/subsystem.js';
 import { actionsInForce } from '../../engine/index.js';
 import { counted, formatCount, formatTable } from '../../text/format.js';
 import { amountOf, MEASURES } from '../../thread/measures.js';
-import type { Context, Part } from '../answer.js';
+import type { CommandContext, PartialAnswer } from '../answer.js';
 import type { Command } from '../parse/command.js';
 import { modeOf } from '../parse/qualifiers.js';
-import { survey, type Match, type Survey } from './find-threads.js';
+import { searchThreads, type ThreadMatch, type ThreadSearch } from './find-threads.js';
 
 /** One client's long name must not push every row off the screen. */
 const WIDEST_CELL = 40;
@@ -19,15 +19,15 @@ export function tableOf<Row>(columns: Record<string, (row: Row) => string | unde
   return rows.length ? formatTable([filled.map(([heading]) => heading), ...cells]).split('\n') : [];
 }
 
-export function shownThreads({ snoozes }: Daemon, matches: Match[]) {
-  const scenes = new Map(
+export function shownThreads({ snoozes }: Daemon, matches: ThreadMatch[]) {
+  const contexts = new Map(
     [...new Set(matches.map(({ subsystem }) => subsystem))].map((subsystem) => [
       subsystem,
       subsystem.engine.context(snoozes.holdsOn(subsystem.ssid)),
     ]),
   );
   return matches.map(({ subsystem, tracked }) => {
-    const context = scenes.get(subsystem) ?? subsystem.engine.context();
+    const context = contexts.get(subsystem) ?? subsystem.engine.context();
     return {
       ssid: subsystem.ssid,
       key: tracked.key,
@@ -83,25 +83,34 @@ export const threadTable = (threads: ShownThread[]): string[] =>
     threads,
   );
 
-function partOf({ ssid, health }: Subsystem, found: Survey, total: string, items: object[], table: string[]): Part {
-  const { blind, doubt, hints } = found;
-  if (blind !== undefined) return { lines: [`${ssid}: nothing can be shown, as ${blind}.`], items };
+function partOf(
+  { ssid, health }: Subsystem,
+  found: ThreadSearch,
+  total: string,
+  items: object[],
+  table: string[],
+): PartialAnswer {
+  const { unavailable, incomplete, hints } = found;
+  if (unavailable !== undefined) return { lines: [`${ssid}: nothing can be shown, as ${unavailable}.`], items };
   const heading = `${ssid}: ${total} at ${new Date(health.snapshotAt ?? 0).toISOString()}`;
-  return { lines: [heading, ...table, ...(doubt === undefined ? [] : [`Warning: ${doubt}.`]), ...hints], items };
+  return {
+    lines: [heading, ...table, ...(incomplete === undefined ? [] : [`Warning: ${incomplete}.`]), ...hints],
+    items,
+  };
 }
 
 const totalOf = (count: number, limit: number, noun: string) =>
   `${count > limit ? `LIMIT shows ${formatCount(limit)} of ` : ''}${counted(count, noun)}`;
 
-export function display(subsystem: Subsystem, command: Command<'DISPLAY'>, { daemon }: Context): Part {
+export function display(subsystem: Subsystem, command: Command<'DISPLAY'>, { daemon }: CommandContext): PartialAnswer {
   const { filter, violating, order, limit } = command;
-  const found = survey(subsystem, filter);
+  const found = searchThreads(subsystem, filter);
   const matches = found.matches.filter(
     ({ tracked }) => !violating || (tracked.violations ?? tracked.enforcement?.termination),
   );
   if (order) {
     const { waiters } = subsystem.engine.context();
-    const rankOf = ({ tracked: { thread } }: Match) =>
+    const rankOf = ({ tracked: { thread } }: ThreadMatch) =>
       order === 'WAITERS' ? waiters.on(thread.token) : (amountOf(MEASURES[order], thread) ?? -1);
     matches.sort((a, b) => rankOf(b) - rankOf(a));
   }
@@ -110,8 +119,8 @@ export function display(subsystem: Subsystem, command: Command<'DISPLAY'>, { dae
   return partOf(subsystem, told, totalOf(matches.length, limit, 'thread'), threads, threadTable(threads));
 }
 
-export function locks(subsystem: Subsystem, { verb, filter, limit }: Command<'LOCK' | 'XLOCK'>): Part {
-  const found = survey(subsystem, filter, ['locks']);
+export function locks(subsystem: Subsystem, { verb, filter, limit }: Command<'LOCK' | 'XLOCK'>): PartialAnswer {
+  const found = searchThreads(subsystem, filter, ['locks']);
   const { ssid, engine } = subsystem;
   const { waiters } = engine.context();
   const held = found.matches.flatMap(({ tracked: { thread, key } }) => {

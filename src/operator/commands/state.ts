@@ -1,12 +1,16 @@
 import { statusOf, subsystemStatusOf, type SubsystemStatus } from '../../daemon/views/status.js';
 import type { Subsystem } from '../../daemon/subsystem/subsystem.js';
 import { counted, formatCount, formatSeconds, formatTable } from '../../text/format.js';
-import type { Answer, Context, Part } from '../answer.js';
+import type { CommandAnswer, CommandContext, PartialAnswer } from '../answer.js';
 import type { Command } from '../parse/command.js';
 import { tableOf } from './listings.js';
 import { describeSnooze } from '../holds.js';
 
-export function subsystemPart(subsystem: Subsystem, _command: Command<'DB2S'>, { daemon }: Context): Part {
+export function subsystemPart(
+  subsystem: Subsystem,
+  _command: Command<'DB2S'>,
+  { daemon }: CommandContext,
+): PartialAnswer {
   const status = subsystemStatusOf(subsystem, daemon);
   const { ssid, fault, warnModeBecause: why } = status;
   const notes = [fault && `${ssid} is down: ${fault}`, why && `${ssid} is in warn mode: ${why}`];
@@ -31,7 +35,7 @@ export const subsystemTable = (subsystems: SubsystemStatus[], shared: boolean): 
     subsystems,
   );
 
-export async function status({ daemon }: Context): Promise<Answer> {
+export async function status({ daemon }: CommandContext): Promise<CommandAnswer> {
   const status = await statusOf(daemon);
   const { rules, store, paused, lastRefresh, replica } = status;
   const { cancelLimit, pendingInterval, idleThreads } = daemon.reloader.ruleset.monitor;
@@ -63,7 +67,7 @@ export async function status({ daemon }: Context): Promise<Answer> {
   return { lines: formatTable(rows).split('\n'), status };
 }
 
-export function snap({ ssid, engine, health }: Subsystem, { limit }: Command<'SNAP'>): Part {
+export function snap({ ssid, engine, health }: Subsystem, { limit }: Command<'SNAP'>): PartialAnswer {
   const { state, standings } = engine.storedState;
   const shown = [...standings].slice(0, limit);
   const lines = [

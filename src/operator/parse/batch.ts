@@ -5,7 +5,7 @@ import { parseCommand } from './command.js';
 import { CommandError, Operands, wordsOf, yesOrNo } from './operands.js';
 
 export const MAX_BATCH_BYTES = 1024 * 1024;
-const MOST_FAULTS = 20;
+const MAX_FAULTS = 20;
 
 export interface BatchCommand {
   text: string;
@@ -15,7 +15,7 @@ export interface BatchCommand {
 
 /** A quoted value, which is kept, or a comment. One that is never closed runs to the end. */
 const QUOTE_OR_COMMENT = /(?<=[(,\\¬] {0,80})'(?:[^'\n]|'')*'|^\*.*|\/\*[^]*?(?:\*\/|$(?![^]))/gm;
-/** As in TSO. A mark that touches a name could be part of it. */
+/** A trailing + or -, as in TSO. One that touches a name is taken as part of the name. */
 const CONTINUATION = /(?<=^|[\s),])[-+]\s*$/;
 
 /** The line without its mark, and whether the command goes on in the next. */
@@ -24,22 +24,22 @@ export function continuationOf(line: string): { text: string; continues: boolean
   return { text, continues: text !== line || line.trimEnd().endsWith(',') };
 }
 
-type Complain = (offset: number, fault: string) => void;
+type ReportFault = (offset: number, fault: string) => void;
 
-function withoutComments(text: string, complain: Complain): string {
+function withoutComments(text: string, reportFault: ReportFault): string {
   return text.replace(QUOTE_OR_COMMENT, (found: string, offset: number) => {
     if (found.startsWith("'")) return found;
     if (found.startsWith('/*')) {
       // A lost end would swallow the qualifiers or commands up to the next comment's end.
-      if (found.includes('/*', 2)) complain(offset, 'this comment holds another /*; is its */ missing?');
-      else if (!found.slice(2).endsWith('*/')) complain(offset, 'this comment is never closed; add */');
+      if (found.includes('/*', 2)) reportFault(offset, 'this comment holds another /*; is its */ missing?');
+      else if (!found.slice(2).endsWith('*/')) reportFault(offset, 'this comment is never closed; add */');
     }
     return found.replace(/[^\n]/g, ' ');
   });
 }
 
-/** Each keeps its characters' offsets, so that a fault's column leads back to its line. */
-function* statementsOf(text: string, complain: Complain): Generator<{ text: string; offset: number }> {
+/** Joins continued lines into statements. Offsets are kept, so that an error's column leads back to its line. */
+function* statementsOf(text: string, reportFault: ReportFault): Generator<{ text: string; offset: number }> {
   let offset = 0;
   let joined = '';
   let open = false;
@@ -53,7 +53,7 @@ function* statementsOf(text: string, complain: Complain): Generator<{ text: stri
     offset += joined.length;
     joined = '';
   }
-  if (joined.trim()) complain(offset + joined.search(/\S/), 'this command is continued, but the batch ends');
+  if (joined.trim()) reportFault(offset + joined.search(/\S/), 'this command is continued, but the batch ends');
 }
 
 function cancelMultipleIn(text: string): boolean | undefined {
@@ -63,18 +63,18 @@ function cancelMultipleIn(text: string): boolean | undefined {
   return operands?.value('CANCEL_MULTIPLE', yesOrNo, true);
 }
 
-/** All of a batch's commands, or an InputError with all of its faults: half a batch must not run for a slip in the rest. */
+/** Returns a batch's commands, or throws an InputError with all its faults, so that a faulty batch never half runs. */
 export function readBatch(file: string, content: Uint8Array | string, cancelMultiple = false): BatchCommand[] {
   if (content.length > MAX_BATCH_BYTES) throw new InputError(`${file}: a batch is at most 1 MiB`);
   const source = new SourceFile(file, sourceText(content));
   const faults: string[] = [];
-  const complain: Complain = (offset, fault) => {
+  const reportFault: ReportFault = (offset, fault) => {
     const { line, start } = source.lineAt(offset);
     faults.push(`${file}:${line}:${offset - start + 1}: error: ${fault}`);
   };
 
   const commands: BatchCommand[] = [];
-  for (const { text, offset } of statementsOf(withoutComments(source.text, complain), complain)) {
+  for (const { text, offset } of statementsOf(withoutComments(source.text, reportFault), reportFault)) {
     try {
       const setting = cancelMultipleIn(text);
       cancelMultiple = setting ?? cancelMultiple;
@@ -83,11 +83,11 @@ export function readBatch(file: string, content: Uint8Array | string, cancelMult
       commands.push({ text: text.trim(), line: source.lineAt(offset + text.search(/\S/)).line, cancelMultiple });
     } catch (error) {
       if (!(error instanceof CommandError)) throw error;
-      complain(offset + error.column - 1, error.fault);
+      reportFault(offset + error.column - 1, error.fault);
     }
-    if (faults.length >= MOST_FAULTS) break;
+    if (faults.length >= MAX_FAULTS) break;
   }
-  if (faults.length) throw new InputError([...faults.slice(0, MOST_FAULTS), 'No command was run.'].join('\n'));
+  if (faults.length) throw new InputError([...faults.slice(0, MAX_FAULTS), 'No command was run.'].join('\n'));
   if (!commands.length) throw new InputError(`${file}: the batch holds no command`);
   return commands;
 }

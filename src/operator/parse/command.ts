@@ -6,14 +6,14 @@ import { unquoted, type Piece } from '../../policy/values/value-syntax.js';
 import { formatCount } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { choice, CommandError, errorAt, Operands, refuse, wordsOf } from './operands.js';
-import { ALIASES, filterOf, QUALIFIERS, ssidsIn, type Filter, type ThreadType } from './qualifiers.js';
+import { ALIASES, filterOf, QUALIFIERS, ssidsIn, type ThreadFilter, type ThreadType } from './qualifiers.js';
 import { MAX_REASON_LENGTH, MAX_SNOOZE_SECONDS } from '../holds.js';
 import { VERB_NAMES, VERBS, type Verb } from './verbs.js';
 
 /** Rows for each subsystem. */
-const SHOWN = { usual: 1000, most: 10_000 };
+const LISTING_LIMIT = { default: 1000, max: 10_000 };
 /** Threads that one CANCEL may terminate under CANCEL_MULTIPLE. */
-export const CANCELLED = { usual: 100, most: 1000 };
+export const CANCEL_MULTIPLE_LIMIT = { default: 100, max: 1000 };
 
 const ORDERS = { CPU: 'CPU', ELAPSED: 'ELAPSED', GETPAGES: 'GETPAGES', SQL: 'SQL', WAITERS: 'WAITERS' } as const;
 
@@ -24,9 +24,9 @@ const NOT_VERBS: Partial<Record<string, string>> = {
   CANCEL_MULTIPLE: 'CANCEL_MULTIPLE is a statement of a batch, or the field cancelMultiple of a request',
 };
 
-const limitUpTo = (most: number) => (piece: Piece) => {
+const limitUpTo = (max: number) => (piece: Piece) => {
   const limit = /^\d+$/.test(piece.text) ? Number(piece.text) : 0;
-  return limit >= 1 && limit <= most ? limit : refuse(`write a whole number from 1 to ${formatCount(most)}`);
+  return limit >= 1 && limit <= max ? limit : refuse(`write a whole number from 1 to ${formatCount(max)}`);
 };
 
 function reasonIn(piece: Piece): string {
@@ -41,20 +41,20 @@ function secondsIn({ text }: Piece): number {
 
 const listing = (operands: Operands) => ({
   ssids: operands.value('SSID', ssidsIn),
-  limit: operands.value('LIMIT', limitUpTo(SHOWN.most)) ?? SHOWN.usual,
+  limit: operands.value('LIMIT', limitUpTo(LISTING_LIMIT.max)) ?? LISTING_LIMIT.default,
 });
 
-/** For a verb that changes something, neither the subsystems nor the threads have a default. */
-function aimOf(operands: Operands, usualType: ThreadType): { ssids: string[]; filter: Filter } {
-  const filter = filterOf(operands, usualType);
+/** Reads SSID and the qualifiers. Both are required, since the verb changes something. */
+function requiredTarget(operands: Operands, defaultType: ThreadType): { ssids: string[]; filter: ThreadFilter } {
+  const filter = filterOf(operands, defaultType);
   const ssids = operands.required('SSID', ssidsIn, 'DB2A');
   if (filter.narrows) return { ssids, filter };
   throw operands.error(`${operands.verb} needs a qualifier that says which thread is meant, such as TOKEN or PLAN`);
 }
 
-function snoozedBy(operands: Operands): { policyId: string } | { ssids: string[]; filter: Filter } {
+function snoozedBy(operands: Operands): { policyId: string } | { ssids: string[]; filter: ThreadFilter } {
   const policyId = operands.value('POLICY', unquoted);
-  if (policyId === undefined) return aimOf(operands, 'ALL');
+  if (policyId === undefined) return requiredTarget(operands, 'ALL');
   const other = operands.names.find((name) => name === 'SSID' || QUALIFIERS.includes(name));
   if (other) throw operands.error(`${other} does not go with POLICY: a policy is snoozed for all threads`, other);
   return { policyId };
@@ -66,7 +66,7 @@ function actionOf(operands: Operands): ManualAction {
 }
 
 const lockListing = (operands: Operands) => ({ ...listing(operands), filter: filterOf(operands, 'ALL') });
-const reasoned = (operands: Operands) => ({ reason: operands.value('REASON', reasonIn) });
+const optionalReason = (operands: Operands) => ({ reason: operands.value('REASON', reasonIn) });
 
 const READERS = {
   DISPLAY: (operands: Operands) => ({
@@ -81,10 +81,10 @@ const READERS = {
   STATUS: () => ({}),
   SNAP: listing,
   CANCEL: (operands: Operands) => ({
-    ...aimOf(operands, 'ACTIVE'),
-    ...reasoned(operands),
+    ...requiredTarget(operands, 'ACTIVE'),
+    ...optionalReason(operands),
     action: actionOf(operands),
-    limit: operands.value('LIMIT', limitUpTo(CANCELLED.most)) ?? CANCELLED.usual,
+    limit: operands.value('LIMIT', limitUpTo(CANCEL_MULTIPLE_LIMIT.max)) ?? CANCEL_MULTIPLE_LIMIT.default,
     dryRun: operands.flag('DRY_RUN'),
   }),
   SNOOZE: (operands: Operands) => ({
@@ -92,16 +92,16 @@ const READERS = {
     seconds: operands.required('FOR', secondsIn, '30m'),
     reason: operands.required('REASON', reasonIn, 'month-end run'),
   }),
-  UNSNOOZE: (operands: Operands) => ({ ...snoozedBy(operands), ...reasoned(operands) }),
-  PAUSE: (operands: Operands) => ({ seconds: operands.value('FOR', secondsIn), ...reasoned(operands) }),
-  UNPAUSE: reasoned,
+  UNSNOOZE: (operands: Operands) => ({ ...snoozedBy(operands), ...optionalReason(operands) }),
+  PAUSE: (operands: Operands) => ({ seconds: operands.value('FOR', secondsIn), ...optionalReason(operands) }),
+  UNPAUSE: optionalReason,
   RULE_REFRESH: (operands: Operands) => ({
     member: operands.value('MEMBER', unquoted),
     dryRun: operands.flag('DRY_RUN'),
     force: operands.flag('FORCE'),
   }),
   TRACE_IFCID: (operands: Operands) => ({ ssids: operands.value('SSID', ssidsIn), state: operands.oneOf('ON', 'OFF') }),
-  STOP: reasoned,
+  STOP: optionalReason,
 };
 
 type Arguments = { [V in keyof typeof READERS]: ReturnType<(typeof READERS)[V]> } & {

@@ -5,7 +5,7 @@ import { printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { didYouMean } from '../../text/nearest.js';
 
-export const MAX_COMMAND_LENGTH = 8192;
+const MAX_COMMAND_LENGTH = 8192;
 
 /** A fault in a command's text. */
 export class CommandError extends InputError {
@@ -22,7 +22,7 @@ export class CommandError extends InputError {
 
 export const errorAt = ({ place }: Word, fault: string) => new CommandError(place.offset + 1, fault);
 
-/** Lazily, since what follows DSN's SSID is not in this syntax. What a policy would be warned of is an error here. */
+/** Yields a command's words lazily, since DSN's Db2 command has another syntax. Scanner warnings are errors here. */
 export function* wordsOf(text: string): Generator<Word, void> {
   if (text.length > MAX_COMMAND_LENGTH) {
     throw new CommandError(MAX_COMMAND_LENGTH, `a command has at most ${MAX_COMMAND_LENGTH} characters`);
@@ -41,7 +41,7 @@ export function* wordsOf(text: string): Generator<Word, void> {
   check();
 }
 
-/** The mask and time readers warn of likely slips; a command has nobody to read a warning before it acts. */
+/** Throws a ValueError. It is also the value parsers' warning callback: a command acts before a warning is read. */
 export function refuse(message: string, piece?: Piece): never {
   throw new ValueError(message, piece);
 }

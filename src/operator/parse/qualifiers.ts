@@ -8,46 +8,46 @@ import { isInactive, type Thread } from '../../thread/thread.js';
 import { choice, refuse, yesOrNo, type Operands } from './operands.js';
 
 /** Which values are masks: all, only those with a `%`, or none. */
-type Reading = 'masks' | 'percent' | 'literal';
+type MaskMode = 'masks' | 'percent' | 'literal';
 
-interface Test<Subject> {
-  passes: (subject: Subject, reading: Reading) => boolean;
-  /** It says which threads are meant, as `PLAN(%)` and `PLAN(\HR)` do not. */
+interface QualifierTest<Subject> {
+  passes: (subject: Subject, maskMode: MaskMode) => boolean;
+  /** It narrows the selection, which `PLAN(%)` and `PLAN(\HR)` do not. */
   narrows: boolean;
 }
 
-interface Qualifier extends Test<Thread> {
+interface Qualifier extends QualifierTest<Thread> {
   fields: readonly FieldName[];
   /** No two threads of a subsystem can pass it at once. */
-  pins?: boolean;
+  unique?: boolean;
 }
 
 /** The threads that a command's qualifiers describe. */
-export interface Filter {
-  /** What a source must supply for it to match at all. */
+export interface ThreadFilter {
+  /** The fields that the source must supply for the filter to match anything. */
   fields: FieldName[];
   narrows: boolean;
-  pins: boolean;
+  unique: boolean;
   type: ThreadType;
-  /** Whatever its type. */
+  /** Like `matches`, but ignores TYPE. */
   describes: (thread: Thread) => boolean;
   matches: (thread: Thread) => boolean;
   /** It matches only because a `_`, in what looks like a plain name, stood for another character. */
-  matchesByChance: (thread: Thread) => boolean;
+  matchesOnlyByUnderscore: (thread: Thread) => boolean;
   /** Those of its locks that the lock qualifiers describe. */
   locksOf: (thread: Thread) => Lock[];
 }
 
-function textTest({ negated, masks }: MaskList, folded: boolean): Test<string | undefined> {
+function textTest({ negated, masks }: MaskList, folded: boolean): QualifierTest<string | undefined> {
   const fold = (text: string) => withoutTrailingBlanks(folded ? text.toUpperCase() : text);
   const patterns = masks.map(fold).map((mask) => ({ mask, fits: compileMask(mask), percent: mask.includes('%') }));
   return {
     narrows: !negated && masks.every((mask) => /[^%_.]/.test(mask)),
-    passes(text, reading) {
+    passes(text, maskMode) {
       if (text === undefined) return false;
       const value = fold(text);
       const listed = patterns.some(({ mask, fits, percent }) =>
-        reading === 'masks' || (reading === 'percent' && percent) ? fits(value) : mask === value,
+        maskMode === 'masks' || (maskMode === 'percent' && percent) ? fits(value) : mask === value,
       );
       return listed !== negated;
     },
@@ -61,7 +61,7 @@ const text =
   (field: TextField, free = false) =>
   (piece: Piece): Qualifier => {
     const { passes, narrows } = free ? textTest(MASKS.read(piece, refuse), false) : nameTest(piece);
-    return { fields: [field], narrows, passes: (thread, reading) => passes(thread[field], reading) };
+    return { fields: [field], narrows, passes: (thread, maskMode) => passes(thread[field], maskMode) };
   };
 
 function exactValues(piece: Piece, shape: RegExp, wanted: string): string[] {
@@ -78,13 +78,13 @@ const bareHex = (digits: string | undefined) => digits?.trim().replace(/^0+/, ''
 function hex(piece: Piece, field: 'ace' | 'asid', digits: number): Qualifier {
   const shape = new RegExp(`^[0-9A-F]{1,${digits}}$`);
   const values = exactValues(piece, shape, `up to ${digits} hexadecimal digits`).map(bareHex);
-  const pins = field === 'ace' && values.length === 1;
-  return { fields: [field], narrows: true, pins, passes: (thread) => values.includes(bareHex(thread[field])) };
+  const unique = field === 'ace' && values.length === 1;
+  return { fields: [field], narrows: true, unique, passes: (thread) => values.includes(bareHex(thread[field])) };
 }
 
 function token(piece: Piece): Qualifier {
   const tokens = new Set(exactValues(piece, /^\d{1,15}$/, "a thread's token in decimal").map(Number));
-  return { fields: ['token'], narrows: true, pins: tokens.size === 1, passes: (thread) => tokens.has(thread.token) };
+  return { fields: ['token'], narrows: true, unique: tokens.size === 1, passes: (thread) => tokens.has(thread.token) };
 }
 
 function uniqueness(piece: Piece): Qualifier {
@@ -136,23 +136,23 @@ const THREAD_QUALIFIERS: Record<string, (piece: Piece) => Qualifier> = {
 
 const lockName =
   (part: 'database' | 'space') =>
-  (piece: Piece): Test<Lock> => {
+  (piece: Piece): QualifierTest<Lock> => {
     const { narrows, passes } = nameTest(piece);
-    return { narrows, passes: (lock, reading) => passes(lock[part], reading) };
+    return { narrows, passes: (lock, maskMode) => passes(lock[part], maskMode) };
   };
 
 /** Where a source gives a table with no owner, its database or its space (a schema, in PostgreSQL) stands for one. */
-function tableName(piece: Piece): Test<Lock> {
+function tableName(piece: Piece): QualifierTest<Lock> {
   const { negated, masks } = NAME_MASKS.read(piece, refuse);
   const whole = textTest({ negated: false, masks }, true);
   const owned = textTest({ negated: false, masks: masks.filter((mask) => mask.includes('.')) }, true);
   return {
     narrows: !negated && whole.narrows,
-    passes({ database, space, table }, reading) {
+    passes({ database, space, table }, maskMode) {
       if (table === undefined) return false;
       const owners = table.includes('.') ? [] : [database, space];
-      const listed = owners.some((owner) => owner !== undefined && owned.passes(`${owner}.${table}`, reading));
-      return (listed || whole.passes(table, reading)) !== negated;
+      const listed = owners.some((owner) => owner !== undefined && owned.passes(`${owner}.${table}`, maskMode));
+      return (listed || whole.passes(table, maskMode)) !== negated;
     },
   };
 }
@@ -212,7 +212,7 @@ const MODES = new Map(
 export const modeOf = ({ mode = '' }: Lock): string => MODES.get(mode) ?? mode.trim().toUpperCase();
 
 /** Nothing when no lock qualifier is given. */
-function lockTestsOf(operands: Operands): Test<Lock>[] | undefined {
+function lockTestsOf(operands: Operands): QualifierTest<Lock>[] | undefined {
   if (operands.has('TSNAME') && !operands.has('DBNAME')) throw operands.error('TSNAME needs DBNAME', 'TSNAME');
   const tests = Object.entries(LOCK_NAMES).flatMap(([name, read]) => operands.value(name, read) ?? []);
   const modes = operands.value('LOCKS', (piece) => wordList(piece).map(lockMode), []);
@@ -220,28 +220,29 @@ function lockTestsOf(operands: Operands): Test<Lock>[] | undefined {
   return modes || tests.length ? tests : undefined;
 }
 
-export function filterOf(operands: Operands, usualType: ThreadType): Filter {
+export function filterOf(operands: Operands, defaultType: ThreadType): ThreadFilter {
   const qualifiers = Object.entries(THREAD_QUALIFIERS).flatMap(([name, read]) => operands.value(name, read) ?? []);
   const lockTests = lockTestsOf(operands);
   // One lock must pass them all: X on one database and S on another is not LOCKS(X) on the second.
-  const locksOf = ({ locks = [] }: Thread, reading: Reading) =>
-    locks.filter((lock) => (lockTests ?? []).every(({ passes }) => passes(lock, reading)));
+  const locksOf = ({ locks = [] }: Thread, maskMode: MaskMode) =>
+    locks.filter((lock) => (lockTests ?? []).every(({ passes }) => passes(lock, maskMode)));
   if (lockTests) {
     const narrows = lockTests.some((test) => test.narrows);
-    qualifiers.push({ fields: ['locks'], narrows, passes: (thread, reading) => locksOf(thread, reading).length > 0 });
+    qualifiers.push({ fields: ['locks'], narrows, passes: (thread, maskMode) => locksOf(thread, maskMode).length > 0 });
   }
-  const type = operands.value('TYPE', threadType) ?? usualType;
+  const type = operands.value('TYPE', threadType) ?? defaultType;
   const masks = operands.value('MASKS', yesOrNo);
-  const usual = masks === false ? 'literal' : 'masks';
-  const describes = (thread: Thread, reading: Reading = usual) => qualifiers.every((it) => it.passes(thread, reading));
+  const defaultMode = masks === false ? 'literal' : 'masks';
+  const describes = (thread: Thread, maskMode: MaskMode = defaultMode) =>
+    qualifiers.every((it) => it.passes(thread, maskMode));
   return {
     fields: [...qualifiers.flatMap(({ fields }) => fields), ...(type === 'INACTIVE' ? ['where' as const] : [])],
     narrows: type === 'INACTIVE' || qualifiers.some(({ narrows }) => narrows),
-    pins: qualifiers.some(({ pins }) => pins),
+    unique: qualifiers.some(({ unique }) => unique),
     type,
     describes: (thread) => describes(thread),
     matches: (thread) => TYPES[type](thread) && describes(thread),
-    matchesByChance: (thread) => masks === undefined && !describes(thread, 'percent'),
-    locksOf: (thread) => locksOf(thread, usual),
+    matchesOnlyByUnderscore: (thread) => masks === undefined && !describes(thread, 'percent'),
+    locksOf: (thread) => locksOf(thread, defaultMode),
   };
 }

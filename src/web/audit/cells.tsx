@@ -2,7 +2,7 @@ import type { ComponentChildren } from 'preact';
 import { columnOf, type ColumnName, type ViewedRow } from '../../store/audit/columns.js';
 import { formatAmount } from '../../text/format.js';
 import { Badge, StatusMark, toneOfRow } from '../parts/marks.js';
-import { amount, dateAndTime, named, unitOfReason, UNKNOWN } from '../words.js';
+import { amount, dateAndTime, named, unitOfReason, UNKNOWN } from '../format.js';
 
 /** Numbers that name something, and so take no thousands separator. */
 const IDENTIFIERS: readonly ColumnName[] = ['id', 'thread_token', 'connection_code'];

@@ -1,8 +1,8 @@
 import type { AuditCount } from '../../store/store.js';
 import { terminates } from '../../thread/actions.js';
-import { actionOf, type Tone } from '../parts/marks.js';
+import { actionOf, type StatusTone } from '../parts/marks.js';
 
-export interface Counts {
+export interface CountsOverTime {
   since: number;
   until: number;
   bucketMs: number;
@@ -16,14 +16,14 @@ export const KINDS = {
   held: { label: 'Held', one: 'held step', tone: 'held' },
   other: { label: 'Other steps', one: 'other step', tone: 'info' },
   trouble: { label: 'Failed or overdue', one: 'failure', tone: 'plain' },
-} as const satisfies Record<string, { label: string; one: string; tone: Tone }>;
+} as const satisfies Record<string, { label: string; one: string; tone: StatusTone }>;
 
-export type Kind = keyof typeof KINDS;
+export type StepKind = keyof typeof KINDS;
 
-export const KIND_NAMES = Object.keys(KINDS) as Kind[];
+export const KIND_NAMES = Object.keys(KINDS) as StepKind[];
 
 /** A step is counted once, when it is taken: the row that later confirms it is of no kind. */
-export function kindOf({ action: taken, status }: AuditCount): Kind | undefined {
+export function kindOf({ action: taken, status }: AuditCount): StepKind | undefined {
   const action = actionOf(taken);
   if (!action) return undefined;
   if (status === 'Suppressed') return 'held';
@@ -33,5 +33,5 @@ export function kindOf({ action: taken, status }: AuditCount): Kind | undefined 
   return terminates(action) ? 'termination' : 'other';
 }
 
-export const totalOf = (counts: readonly AuditCount[], kind: Kind): number =>
+export const totalOf = (counts: readonly AuditCount[], kind: StepKind): number =>
   counts.reduce((sum, count) => sum + (kindOf(count) === kind ? count.rows : 0), 0);

@@ -3,9 +3,9 @@ import { Facts, Panel, Part, ReadState } from '../parts/blocks.js';
 import { StatusMark } from '../parts/marks.js';
 import { usePolled } from '../polling.js';
 import { linkTo, pathTo } from '../route.js';
-import { dateAndTime, named, ZONE } from '../words.js';
+import { dateAndTime, named, ZONE } from '../format.js';
 import { ActionMark, cellOf } from './cells.js';
-import { Story, useStory } from './story.js';
+import { Timeline, useTimeline } from './timeline.js';
 
 const DECISION: ColumnName[] = ['policy_id', 'policy_reason', 'observed_value', 'limit_value', 'action_acee_id'];
 const SHOWN_APART: ColumnName[] = [
@@ -24,8 +24,8 @@ const factsOf = (row: AuditRow, columns: ColumnName[]) =>
     .filter((column) => row[column] !== null && row[column] !== '')
     .map((column) => [COLUMNS[column].label, cellOf(row, column, { exact: true })] as const);
 
-const RowStory = ({ row, query }: { row: AuditRow; query: URLSearchParams }) => (
-  <Story story={useStory(storyOf(row))} current={row.id} query={query} />
+const RowTimeline = ({ row, query }: { row: AuditRow; query: URLSearchParams }) => (
+  <Timeline timeline={useTimeline(storyOf(row))} current={row.id} query={query} />
 );
 
 function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
@@ -43,7 +43,7 @@ function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
         <p class="method">{named(row.action_method)}</p>
         <Facts facts={factsOf(row, DECISION)} />
       </div>
-      {token !== null && <RowStory row={row} query={query} />}
+      {token !== null && <RowTimeline row={row} query={query} />}
       <Part title={token === null ? 'Other columns' : 'The thread at that moment'}>
         <Facts facts={factsOf(row, REST)} />
       </Part>

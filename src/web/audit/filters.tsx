@@ -4,9 +4,9 @@ import { ACTION_STATUSES, ACTIONS } from '../../thread/actions.js';
 import { closeDialog, Dialog, openDialog } from '../parts/dialog.js';
 import { choicesOf, Select, TextFilter, type Choices } from '../parts/fields.js';
 import { Icon, IconButton } from '../parts/icon.js';
-import { amended } from '../route.js';
+import { withParameters } from '../route.js';
 import { useSession } from '../session.js';
-import { named } from '../words.js';
+import { named } from '../format.js';
 
 const PERIODS: Choices = [
   ['', 'Any time'],
@@ -70,12 +70,14 @@ export function AuditFilters({ query, onChange }: { query: URLSearchParams; onCh
   };
   const bound = (name: string) => ({
     value: hasControl(name) ? (query.get(name) ?? '') : '',
-    onChange: (value: string) => onChange(amended(query, { [name]: value })),
+    onChange: (value: string) => onChange(withParameters(query, { [name]: value })),
   });
   const entries = [...query];
   const chips = entries.filter(([name]) => !hasControl(name));
   const add = (name: string, value: string) =>
-    onChange(isColumn(name) ? new URLSearchParams([...entries, [name, value]]) : amended(query, { [name]: value }));
+    onChange(
+      isColumn(name) ? new URLSearchParams([...entries, [name, value]]) : withParameters(query, { [name]: value }),
+    );
   return (
     <>
       <div class="toolbar" role="search">

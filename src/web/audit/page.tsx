@@ -6,14 +6,14 @@ import { movedBy } from '../keyboard.js';
 import { Empty, ReadState } from '../parts/blocks.js';
 import { SortButton, sortOf } from '../parts/fields.js';
 import { LIVE_MS, usePolled } from '../polling.js';
-import { amended, go, linkTo, pathTo, type Route } from '../route.js';
+import { withParameters, go, linkTo, pathTo, type HashRoute } from '../route.js';
 import { cellOf, isQuantity } from './cells.js';
 import { AuditDetail } from './detail.js';
 import { AuditFilters } from './filters.js';
 import { AuditTools } from './tools.js';
 
 const PAGE_ROWS = 100;
-const USUAL_ORDER = '-action_timestamp';
+const DEFAULT_ORDER = '-action_timestamp';
 
 /** All are in the AUDIT view. */
 const SUMMARY: readonly ColumnName[] = [
@@ -61,19 +61,19 @@ const Row = ({ row, columns, link, open }: RowProps) => (
   </tr>
 );
 
-export function AuditPage({ parts, query: given }: Route) {
+export function AuditPage({ parts, query: given }: HashRoute) {
   // These are the page's to choose, though a URL made from an API call may hold them.
-  const query = amended(given, { format: undefined, limit: undefined, cursor: undefined });
+  const query = withParameters(given, { format: undefined, limit: undefined, cursor: undefined });
   const search = query.toString();
   const [paging, setPaging] = useState({ search, cursors: [] as string[] });
   const cursors = paging.search === search ? paging.cursors : [];
   const view = VIEW_NAMES.find((name) => name === query.get('view')?.toUpperCase());
   const columns = view ? VIEWS[view] : SUMMARY;
-  const order = query.get('order') ?? USUAL_ORDER;
-  const asked = amended(query, { view: query.get('view') ?? 'AUDIT', limit: PAGE_ROWS, cursor: cursors.at(-1) });
+  const order = query.get('order') ?? DEFAULT_ORDER;
+  const asked = withParameters(query, { view: query.get('view') ?? 'AUDIT', limit: PAGE_ROWS, cursor: cursors.at(-1) });
   const path = pathTo(['audit'], asked);
   // Only the newest rows change, and any other order may cost a pass over the whole table.
-  const live = !cursors.length && order === USUAL_ORDER;
+  const live = !cursors.length && order === DEFAULT_ORDER;
   const polled = usePolled<Rows>(path, live ? LIVE_MS : undefined);
   const { rows, next } = polled.data ?? {};
   const settled = polled.path === path;
@@ -82,8 +82,8 @@ export function AuditPage({ parts, query: given }: Route) {
 
   const id = parts.find((part) => /^\d+$/.test(part));
   const show = (to: URLSearchParams) => go(linkTo(['audit', ...parts], to), { replace: true });
-  const onSort = (order: string) => show(amended(query, { order }));
-  const turn = (label: string, to: string[] | undefined) => (
+  const onSort = (order: string) => show(withParameters(query, { order }));
+  const pageButton = (label: string, to: string[] | undefined) => (
     <button
       type="button"
       class="small"
@@ -140,8 +140,8 @@ export function AuditPage({ parts, query: given }: Route) {
         </div>
         <footer>
           <span class="buttons">
-            {turn('Previous', cursors.length ? cursors.slice(0, -1) : undefined)}
-            {turn('Next', next ? [...cursors, next] : undefined)}
+            {pageButton('Previous', cursors.length ? cursors.slice(0, -1) : undefined)}
+            {pageButton('Next', next ? [...cursors, next] : undefined)}
             {!!rows?.length && settled && `Rows ${formatCount(first + 1)}–${formatCount(first + rows.length)}`}
             {filtered && rows?.length !== 0 && clear}
           </span>

@@ -3,24 +3,16 @@ import type { Verification } from '../../store/audit/verify.js';
 import { counted } from '../../text/format.js';
 import { asApiError, download, get } from '../api.js';
 import { Facts, Note, ReadState } from '../parts/blocks.js';
-import { closeDialog, Dialog, openDialog } from '../parts/dialog.js';
+import { CloseFooter, Dialog, openDialog } from '../parts/dialog.js';
 import { Icon } from '../parts/icon.js';
 import { usePolled } from '../polling.js';
-import { amended, pathTo } from '../route.js';
-import { sentence } from '../words.js';
+import { withParameters, pathTo } from '../route.js';
+import { sentence } from '../format.js';
 
 const FORMATS = { csv: 'CSV', jsonl: 'JSON Lines' };
 
-const Close = () => (
-  <footer>
-    <button type="button" onClick={closeDialog}>
-      Close
-    </button>
-  </footer>
-);
-
 /** It reads the whole trail, so it has no time limit. */
-const verify = (path: string, signal: AbortSignal) => get<Verification>(path, signal, { patient: true });
+const verify = (path: string, signal: AbortSignal) => get<Verification>(path, signal, { noTimeout: true });
 
 function Verify() {
   const polled = usePolled('/audit/verify', undefined, verify);
@@ -40,7 +32,7 @@ function Verify() {
           fault ? sentence(fault.message) : counted(rows, 'row'),
         ])}
       />
-      <Close />
+      <CloseFooter />
     </Dialog>
   );
 }
@@ -49,13 +41,14 @@ export function AuditTools({ query }: { query: URLSearchParams }) {
   const [busy, setBusy] = useState<string>();
   const save = async (format: string) => {
     setBusy(format);
-    await download(pathTo(['audit'], amended(query, { format })), `thread_audit.${format}`).catch((error: unknown) =>
-      openDialog(
-        <Dialog title="The export failed">
-          <Note tone="bad">{sentence(asApiError(error).message)} Nothing was saved.</Note>
-          <Close />
-        </Dialog>,
-      ),
+    await download(pathTo(['audit'], withParameters(query, { format })), `thread_audit.${format}`).catch(
+      (error: unknown) =>
+        openDialog(
+          <Dialog title="The export failed">
+            <Note tone="bad">{sentence(asApiError(error).message)} Nothing was saved.</Note>
+            <CloseFooter />
+          </Dialog>,
+        ),
     );
     setBusy(undefined);
   };

@@ -1,7 +1,7 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
 import { formatCount, formatSeconds } from '../../text/format.js';
-import { KIND_NAMES, kindOf, KINDS, totalOf, type Counts } from '../audit/counts.js';
+import { KIND_NAMES, kindOf, KINDS, totalOf, type CountsOverTime } from '../audit/counts.js';
 import { useCell } from '../cell.js';
 import { Card, Empty, ReadState } from '../parts/blocks.js';
 import { Segments, type Choices } from '../parts/fields.js';
@@ -9,7 +9,7 @@ import { Dot } from '../parts/marks.js';
 import { LIVE_MS, SLOW_MS, usePolled } from '../polling.js';
 import { go, linkTo, pathTo } from '../route.js';
 import { theme } from '../shell/theme.js';
-import { dayOf, moment, timeOfDay } from '../words.js';
+import { dayOf, moment, timeOfDay } from '../format.js';
 
 const SPANS: Choices = [
   ['15', '15 min'],
@@ -22,7 +22,7 @@ const DAY_MS = 86_400_000;
 const WHOLE_STEPS = Array.from({ length: 9 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 
 /** Each series is drawn over the last, so the top of a stack comes first and holds the sum of them all. */
-function stacked({ since, until, bucketMs, counts }: Counts): uPlot.AlignedData {
+function stacked({ since, until, bucketMs, counts }: CountsOverTime): uPlot.AlignedData {
   const middles = Array.from({ length: (until - since) / bucketMs }, (_, i) => since + (i + 0.5) * bucketMs);
   const sums = KIND_NAMES.map(() => middles.map(() => 0));
   for (const count of counts) {
@@ -71,7 +71,7 @@ function optionsFor(figure: HTMLElement, onHover: (bucket: number | undefined) =
   };
 }
 
-function Bars({ data }: { data: Counts }) {
+function Bars({ data }: { data: CountsOverTime }) {
   const { since, bucketMs, counts } = data;
   const figure = useRef<HTMLElement>(null);
   const holder = useRef<HTMLDivElement>(null);
@@ -117,12 +117,12 @@ function Bars({ data }: { data: Counts }) {
   );
 }
 
-/** A daemon that has only just started would have one bar in the corner of a longer chart. */
+/** The chart of actions. It opens on a short period for a young daemon, whose few bars would be lost in a long one. */
 export function ActionChart({ youngDaemon }: { youngDaemon: boolean }) {
   const [minutes, setMinutes] = useState(youngDaemon ? '15' : '60');
   const long = Number(minutes) > 60;
   const path = pathTo(['audit', 'counts'], { minutes, buckets: long ? 48 : 60 });
-  const polled = usePolled<Counts>(path, long ? SLOW_MS : LIVE_MS);
+  const polled = usePolled<CountsOverTime>(path, long ? SLOW_MS : LIVE_MS);
   const tools = <Segments label="Period" choices={SPANS} value={minutes} onChange={setMinutes} />;
   return (
     <Card title="Actions over time" tools={tools}>

@@ -7,8 +7,8 @@ import { Meter } from '../parts/marks.js';
 import { LIVE_MS, usePolled } from '../polling.js';
 import { go, linkTo, pathTo } from '../route.js';
 import { useSession } from '../session.js';
-import { linkToThread, Standing, type ThreadPage } from '../threads/columns.js';
-import { amount, moment, named } from '../words.js';
+import { linkToThread, ThreadState, type ThreadPage } from '../threads/columns.js';
+import { amount, moment, named } from '../format.js';
 
 const ROWS = 9;
 
@@ -62,7 +62,7 @@ export function Nearest() {
                   <Meter ratio={ratio} />
                 </td>
                 <td>
-                  <Standing thread={thread} />
+                  <ThreadState thread={thread} />
                 </td>
               </tr>
             ))}

@@ -1,10 +1,10 @@
 import type { ComponentChildren } from 'preact';
 import type { Status } from '../../daemon/views/status.js';
 import { counted, formatCount, formatSeconds, listed } from '../../text/format.js';
-import { Dot, type Tone } from '../parts/marks.js';
+import { Dot, type StatusTone } from '../parts/marks.js';
 import { linkTo } from '../route.js';
 import { useSession } from '../session.js';
-import { dateAndTime, fileName, named, UNKNOWN } from '../words.js';
+import { dateAndTime, fileName, named, UNKNOWN } from '../format.js';
 import { ActionChart } from './chart.js';
 import { Latest, Nearest } from './lists.js';
 import { Subsystems } from './subsystems.js';
@@ -12,7 +12,7 @@ import { Subsystems } from './subsystems.js';
 const YOUNG_MS = 20 * 60_000;
 const LATE_SECONDS = 60;
 
-function modeOf({ store, paused, mode, subsystems }: Status): [Tone, string, string] {
+function modeOf({ store, paused, mode, subsystems }: Status): [StatusTone, string, string] {
   const watched = subsystems.filter(({ monitored }) => monitored);
   const enforced = watched.filter((it) => it.up && it.mode !== 'WARN').length;
   if (!store.up) return ['bad', 'Not acting', 'The audit store is down'];
@@ -27,7 +27,7 @@ interface FigureProps {
   value: ComponentChildren;
   note: string;
   link?: string;
-  tone?: Tone | false;
+  tone?: StatusTone | false;
 }
 
 const Figure = ({ label, value, note, link, tone }: FigureProps) => (

@@ -4,7 +4,7 @@ import { Card } from '../parts/blocks.js';
 import { Badge, Dot, Relative } from '../parts/marks.js';
 import { linkTo } from '../route.js';
 import { useSession } from '../session.js';
-import { amount, named, sentence, UNKNOWN } from '../words.js';
+import { amount, named, sentence, UNKNOWN } from '../format.js';
 
 function Subsystem({ subsystem }: { subsystem: SubsystemStatus }) {
   const { ssid, type, up, monitored, mode, fault, lastPollAt, complete, local, owner, recording } = subsystem;

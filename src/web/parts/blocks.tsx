@@ -2,9 +2,9 @@ import type { ComponentChildren } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
 import { useKeys } from '../keyboard.js';
 import type { Polled } from '../polling.js';
-import { moment, sentence } from '../words.js';
+import { moment, sentence } from '../format.js';
 import { Icon, IconButton, type IconName } from './icon.js';
-import type { Tone } from './marks.js';
+import type { StatusTone } from './marks.js';
 
 interface Titled {
   title: ComponentChildren;
@@ -43,7 +43,7 @@ export const Empty = ({ title, children }: Titled) => (
 );
 
 interface NoteProps {
-  tone: Tone;
+  tone: StatusTone;
   icon?: IconName;
   action?: ComponentChildren;
   children: ComponentChildren;

@@ -2,12 +2,12 @@ import type { ComponentChildren } from 'preact';
 import { useEffect, useId, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { asApiError, type ApiError } from '../api.js';
 import { Cell, useCell } from '../cell.js';
-import { sentence } from '../words.js';
+import { sentence } from '../format.js';
 import { Note } from './blocks.js';
 import { Select, type Choices } from './fields.js';
 import { IconButton } from './icon.js';
 
-/** Whatever is put here is drawn from the values that it was given then: no later poll can change its target. */
+/** The open dialog. It keeps the props that it was opened with, so that a later poll cannot change its target. */
 const opened = new Cell<ComponentChildren>(null);
 const announced = new Cell<{ text: string } | undefined>(undefined);
 
@@ -43,7 +43,7 @@ export function Overlays() {
 interface DialogProps {
   title: string;
   wide?: boolean;
-  /** A request is out, whose answer must be seen. */
+  /** A request is in flight, so Escape does not close the dialog. */
   busy?: boolean;
   children: ComponentChildren;
 }
@@ -68,6 +68,14 @@ export function Dialog({ title, wide, busy, children }: DialogProps) {
   );
 }
 
+export const CloseFooter = () => (
+  <footer>
+    <button type="button" onClick={closeDialog}>
+      Close
+    </button>
+  </footer>
+);
+
 export const Failure = ({ error }: { error: ApiError }) => (
   <Note tone="bad">
     {sentence(error.message)}
@@ -80,22 +88,31 @@ interface ConfirmProps {
   /** On the button that does it. */
   verb: string;
   /** It cannot be undone, so Enter in a field does not confirm it. */
-  grave?: boolean;
+  irreversible?: boolean;
   needsReason?: boolean;
   /** How long it may last, in seconds; an empty value is for ever. The second is the usual one. */
   spans?: Choices;
   /** Why it can no longer be done. */
-  barred?: string;
+  disabledReason?: string;
   act: (answers: { reason?: string; seconds?: number }) => Promise<{ lines: string[] }>;
   children: ComponentChildren;
 }
 
-export function Confirm({ title, verb, grave, needsReason, spans, barred, act, children }: ConfirmProps) {
+export function Confirm({
+  title,
+  verb,
+  irreversible,
+  needsReason,
+  spans,
+  disabledReason,
+  act,
+  children,
+}: ConfirmProps) {
   const [reason, setReason] = useState('');
   const [span, setSpan] = useState(spans?.[1]?.[0] ?? '');
   const [busy, setBusy] = useState(false);
   const [error, setError] = useState<ApiError>();
-  const ready = !busy && barred === undefined && (!needsReason || reason.trim() !== '');
+  const ready = !busy && disabledReason === undefined && (!needsReason || reason.trim() !== '');
 
   const confirm = async () => {
     if (!ready) return;
@@ -111,7 +128,7 @@ export function Confirm({ title, verb, grave, needsReason, spans, barred, act, c
   };
   const onSubmit = (event: Event) => {
     event.preventDefault();
-    if (!grave) void confirm();
+    if (!irreversible) void confirm();
   };
   return (
     <Dialog title={title} busy={busy}>
@@ -128,12 +145,12 @@ export function Confirm({ title, verb, grave, needsReason, spans, barred, act, c
         </label>
         {spans && <Select label="For how long" value={span} choices={spans} onChange={setSpan} />}
         {error && <Failure error={error} />}
-        {barred !== undefined && <Note tone="warn">{barred}</Note>}
+        {disabledReason !== undefined && <Note tone="warn">{disabledReason}</Note>}
         <footer>
           <button type="button" disabled={busy} onClick={closeDialog}>
             Go back
           </button>
-          {grave ? (
+          {irreversible ? (
             <button type="button" class="danger" disabled={!ready} onClick={() => void confirm()}>
               {verb}
             </button>

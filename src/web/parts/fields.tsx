@@ -2,7 +2,7 @@ import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { useKeys } from '../keyboard.js';
 import { Icon } from './icon.js';
 
-interface Field {
+interface FieldProps {
   label: string;
   value: string;
   onChange: (value: string) => void;
@@ -11,7 +11,7 @@ interface Field {
 const TYPING_MS = 250;
 
 /** A filter that takes effect when the typing stops. The `/` key goes to a page's `main` one. */
-export function TextFilter({ label, value, onChange, hint, main }: Field & { hint?: string; main?: boolean }) {
+export function TextFilter({ label, value, onChange, hint, main }: FieldProps & { hint?: string; main?: boolean }) {
   const [typed, setTyped] = useState(value);
   const input = useRef<HTMLInputElement>(null);
   const latest = useRef(onChange);
@@ -46,7 +46,7 @@ export const choicesOf = (any: string, values: readonly string[]): Choices => [
 ];
 
 /** A value from the URL that is not among the choices is still in force, so it is shown too. */
-export function Select({ label, value, onChange, choices }: Field & { choices: Choices }) {
+export function Select({ label, value, onChange, choices }: FieldProps & { choices: Choices }) {
   const all = choices.some(([known]) => known === value) ? choices : [...choices, [value, value] as const];
   return (
     <label class={`field${value && choices[0]?.[0] === '' ? ' set' : ''}`}>
@@ -62,7 +62,7 @@ export function Select({ label, value, onChange, choices }: Field & { choices: C
   );
 }
 
-export const Segments = ({ label, value, onChange, choices }: Field & { choices: Choices }) => (
+export const Segments = ({ label, value, onChange, choices }: FieldProps & { choices: Choices }) => (
   <div class="segments" role="group" aria-label={label}>
     {choices.map(([choice, words]) => (
       <button key={choice} type="button" aria-pressed={choice === value} onClick={() => onChange(choice)}>

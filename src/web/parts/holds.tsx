@@ -1,7 +1,7 @@
 import type { Snooze, Target } from '../../daemon/state/snoozes.js';
 import { post } from '../api.js';
 import { useMay } from '../session.js';
-import { moment, named } from '../words.js';
+import { moment, named } from '../format.js';
 import { Confirm, openDialog } from './dialog.js';
 import type { Choices } from './fields.js';
 import { Icon } from './icon.js';

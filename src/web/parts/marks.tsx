@@ -2,33 +2,33 @@ import type { ComponentChildren } from 'preact';
 import { ACTIONS, type Action, type ActionStatus } from '../../thread/actions.js';
 import { useNow } from '../polling.js';
 import { useSession } from '../session.js';
-import { dateAndTime, roughSeconds } from '../words.js';
+import { dateAndTime, roughSeconds } from '../format.js';
 
 /** Throughout: `warn` is a warning, `bad` a termination or a fault, `held` something that a person or a rule holds back. */
-export type Tone = 'plain' | 'good' | 'info' | 'warn' | 'bad' | 'held';
+export type StatusTone = 'plain' | 'good' | 'info' | 'warn' | 'bad' | 'held';
 
-export const Badge = ({ tone, title, children }: { tone: Tone; title?: string; children: ComponentChildren }) => (
+export const Badge = ({ tone, title, children }: { tone: StatusTone; title?: string; children: ComponentChildren }) => (
   <span class={`badge ${tone}`} title={title}>
     {children}
   </span>
 );
 
-export const Dot = ({ tone }: { tone: Tone }) => <span class={`dot ${tone}`} />;
+export const Dot = ({ tone }: { tone: StatusTone }) => <span class={`dot ${tone}`} />;
 
 export const actionOf = (taken: string | undefined): Action | undefined =>
   Object.entries(ACTIONS).find(([, it]) => it.taken === taken)?.[0] as Action | undefined;
 
-export function toneOf(action: Action | undefined): Tone {
+export function toneOf(action: Action | undefined): StatusTone {
   if (!action) return 'plain';
   if (ACTIONS[action].terminates) return 'bad';
   return action === 'WARN' ? 'warn' : 'info';
 }
 
-/** A step that was held back must not look like one that was taken. */
-export const toneOfRow = (taken: string | undefined, status: string | undefined): Tone =>
+/** An audit row's colour. A suppressed step must not look like one that was taken. */
+export const toneOfRow = (taken: string | undefined, status: string | undefined): StatusTone =>
   status === 'Suppressed' ? 'held' : toneOf(actionOf(taken));
 
-const STATUS_TONES: Record<ActionStatus, Tone> = {
+const STATUS_TONES: Record<ActionStatus, StatusTone> = {
   Successful: 'good',
   Pending: 'info',
   Overdue: 'warn',

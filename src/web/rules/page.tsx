@@ -3,20 +3,20 @@ import type { RulesetDescription } from '../../policy/describe.js';
 import type { StoredRuleset } from '../../store/store.js';
 import { counted, formatCount } from '../../text/format.js';
 import { get } from '../api.js';
-import type { Counts } from '../audit/counts.js';
+import type { CountsOverTime } from '../audit/counts.js';
 import { Card, Empty, Note, ReadState } from '../parts/blocks.js';
 import { openDialog } from '../parts/dialog.js';
 import { TextFilter } from '../parts/fields.js';
 import { Icon } from '../parts/icon.js';
 import { SLOW_MS, usePolled } from '../polling.js';
-import { linkTo, pathTo, type Route } from '../route.js';
+import { linkTo, pathTo, type HashRoute } from '../route.js';
 import { useMay, useSession } from '../session.js';
-import { fileName, moment, named } from '../words.js';
+import { fileName, moment, named } from '../format.js';
 import { Rule } from './meaning.js';
 import { RefreshDialog } from './refresh.js';
 import { Source } from './source.js';
 
-const MOST_SHOWN = 200;
+const MAX_SHOWN = 200;
 const DAY_OF_COUNTS = pathTo(['audit', 'counts'], { minutes: 24 * 60, buckets: 96 });
 
 function EarlierRules({ hash }: { hash: string }) {
@@ -45,7 +45,7 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
   const polled = usePolled(`${hash} ${mode}`, undefined, (_, signal) =>
     get<RulesetDescription & { text: string }>('/rules', signal),
   );
-  const hits = usePolled<Counts>(DAY_OF_COUNTS, SLOW_MS);
+  const hits = usePolled<CountsOverTime>(DAY_OF_COUNTS, SLOW_MS);
   const [search, setSearch] = useState('');
   const { data } = polled;
   const { rules = [] } = data ?? {};
@@ -54,7 +54,7 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
   const found = rules.filter(({ kind, id, sentences }) =>
     [kind, id, ...sentences].join(' ').toUpperCase().includes(wanted),
   );
-  const shown = found.filter((rule, i) => i < MOST_SHOWN || rule === chosen);
+  const shown = found.filter((rule, i) => i < MAX_SHOWN || rule === chosen);
 
   return (
     <div class="page rules">
@@ -105,7 +105,7 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
   );
 }
 
-export function RulesPage({ parts: [hash], query }: Route) {
+export function RulesPage({ parts: [hash], query }: HashRoute) {
   const { rules } = useSession().status;
   return hash === undefined || hash === rules.hash ? (
     <RulesInForce query={query} />

@@ -3,17 +3,17 @@ import type { Refreshed, RefreshRequest } from '../../daemon/rules/reloader.js';
 import { asApiError, post, type ApiError } from '../api.js';
 import { Note } from '../parts/blocks.js';
 import { announce, closeDialog, Dialog, Failure } from '../parts/dialog.js';
-import { fileName, sentence } from '../words.js';
+import { fileName, sentence } from '../format.js';
 import { Report } from './report.js';
 
-interface Attempt {
+interface RefreshAttempt {
   member?: string;
   report: Partial<Refreshed>;
   error?: ApiError;
   dryRun?: boolean;
 }
 
-function Verdict({ attempt: { error, report, dryRun } }: { attempt: Attempt }) {
+function Verdict({ attempt: { error, report, dryRun } }: { attempt: RefreshAttempt }) {
   if (!error) {
     return (
       <Note tone="good" icon="check">
@@ -27,10 +27,10 @@ function Verdict({ attempt: { error, report, dryRun } }: { attempt: Attempt }) {
   return dryRun ? <Note tone="bad">{sentence(error.message)}</Note> : <Failure error={error} />;
 }
 
-/** Always a dry run first. What is then put in force is the very text that was tried, or nothing. */
+/** Refreshes the rules after a dry run. It sends the dry run's hash, so that a file changed since is refused. */
 export function RefreshDialog({ memberInForce = '' }: { memberInForce?: string }) {
   const [typed, setTyped] = useState(memberInForce);
-  const [attempt, setAttempt] = useState<Attempt>();
+  const [attempt, setAttempt] = useState<RefreshAttempt>();
   const [busy, setBusy] = useState(false);
   const [meant, setMeant] = useState(false);
   const member = typed.trim() || undefined;

@@ -3,10 +3,10 @@ import type { Refreshed } from '../../daemon/rules/reloader.js';
 import { formatDiagnostic, type Diagnostic, type Severity } from '../../policy/diagnostic.js';
 import { counted, formatCount, printable } from '../../text/format.js';
 import { Facts, Note, Part } from '../parts/blocks.js';
-import { Badge, type Tone } from '../parts/marks.js';
-import { amount, fileName, named, unitOfReason } from '../words.js';
+import { Badge, type StatusTone } from '../parts/marks.js';
+import { amount, fileName, named, unitOfReason } from '../format.js';
 
-const TONES: Record<Severity, Tone> = { error: 'bad', warning: 'warn', note: 'info' };
+const TONES: Record<Severity, StatusTone> = { error: 'bad', warning: 'warn', note: 'info' };
 
 function Fault({ diagnostic }: { diagnostic: Diagnostic }) {
   const { file, line, column, severity, message } = diagnostic;
@@ -24,7 +24,7 @@ function Fault({ diagnostic }: { diagnostic: Diagnostic }) {
   );
 }
 
-function Blast({ trial: { ssid, count, limit, threads, untried } }: { trial: Trial }) {
+function BlastRadius({ trial: { ssid, count, limit, threads, untried } }: { trial: Trial }) {
   const caveat = untried !== undefined && <Note tone="warn">{`${ssid} was not tried, as ${untried}.`}</Note>;
   if (caveat && !count) return caveat;
   return (
@@ -98,7 +98,7 @@ export function Report({ report }: { report: Partial<Refreshed> }) {
       {blastRadius.length > 0 && (
         <Part title="Blast radius, on the latest snapshots">
           {blastRadius.map((trial) => (
-            <Blast key={trial.ssid} trial={trial} />
+            <BlastRadius key={trial.ssid} trial={trial} />
           ))}
         </Part>
       )}

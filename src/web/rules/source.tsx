@@ -3,7 +3,7 @@ import { STATEMENT_WORDS } from '../../policy/syntax/statement.js';
 import { printable } from '../../text/format.js';
 
 /** A longer file is shown as plain text, which a browser lays out quickly. */
-const MOST_COLOURED_LINES = 5000;
+const MAX_COLOURED_LINES = 5000;
 
 const CONTROL_FILE = new RegExp(
   String.raw`(?<comment>/\*[^]*?(?:\*/|$))|'[^'\n]*'|(?<statement>\b(?:${STATEMENT_WORDS.join('|')})\b(?!\())|(?<operand>\b\w+(?=\())`,
@@ -11,11 +11,11 @@ const CONTROL_FILE = new RegExp(
 );
 const YAML = /(?<comment>(?<!\S)#.*)|(?<statement>^\w+(?=:))|(?<operand>\b\w+(?=:(?:\s|$)))/gm;
 
-type Line = { text: string; kind?: string }[];
+type ColouredLine = { text: string; kind?: string }[];
 
-/** Colour is only an aid to reading: what the rules mean is the compiler's to say. */
-function linesOf(text: string, pattern: RegExp): Line[] {
-  const lines: Line[] = [[]];
+/** Splits the text into lines of coloured pieces. The colouring is approximate: this is not the compiler. */
+function linesOf(text: string, pattern: RegExp): ColouredLine[] {
+  const lines: ColouredLine[] = [[]];
   const add = (piece: string, kind?: string) =>
     piece.split('\n').forEach((part, i) => {
       if (i) lines.push([]);
@@ -38,7 +38,7 @@ export function Source({ file, text, line }: { file: string; text: string; line?
   const box = useRef<HTMLPreElement>(null);
   const lines = useMemo(() => {
     const plain = text.replaceAll('\r\n', '\n').trimEnd();
-    if (plain.split('\n').length > MOST_COLOURED_LINES) return plain;
+    if (plain.split('\n').length > MAX_COLOURED_LINES) return plain;
     return linesOf(plain, /\.ya?ml$/i.test(file) ? YAML : CONTROL_FILE).map((pieces, i) => (
       <div key={i} aria-current={i + 1 === line}>
         {pieces.map(({ text, kind }) => (kind ? <span class={kind}>{text}</span> : text))}

@@ -5,9 +5,9 @@ import { Note } from '../parts/blocks.js';
 import { Relative } from '../parts/marks.js';
 import { LiftButton, subjectOf, termsOf } from '../parts/holds.js';
 import { useSession } from '../session.js';
-import { moment, named, sentence } from '../words.js';
+import { moment, named, sentence } from '../format.js';
 
-/** One thing is said in full. Several fold under a summary, so that they cannot push the page out of sight. */
+/** Shows one item in full, and folds several under a summary so that they cannot push the page out of sight. */
 function Several({ summary, items }: { summary: string; items: ComponentChildren[] }) {
   if (items.length === 1) return <div class="item">{items[0]}</div>;
   return (
@@ -22,12 +22,12 @@ function Several({ summary, items }: { summary: string; items: ComponentChildren
   );
 }
 
-/** All that keeps the daemon from doing what its rules say, on every page, the gravest first. */
+/** Shows whatever keeps the daemon from enforcing its rules, on every page, the most serious first. */
 export function Banners({ heardAt, error }: { heardAt: number; error?: ApiError }) {
   const { status, skewMs } = useSession();
   const { store, subsystems, paused, snoozes, warnings, lastRefresh } = status;
   const down = subsystems.filter(({ up, monitored }) => monitored && !up);
-  const blind = subsystems.filter(({ warnModeBecause }) => warnModeBecause !== undefined);
+  const inWarnMode = subsystems.filter(({ warnModeBecause }) => warnModeBecause !== undefined);
   const names = (some: typeof subsystems) => listed(some.map(({ ssid }) => ssid));
   return (
     <section class="banners" aria-label="Conditions">
@@ -68,11 +68,11 @@ export function Banners({ heardAt, error }: { heardAt: number; error?: ApiError 
           <strong>Warn mode.</strong> Policies only warn, and the audit trail says what they would have done.
         </Note>
       )}
-      {status.mode !== 'WARN' && blind.length > 0 && (
+      {status.mode !== 'WARN' && inWarnMode.length > 0 && (
         <Note tone="warn" icon="eye">
           <Several
-            summary={`${names(blind)} run in warn mode`}
-            items={blind.map(({ ssid, warnModeBecause = '' }) => (
+            summary={`${names(inWarnMode)} run in warn mode`}
+            items={inWarnMode.map(({ ssid, warnModeBecause = '' }) => (
               <span key={ssid}>
                 <strong>{ssid} runs in warn mode.</strong> {sentence(warnModeBecause)}
               </span>

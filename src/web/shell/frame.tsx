@@ -6,15 +6,15 @@ import { useCell } from '../cell.js';
 import { useKeys } from '../keyboard.js';
 import { OverviewPage } from '../overview/page.js';
 import { Empty, Facts, Note } from '../parts/blocks.js';
-import { closeDialog, Dialog, openDialog, Overlays } from '../parts/dialog.js';
+import { CloseFooter, Dialog, openDialog, Overlays } from '../parts/dialog.js';
 import { IconButton } from '../parts/icon.js';
 import { Badge, Dot } from '../parts/marks.js';
 import { PauseButton } from '../parts/holds.js';
-import { go, linkTo, route, type Route } from '../route.js';
+import { go, linkTo, route, type HashRoute } from '../route.js';
 import { RulesPage } from '../rules/page.js';
 import { useSession } from '../session.js';
 import { ThreadsPage } from '../threads/page.js';
-import { named, timeOfDay, ZONE } from '../words.js';
+import { named, timeOfDay, ZONE } from '../format.js';
 import { Banners } from './banners.js';
 import { switchTheme } from './theme.js';
 
@@ -51,15 +51,11 @@ const showKeys = () =>
           keys.split(' ').map((key) => <kbd key={key}>{key}</kbd>),
         ])}
       />
-      <footer>
-        <button type="button" onClick={closeDialog}>
-          Close
-        </button>
-      </footer>
+      <CloseFooter />
     </Dialog>,
   );
 
-function Page({ route }: { route: Route }) {
+function Page({ route }: { route: HashRoute }) {
   const [error] = useErrorBoundary(console.error) as [unknown, unknown];
   const { View } = PAGES.find(({ page }) => page === route.page) ?? {};
   if (error) return <Note tone="bad">This page has failed: {messageOf(error)}. Reload it to try again.</Note>;
@@ -117,7 +113,7 @@ export function Frame({ heardAt, error }: { heardAt: number; error?: ApiError })
       </header>
       <Banners heardAt={heardAt} error={error} />
       <main>
-        <h1 class="unseen">{title}</h1>
+        <h1 class="visually-hidden">{title}</h1>
         <Page key={current.page} route={current} />
       </main>
       <Overlays />

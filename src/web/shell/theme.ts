@@ -1,5 +1,5 @@
 import { Cell } from '../cell.js';
-import { keep, recall } from '../storage.js';
+import { writeStored, readStored } from '../storage.js';
 
 type Theme = 'light' | 'dark';
 
@@ -14,13 +14,13 @@ function show(chosen: string | undefined): void {
   theme.set(shown);
 }
 
-export const applyTheme = (): void => show(recall('localStorage', 'theme'));
+export const applyTheme = (): void => show(readStored('localStorage', 'theme'));
 
 system.addEventListener('change', applyTheme);
 
 /** Switching back to the system's theme means following the system again. */
 export function switchTheme(): void {
   const other = theme.value === 'dark' ? 'light' : 'dark';
-  keep('localStorage', 'theme', other === systemTheme() ? undefined : other);
+  writeStored('localStorage', 'theme', other === systemTheme() ? undefined : other);
   show(other);
 }

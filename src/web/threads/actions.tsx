@@ -4,10 +4,10 @@ import { Confirm, openDialog } from '../parts/dialog.js';
 import { impose, LiftButton, SNOOZE_SPANS } from '../parts/holds.js';
 import { pathTo } from '../route.js';
 import { useMay, useSession } from '../session.js';
-import { amount, moment, named } from '../words.js';
-import { useSighting, type Sighting } from './sighting.js';
+import { amount, moment, named } from '../format.js';
+import { useThreadDetails, type ThreadDetails } from './use-thread-details.js';
 
-const DEEDS = {
+const THREAD_ACTIONS = {
   cancel: {
     verb: 'Cancel',
     effect: 'The thread is ended by the least force that fits it, and its uncommitted work is rolled back.',
@@ -26,23 +26,23 @@ const GONE = {
 };
 
 /** It shows, and acts on, the thread as it was when the dialog opened. The daemon checks the key once more. */
-function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sighting }) {
+function ThreadDialog({ action, target }: { action: keyof typeof THREAD_ACTIONS; target: ThreadDetails }) {
   const { ssid, key, thread, exempt, termination } = target;
   const { token } = thread;
-  const { verb, effect } = DEEDS[deed];
-  const { gone } = useSighting(ssid, token, key);
-  const ends = deed !== 'snooze';
+  const { verb, effect } = THREAD_ACTIONS[action];
+  const { gone } = useThreadDetails(ssid, token, key);
+  const ends = action !== 'snooze';
   return (
     <Confirm
       title={`${verb} thread ${token} on ${ssid}?`}
       verb={`${verb} thread ${token}`}
-      grave={ends}
+      irreversible={ends}
       needsReason={!ends}
       spans={ends ? undefined : SNOOZE_SPANS}
-      barred={gone && GONE[gone]}
+      disabledReason={gone && GONE[gone]}
       act={(answers) =>
         ends
-          ? post(pathTo(['threads', ssid, token, 'actions']), { key, action: deed, ...answers })
+          ? post(pathTo(['threads', ssid, token, 'actions']), { key, action, ...answers })
           : impose({ kind: 'thread', ssid, token, key }, answers)
       }
     >
@@ -61,7 +61,7 @@ function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sigh
           ]}
         />
       </div>
-      {deed === 'cancel' && termination?.action === 'CANCEL' && (
+      {action === 'cancel' && termination?.action === 'CANCEL' && (
         <Note tone="info">
           A cancel is pending since {moment(termination.at)}. It is sent again only if it is overdue.
         </Note>
@@ -71,20 +71,20 @@ function ThreadDialog({ deed, target }: { deed: keyof typeof DEEDS; target: Sigh
   );
 }
 
-export function ThreadActions({ sighting }: { sighting: Sighting }) {
+export function ThreadActions({ details }: { details: ThreadDetails }) {
   const { paused, snoozes } = useSession().status;
   if (!useMay('operator')) return <p class="muted">Cancelling, forcing and snoozing need the operator role.</p>;
-  if (sighting.thread.protected) return <p class="muted">This thread is protected: nothing can be done to it.</p>;
-  const snooze = snoozes.find((it) => it.kind === 'thread' && it.ssid === sighting.ssid && it.key === sighting.key);
-  const button = (deed: keyof typeof DEEDS) => (
+  if (details.thread.protected) return <p class="muted">This thread is protected: nothing can be done to it.</p>;
+  const snooze = snoozes.find((it) => it.kind === 'thread' && it.ssid === details.ssid && it.key === details.key);
+  const button = (action: keyof typeof THREAD_ACTIONS) => (
     <button
       type="button"
-      class={deed === 'snooze' ? '' : 'wary'}
-      disabled={deed !== 'snooze' && !!paused}
-      onClick={() => openDialog(<ThreadDialog deed={deed} target={sighting} />)}
+      class={action === 'snooze' ? '' : 'wary'}
+      disabled={action !== 'snooze' && !!paused}
+      onClick={() => openDialog(<ThreadDialog action={action} target={details} />)}
     >
-      {DEEDS[deed].verb}
-      {deed === 'cancel' && sighting.termination?.action === 'CANCEL' && ' again'}…
+      {THREAD_ACTIONS[action].verb}
+      {action === 'cancel' && details.termination?.action === 'CANCEL' && ' again'}…
     </button>
   );
   return (

@@ -2,21 +2,21 @@ import { counted, formatCount } from '../../text/format.js';
 import { Part } from '../parts/blocks.js';
 import { SLOW_MS, usePolled } from '../polling.js';
 import { pathTo } from '../route.js';
-import { amount, named } from '../words.js';
+import { amount, named } from '../format.js';
 import { linkToThread } from './columns.js';
-import type { Sighting } from './sighting.js';
+import type { ThreadDetails } from './use-thread-details.js';
 
-/** Each name costs a request. */
-const MOST_NAMED = 6;
-const MOST_LINKED = 100;
+/** How many threads are shown with their names. Each costs a request. */
+const MAX_NAMED = 6;
+const MAX_LINKED = 100;
 
-interface Place {
+interface LinkProps {
   ssid: string;
   filters: URLSearchParams;
 }
 
-function Party({ ssid, token, filters }: Place & { token: number }) {
-  const { data, error } = usePolled<Sighting>(pathTo(['threads', ssid, token]), SLOW_MS);
+function LinkedThread({ ssid, token, filters }: LinkProps & { token: number }) {
+  const { data, error } = usePolled<ThreadDetails>(pathTo(['threads', ssid, token]), SLOW_MS);
   const { thread, key, blockers = [] } = error ? {} : (data ?? {});
   return (
     <li>
@@ -29,14 +29,14 @@ function Party({ ssid, token, filters }: Place & { token: number }) {
   );
 }
 
-function Parties({ tokens, label, ssid, filters }: Place & { tokens: number[]; label: string }) {
-  const others = tokens.slice(MOST_NAMED, MOST_LINKED);
+function LinkedThreads({ tokens, label, ssid, filters }: LinkProps & { tokens: number[]; label: string }) {
+  const others = tokens.slice(MAX_NAMED, MAX_LINKED);
   return (
     <>
       <p>{label}</p>
-      <ul class="parties">
-        {tokens.slice(0, MOST_NAMED).map((token) => (
-          <Party key={token} {...{ ssid, token, filters }} />
+      <ul class="linked-threads">
+        {tokens.slice(0, MAX_NAMED).map((token) => (
+          <LinkedThread key={token} {...{ ssid, token, filters }} />
         ))}
       </ul>
       {others.length > 0 && (
@@ -47,22 +47,22 @@ function Parties({ tokens, label, ssid, filters }: Place & { tokens: number[]; l
               {token}
             </a>
           ))}
-          {tokens.length > MOST_LINKED && ` and ${formatCount(tokens.length - MOST_LINKED)} more`}
+          {tokens.length > MAX_LINKED && ` and ${formatCount(tokens.length - MAX_LINKED)} more`}
         </p>
       )}
     </>
   );
 }
 
-export function Blocking({ sighting, filters }: { sighting: Sighting; filters: URLSearchParams }) {
-  const { ssid, blockers, waiters } = sighting;
+export function Blocking({ details, filters }: { details: ThreadDetails; filters: URLSearchParams }) {
+  const { ssid, blockers, waiters } = details;
   if (!blockers.length && !waiters.direct.length) return null;
   const directly = waiters.total > waiters.direct.length ? `, ${formatCount(waiters.direct.length)} directly` : '';
   const holdsUp = `It holds up ${counted(waiters.total, 'thread')}${directly}:`;
   return (
     <Part title="Who blocks whom">
-      {blockers.length > 0 && <Parties label="It waits for:" tokens={blockers} {...{ ssid, filters }} />}
-      {waiters.direct.length > 0 && <Parties label={holdsUp} tokens={waiters.direct} {...{ ssid, filters }} />}
+      {blockers.length > 0 && <LinkedThreads label="It waits for:" tokens={blockers} {...{ ssid, filters }} />}
+      {waiters.direct.length > 0 && <LinkedThreads label={holdsUp} tokens={waiters.direct} {...{ ssid, filters }} />}
     </Part>
   );
 }

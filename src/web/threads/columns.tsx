@@ -4,9 +4,9 @@ import { formatCount } from '../../text/format.js';
 import { ACTIONS, terminates } from '../../thread/actions.js';
 import type { Verdict } from '../../engine/index.js';
 import { Badge, Meter, Relative, toneOf } from '../parts/marks.js';
-import { linkTo, amended, type Query } from '../route.js';
+import { linkTo, withParameters, type Query } from '../route.js';
 import { byDaemonClock, useSession } from '../session.js';
-import { amount, named, UNKNOWN } from '../words.js';
+import { amount, named, UNKNOWN } from '../format.js';
 
 export interface ThreadPage {
   threads: ListedThread[];
@@ -15,7 +15,7 @@ export interface ThreadPage {
 
 /** With the key, the link cannot come to mean a later thread that gets the same token. */
 export const linkToThread = ({ ssid, token, key }: { ssid: string; token: number; key?: string }, query: Query = {}) =>
-  linkTo(['threads', ssid, token], amended(query, { key }));
+  linkTo(['threads', ssid, token], withParameters(query, { key }));
 
 type Next = NonNullable<Verdict['next']>;
 
@@ -26,8 +26,8 @@ export function Due({ ssid, next }: { ssid: string; next: Next }) {
 /** A termination that nothing holds comes before a milder step, and both before one that is held. */
 const urgencyOf = ({ held, action }: Next) => (held !== undefined ? 2 : terminates(action) ? 0 : 1);
 
-/** The one thing to know about what is happening to a thread. */
-export function Standing({ thread }: { thread: ListedThread }) {
+/** Shows the most urgent fact about a thread, as one badge. */
+export function ThreadState({ thread }: { thread: ListedThread }) {
   const { ssid, termination, snoozed, quiescedBy, ladders, exempt, blockedBy } = thread;
   const [next] = ladders
     .flatMap(({ next }) => next ?? [])
@@ -110,5 +110,5 @@ export const THREAD_COLUMNS: ThreadColumn[] = [
     kind: 'name long muted rank-4',
     cell: ({ nearest }) => nearest && <span title={nearest.operand}>{nearest.policyId}</span>,
   },
-  { label: 'State', kind: 'state', cell: (thread) => <Standing thread={thread} /> },
+  { label: 'State', kind: 'state', cell: (thread) => <ThreadState thread={thread} /> },
 ];

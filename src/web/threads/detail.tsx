@@ -3,18 +3,18 @@ import { formatCount, listed, printable } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
-import { Story, useStory } from '../audit/story.js';
+import { Timeline, useTimeline } from '../audit/timeline.js';
 import { Facts, Note, Panel, Part, ReadState } from '../parts/blocks.js';
-import { amount, dateAndTime, moment, named } from '../words.js';
+import { amount, dateAndTime, moment, named } from '../format.js';
 import { ThreadActions } from './actions.js';
 import { Blocking } from './blocking.js';
 import { linkToThread } from './columns.js';
-import { useSighting, type Sighting } from './sighting.js';
+import { useThreadDetails, type ThreadDetails } from './use-thread-details.js';
 import { Verdicts } from './verdicts.js';
 
 const NAMES = fieldsOfKind('text', 'instant', 'connectionType', 'where');
 const COUNTERS = fieldsOfKind('duration', 'level', 'time', 'count');
-const MOST_LOCKS = 50;
+const MAX_LOCKS = 50;
 
 const CAPITALS: Record<string, string> = { db2: 'Db2', io: 'I/O', ziip: 'zIIP', Ziip: 'zIIP' };
 const INITIALS = /^(cpu|srb|sql|uow|ace|asid|lu|id|qmda)$/i;
@@ -55,7 +55,7 @@ function countersOf(thread: Thread): [string, string][] {
 }
 
 /** The rows of this thread alone, and not of an earlier one that had its token. */
-function storyFilters({ ssid, thread }: Sighting): Record<string, string> {
+function timelineFilters({ ssid, thread }: ThreadDetails): Record<string, string> {
   const { token, uniqueness, started, plan, authid, correlation } = thread;
   const identity: Record<string, string | undefined> = uniqueness
     ? { uniqueness_value: uniqueness }
@@ -66,19 +66,19 @@ function storyFilters({ ssid, thread }: Sighting): Record<string, string> {
   return Object.fromEntries(columns.map(([column, value]) => [column, exactly(value)]));
 }
 
-function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; filters: URLSearchParams }) {
-  const { thread, termination, quiescedBy, exempt } = sighting;
+function Body({ details, gone, filters }: { details: ThreadDetails; gone: boolean; filters: URLSearchParams }) {
+  const { thread, termination, quiescedBy, exempt } = details;
   const { plan, authid, jobname, correlation, connectionType, locks = [] } = thread;
   const counters = countersOf(thread);
   const unknowns = unknownsOf(thread);
-  const story = useStory(storyFilters(sighting));
+  const timeline = useTimeline(timelineFilters(details));
   return (
     <>
       <div class="lead">
         <p class="who">
           {[...new Set([plan, authid, jobname, correlation, connectionType])].filter(Boolean).map(named).join(' · ')}
         </p>
-        {!gone && <ThreadActions sighting={sighting} />}
+        {!gone && <ThreadActions details={details} />}
         {!gone && termination && (
           <Note tone="bad" icon="clock">
             <strong>{ACTIONS[termination.action].taken} pending</strong> since {moment(termination.at)}, under{' '}
@@ -98,10 +98,10 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
         )}
       </div>
       <Part title="Policies">
-        <Verdicts sighting={sighting} last={gone} rows={story.data?.rows ?? []} />
+        <Verdicts details={details} last={gone} rows={timeline.data?.rows ?? []} />
       </Part>
-      {!gone && <Blocking sighting={sighting} filters={filters} />}
-      <Story story={story} />
+      {!gone && <Blocking details={details} filters={filters} />}
+      <Timeline timeline={timeline} />
       {counters.length > 0 && (
         <Part title="Counters">
           <div class="columns">
@@ -110,8 +110,8 @@ function Body({ sighting, gone, filters }: { sighting: Sighting; gone: boolean; 
         </Part>
       )}
       {locks.length > 0 && (
-        <Part title={locks.length > MOST_LOCKS ? `Locks: ${MOST_LOCKS} of ${formatCount(locks.length)}` : 'Locks'}>
-          {locks.slice(0, MOST_LOCKS).map(({ database, space, table, mode, duration }, i) => (
+        <Part title={locks.length > MAX_LOCKS ? `Locks: ${MAX_LOCKS} of ${formatCount(locks.length)}` : 'Locks'}>
+          {locks.slice(0, MAX_LOCKS).map(({ database, space, table, mode, duration }, i) => (
             <p key={i}>
               {named([database, space, table].filter(Boolean).join(' · '))}{' '}
               <span class="muted">{named([mode, duration].filter(Boolean).join(', '))}</span>
@@ -135,7 +135,7 @@ interface DetailProps {
 }
 
 export function ThreadDetail({ ssid, token, wantedKey, filters, onClose }: DetailProps) {
-  const followed = useSighting(ssid, token, wantedKey);
+  const followed = useThreadDetails(ssid, token, wantedKey);
   const { data, gone, at, successor } = followed;
   return (
     <Panel title={`Thread ${named(token)} on ${named(ssid)}`} onClose={onClose}>
@@ -154,7 +154,7 @@ export function ThreadDetail({ ssid, token, wantedKey, filters, onClose }: Detai
       ) : (
         <ReadState polled={followed} what="the thread" />
       )}
-      {data && <Body sighting={data} gone={!!gone} filters={filters} />}
+      {data && <Body details={data} gone={!!gone} filters={filters} />}
     </Panel>
   );
 }

@@ -28,7 +28,7 @@ interface ListProps {
 
 const identityOf = ({ ssid, key }: ListedThread) => `${ssid}/${key}`;
 
-/** Drawn once for each sighting, so that a scroll costs only the rows that come into view. */
+/** A row's cells, memoised so that a scroll renders only the rows that come into view. */
 function Cells({ thread }: { thread: ListedThread }) {
   const draw = () =>
     THREAD_COLUMNS.map(({ label, kind, cell }) => (
@@ -39,7 +39,7 @@ function Cells({ thread }: { thread: ListedThread }) {
   return useMemo(() => <>{draw()}</>, [thread]);
 }
 
-/** Only the rows in view are in the document, and only those near them in the browser at all. */
+/** A virtual list: only the rows in view are rendered, and only those near them are fetched. */
 export function ThreadList({ page, search, order, isOpen, onOpen, onSort, onOffset, children }: ListProps) {
   const { threads = [], total = 0, offset = 0 } = page ?? {};
   const grid = useRef<HTMLDivElement>(null);

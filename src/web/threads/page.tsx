@@ -6,32 +6,32 @@ import { Empty, Note, ReadState } from '../parts/blocks.js';
 import { choicesOf, Segments, Select, TextFilter } from '../parts/fields.js';
 import { Badge } from '../parts/marks.js';
 import { LIVE_MS, usePolled } from '../polling.js';
-import { amended, go, linkTo, pathTo, type Route } from '../route.js';
+import { withParameters, go, linkTo, pathTo, type HashRoute } from '../route.js';
 import { useSession } from '../session.js';
-import { moment } from '../words.js';
+import { moment } from '../format.js';
 import { linkToThread, type ThreadPage } from './columns.js';
 import { ThreadDetail } from './detail.js';
 import { ThreadList, WINDOW_ROWS } from './list.js';
 
-const USUAL_ORDER = '-nearest';
+const DEFAULT_ORDER = '-nearest';
 
 async function loadPage(path: string, signal: AbortSignal) {
   const offset = Number(new URLSearchParams(path.split('?')[1]).get('offset'));
   return { ...(await get<ThreadPage>(path, signal)), offset };
 }
 
-export function ThreadsPage({ parts, query }: Route) {
+export function ThreadsPage({ parts, query }: HashRoute) {
   const { subsystems } = useSession().status;
-  const filters = amended(query, { key: undefined });
+  const filters = withParameters(query, { key: undefined });
   const search = filters.toString();
   const [place, setPlace] = useState({ search, offset: 0 });
   const [frozen, setFrozen] = useState(false);
   const offset = place.search === search ? place.offset : 0;
-  const path = pathTo(['threads'], amended(filters, { offset, limit: WINDOW_ROWS }));
+  const path = pathTo(['threads'], withParameters(filters, { offset, limit: WINDOW_ROWS }));
   const polled = usePolled(path, frozen ? undefined : LIVE_MS, loadPage);
 
   const set = (name: string) => (value: string) =>
-    go(linkTo(['threads', ...parts], amended(query, { [name]: value })), { replace: true });
+    go(linkTo(['threads', ...parts], withParameters(query, { [name]: value })), { replace: true });
   const bound = (name: string) => ({ value: query.get(name) ?? '', onChange: set(name) });
   const filtered = [...filters.keys()].some((name) => name !== 'order');
   const elsewhere = query.has('ssid') ? [] : subsystems.filter(({ local }) => !local);
@@ -69,7 +69,7 @@ export function ThreadsPage({ parts, query }: Route) {
           <Note tone="info" icon="eye">
             Another replica watches these, so their threads are listed apart:
             {elsewhere.map(({ ssid }) => (
-              <a key={ssid} class="spaced" href={linkTo(['threads'], amended(filters, { ssid }))}>
+              <a key={ssid} class="spaced" href={linkTo(['threads'], withParameters(filters, { ssid }))}>
                 {ssid}
               </a>
             ))}
@@ -79,7 +79,7 @@ export function ThreadsPage({ parts, query }: Route) {
         <ThreadList
           page={polled.data}
           search={search}
-          order={query.get('order') ?? USUAL_ORDER}
+          order={query.get('order') ?? DEFAULT_ORDER}
           isOpen={(thread) => thread.ssid === ssid && thread.key === key}
           onOpen={(thread) => go(linkToThread(thread, filters))}
           onSort={set('order')}

@@ -3,14 +3,14 @@ import type { ViewedRow } from '../../store/audit/columns.js';
 import { counted, formatAmount } from '../../text/format.js';
 import { ACTIONS, isHarsher, type Action } from '../../thread/actions.js';
 import { Icon } from '../parts/icon.js';
-import { actionOf, Badge, Meter, toneOf, type Tone } from '../parts/marks.js';
+import { actionOf, Badge, Meter, toneOf, type StatusTone } from '../parts/marks.js';
 import { linkTo } from '../route.js';
-import { amount, sentence } from '../words.js';
+import { amount, sentence } from '../format.js';
 import { Due } from './columns.js';
-import type { Sighting } from './sighting.js';
+import type { ThreadDetails } from './use-thread-details.js';
 
 /** In the order shown. */
-const VERDICTS: Record<Verdict['verdict'], [string, Tone]> = {
+const VERDICTS: Record<Verdict['verdict'], [string, StatusTone]> = {
   violated: ['Violated', 'bad'],
   within: ['Within limits', 'good'],
   spared: ['Spared', 'held'],
@@ -42,14 +42,14 @@ function ReadingLine({ reading }: { reading: Reading }) {
 }
 
 interface VerdictsProps {
-  sighting: Sighting;
+  details: ThreadDetails;
   /** The thread has gone, so nothing comes next. */
   last: boolean;
   /** Its audit rows, which say what steps have been taken. */
   rows: ViewedRow[];
 }
 
-function Ladder({ verdict, sighting: { ssid }, last, rows }: VerdictsProps & { verdict: Verdict }) {
+function Ladder({ verdict, details: { ssid }, last, rows }: VerdictsProps & { verdict: Verdict }) {
   const { policyId, ladder, warnings } = verdict;
   const next = last ? undefined : verdict.next;
   const taken = rows
@@ -106,10 +106,10 @@ const PolicyLink = ({ policyId }: Verdict) => (
 const remarksOf = ({ why, readings }: Verdict) =>
   why.split('; ').filter((remark) => !readings.some(({ operand }) => remark.startsWith(operand)));
 
-const MOST_MISSED = 200;
+const MAX_MISSED = 200;
 
-export function Verdicts({ sighting, last, rows }: VerdictsProps) {
-  const { policies } = sighting;
+export function Verdicts({ details, last, rows }: VerdictsProps) {
+  const { policies } = details;
   const order = Object.keys(VERDICTS);
   const missed = policies.filter(({ verdict }) => verdict === 'missed');
   const selecting = policies
@@ -119,10 +119,11 @@ export function Verdicts({ sighting, last, rows }: VerdictsProps) {
     <>
       {!selecting.length && <p class="muted">No policy selects this thread.</p>}
       {selecting.map((verdict) => {
-        const blind = verdict.verdict === 'within' && verdict.readings.every(({ observed }) => observed === undefined);
-        const [words, tone] = blind ? (['Not measured', 'plain'] as const) : VERDICTS[verdict.verdict];
+        const unmeasured =
+          verdict.verdict === 'within' && verdict.readings.every(({ observed }) => observed === undefined);
+        const [words, tone] = unmeasured ? (['Not measured', 'plain'] as const) : VERDICTS[verdict.verdict];
         const remarks = remarksOf(verdict).join('; ');
-        const climbing = verdict.verdict === 'violated' || verdict.warnings.given > 0 || verdict.next !== undefined;
+        const onLadder = verdict.verdict === 'violated' || verdict.warnings.given > 0 || verdict.next !== undefined;
         return (
           <article key={verdict.policyId} class="verdict" aria-label={verdict.policyId}>
             <header>
@@ -133,19 +134,19 @@ export function Verdicts({ sighting, last, rows }: VerdictsProps) {
               <ReadingLine key={i} reading={reading} />
             ))}
             {remarks && <p class="muted">{sentence(remarks)}</p>}
-            {climbing && <Ladder {...{ verdict, sighting, last, rows }} />}
+            {onLadder && <Ladder {...{ verdict, details, last, rows }} />}
           </article>
         );
       })}
       {missed.length > 0 && (
         <details class="missed">
           <summary>{counted(missed.length, 'policy does', 'policies do')} not select it</summary>
-          {missed.slice(0, MOST_MISSED).map((verdict) => (
+          {missed.slice(0, MAX_MISSED).map((verdict) => (
             <p key={verdict.policyId}>
               <PolicyLink {...verdict} /> <span class="muted">{sentence(verdict.why)}</span>
             </p>
           ))}
-          {missed.length > MOST_MISSED && <p class="muted">These are the first {MOST_MISSED}.</p>}
+          {missed.length > MAX_MISSED && <p class="muted">These are the first {MAX_MISSED}.</p>}
         </details>
       )}
     </>

@@ -4,10 +4,10 @@ import { MEASURES, type Measure } from '../thread/measures.js';
 /** Stands for a value that is unknown, which is never the same as zero. */
 export const UNKNOWN = '–';
 
-/** A name that a client chose, unable to reverse the text around it. */
+/** Shows a name that a Db2 client chose, with control and text-direction characters escaped. */
 export const named = (text: string | null | undefined): string => (text ? printable(text) : UNKNOWN);
 
-/** The daemon's messages start in lower case and have no full stop. */
+/** Turns one of the daemon's messages into a sentence, with a capital and a full stop. */
 export const sentence = (text: string): string =>
   printable(text.charAt(0).toUpperCase() + text.slice(1)) + (/[.?]$/.test(text) ? '' : '.');
 

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import t from 'tap';
-import { Intake } from '../../src/http/intake.js';
+import { SnapshotQueue } from '../../src/http/snapshot-queue.js';
 
 /** A body whose reading and whose use each end when the test says so. */
-function offer(intake, events, name, bytes) {
+function offer(queue, events, name, bytes) {
   const body = {};
   const step = (what) => () => {
     events.push(`${what} ${name}`);
@@ -12,13 +12,13 @@ function offer(intake, events, name, bytes) {
       body.fail = () => (reject(new Error(name)), setImmediate());
     });
   };
-  body.outcome = intake.take(bytes, step('read'), step('use')).catch((error) => `${error.message} failed`);
+  body.outcome = queue.take(bytes, step('read'), step('use')).catch((error) => `${error.message} failed`);
   return body;
 }
 
 async function offering(room, sizes) {
-  const [intake, events] = [new Intake(room), []];
-  const bodies = Object.entries(sizes).map(([name, bytes]) => offer(intake, events, name, bytes));
+  const [queue, events] = [new SnapshotQueue(room), []];
+  const bodies = Object.entries(sizes).map(([name, bytes]) => offer(queue, events, name, bytes));
   await setImmediate();
   return [events, ...bodies];
 }
@@ -41,7 +41,7 @@ t.test('a body that does not fit waits for room, and one larger than all the roo
   t.equal(events.at(-1), 'read huge');
 });
 
-t.test('a failure in reading or in use frees the line and the room', async (t) => {
+t.test('a failure in reading or in use releases the mutex and its bytes', async (t) => {
   const [events, a, b] = await offering(100, { a: 100, b: 100, c: 100 });
   await a.fail();
   await b.finish();

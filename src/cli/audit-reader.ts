@@ -4,20 +4,20 @@ import type { Verification } from '../store/audit/verify.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import { callDaemon, type ClientFlags } from './client.js';
 
-export type Search = Record<string, string[]>;
+export type AuditSearch = Record<string, string[]>;
 
-export type TrailFlags = { store?: string; config?: string } & ClientFlags;
+export type AuditReaderFlags = { store?: string; config?: string } & ClientFlags;
 
 /** The audit trail, whether a daemon serves it or it is read from a store. */
-export interface Trail {
-  page(parameters: Search): Promise<AuditPage>;
-  export(parameters: Search, format: ExportFormat): AsyncIterable<string | Uint8Array>;
+export interface AuditReader {
+  page(parameters: AuditSearch): Promise<AuditPage>;
+  export(parameters: AuditSearch, format: ExportFormat): AsyncIterable<string | Uint8Array>;
   verify(): Promise<Verification>;
   close(): Promise<void>;
 }
 
-function servedTrail(flags: TrailFlags): Trail {
-  const get = (path: string, parameters: Search = {}) => {
+function daemonReader(flags: AuditReaderFlags): AuditReader {
+  const get = (path: string, parameters: AuditSearch = {}) => {
     const pairs = Object.entries(parameters).flatMap(([name, values]) =>
       values.map((it): [string, string] => [name, it]),
     );
@@ -34,7 +34,7 @@ function servedTrail(flags: TrailFlags): Trail {
   };
 }
 
-async function storedTrail(location: string): Promise<Trail> {
+async function storeReader(location: string): Promise<AuditReader> {
   const { openStore } = await import('../store/open.js');
   const { exportAudit } = await import('../store/audit/export.js');
   const { verifyAudit } = await import('../store/audit/verify.js');
@@ -48,18 +48,21 @@ async function storedTrail(location: string): Promise<Trail> {
   };
 }
 
-async function openTrail(flags: TrailFlags): Promise<Trail> {
-  if (flags.store !== undefined) return storedTrail(flags.store);
-  if (flags.config === undefined) return servedTrail(flags);
+async function openReader(flags: AuditReaderFlags): Promise<AuditReader> {
+  if (flags.store !== undefined) return storeReader(flags.store);
+  if (flags.config === undefined) return daemonReader(flags);
   const { loadStoreLocation } = await import('../config/config.js');
-  return storedTrail(loadStoreLocation(flags.config));
+  return storeReader(loadStoreLocation(flags.config));
 }
 
-/** A store that is down or damaged, or a daemon that stops halfway, is told of in one line. */
-export async function withTrail(flags: TrailFlags, use: (trail: Trail) => Promise<void>): Promise<void> {
+/** Opens a reader, uses it and closes it. Any failure becomes a one-line InputError. */
+export async function withAuditReader(
+  flags: AuditReaderFlags,
+  use: (reader: AuditReader) => Promise<void>,
+): Promise<void> {
   try {
-    const trail = await openTrail(flags);
-    await use(trail).finally(() => trail.close());
+    const reader = await openReader(flags);
+    await use(reader).finally(() => reader.close());
   } catch (error) {
     if (error instanceof InputError) throw error;
     throw new InputError(`could not read the audit trail: ${messageOf(error)}`, { cause: error });

@@ -1,8 +1,8 @@
 import { RequestError } from '../daemon/request-error.js';
 import { InputError, messageOf } from '../text/input-error.js';
 
-/** A read that fails, perhaps for being slow, says nothing about commits: it must not stop enforcement. */
-export async function reading<Result>(read: Promise<Result>): Promise<Result> {
+/** Turns a failed read into a 503. It does not mark the store as down: a slow query must not stop enforcement. */
+export async function readFromStore<Result>(read: Promise<Result>): Promise<Result> {
   try {
     return await read;
   } catch (error) {

@@ -5,12 +5,12 @@ import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { pathTo } from '../route.js';
 import { useSession } from '../session.js';
 
-export interface Sighting extends Explanation {
+export interface ThreadDetails extends Explanation {
   blockers: number[];
   waiters: { direct: number[]; total: number };
 }
 
-export interface Followed extends Polled<Sighting> {
+export interface FollowedThread extends Polled<ThreadDetails> {
   /** `reused`: it has ended, and its token is another thread's. */
   gone?: 'ended' | 'reused';
   /** That other thread's key. */
@@ -18,10 +18,10 @@ export interface Followed extends Polled<Sighting> {
 }
 
 /** Follows one thread: the one with this key, or else the first that is seen with the token. `data` is never another's. */
-export function useSighting(ssid: string, token: string | number, key: string | undefined): Followed {
-  const { data, error, at } = usePolled<Sighting>(pathTo(['threads', ssid, token]), LIVE_MS);
+export function useThreadDetails(ssid: string, token: string | number, key: string | undefined): FollowedThread {
+  const { data, error, at } = usePolled<ThreadDetails>(pathTo(['threads', ssid, token]), LIVE_MS);
   const subsystem = useSession().status.subsystems.find((it) => it.ssid === ssid);
-  const last = useRef<Polled<Sighting>>({});
+  const last = useRef<Polled<ThreadDetails>>({});
   const isOurs = data?.key === (key ?? last.current.data?.key ?? data?.key);
   if (data && isOurs) last.current = { data, at };
   if (error?.status === 404) {

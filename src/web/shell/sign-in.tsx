@@ -6,11 +6,11 @@ import { useCell } from '../cell.js';
 import { Note, ReadState } from '../parts/blocks.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { loadStatus, SessionContext } from '../session.js';
-import { sentence } from '../words.js';
+import { sentence } from '../format.js';
 import { Brand, Frame } from './frame.js';
 
-const Doorstep = ({ children }: { children: ComponentChildren }) => (
-  <main class="doorstep">
+const CenteredCard = ({ children }: { children: ComponentChildren }) => (
+  <main class="centered">
     <div class="card">
       <Brand />
       {children}
@@ -18,7 +18,7 @@ const Doorstep = ({ children }: { children: ComponentChildren }) => (
   </main>
 );
 
-/** What a header can carry. */
+/** The characters that an HTTP header can carry. */
 const TOKEN = /^[!-~]+$/;
 
 function SignIn() {
@@ -38,7 +38,7 @@ function SignIn() {
     );
   };
   return (
-    <Doorstep>
+    <CenteredCard>
       <form onSubmit={onSubmit}>
         <h1>Sign in</h1>
         <p class="muted">Use a viewer, operator or admin token from the daemon’s configuration.</p>
@@ -60,7 +60,7 @@ function SignIn() {
         {fault && <Note tone="bad">{sentence(fault)}</Note>}
         <button class="primary">Sign in</button>
       </form>
-    </Doorstep>
+    </CenteredCard>
   );
 }
 
@@ -68,7 +68,7 @@ function focusOnce(input: HTMLInputElement | null): void {
   input?.focus();
 }
 
-function Admitted({ caller }: { caller: Caller }) {
+function SignedIn({ caller }: { caller: Caller }) {
   const polled = usePolled('/status', LIVE_MS, loadStatus);
   const { data, error, at = 0 } = polled;
   if (error?.status === 401) return <SignIn />;
@@ -83,17 +83,17 @@ function Admitted({ caller }: { caller: Caller }) {
 
 function Waiting({ polled }: { polled: Polled<unknown> }) {
   return polled.error ? (
-    <Doorstep>
+    <CenteredCard>
       <ReadState polled={polled} what="the daemon’s status" />
-    </Doorstep>
+    </CenteredCard>
   ) : null;
 }
 
 function Identify() {
   const polled = usePolled<Caller>('/whoami');
-  if (polled.data) return <Admitted caller={polled.data} />;
+  if (polled.data) return <SignedIn caller={polled.data} />;
   return polled.error?.status === 401 ? <SignIn /> : <Waiting polled={polled} />;
 }
 
-/** Nothing that was read under one token outlives it. */
+/** The root component. It is remounted when the token changes, which drops all that was read with the old one. */
 export const Gate = () => <Identify key={useCell(credential).token} />;

@@ -3,35 +3,35 @@ import { Part, ReadState } from '../parts/blocks.js';
 import { Dot, toneOfRow } from '../parts/marks.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { linkTo, pathTo, type Query } from '../route.js';
-import { moment, named } from '../words.js';
+import { moment, named } from '../format.js';
 import { cellOf } from './cells.js';
 
-const MOST_ROWS = 50;
+const MAX_ROWS = 50;
 
-export interface StoryRows extends Polled<AuditPage> {
+export interface TimelineRows extends Polled<AuditPage> {
   filters: Record<string, string>;
 }
 
-export function useStory(filters: Record<string, string>): StoryRows {
-  const path = pathTo(['audit'], { ...filters, view: 'AUDIT', limit: MOST_ROWS });
+export function useTimeline(filters: Record<string, string>): TimelineRows {
+  const path = pathTo(['audit'], { ...filters, view: 'AUDIT', limit: MAX_ROWS });
   return { ...usePolled<AuditPage>(path, LIVE_MS), filters };
 }
 
-interface StoryProps {
-  story: StoryRows;
+interface TimelineProps {
+  timeline: TimelineRows;
   /** The row on show, and the query of the list beside it. */
   current?: number;
   query?: Query;
 }
 
 /** All that was done to one thread, oldest first. */
-export function Story({ story, current, query }: StoryProps) {
-  const { rows, next } = story.data ?? {};
+export function Timeline({ timeline, current, query }: TimelineProps) {
+  const { rows, next } = timeline.data ?? {};
   return (
     <Part title="Timeline">
-      <ReadState polled={story} what="the timeline" />
+      <ReadState polled={timeline} what="the timeline" />
       {rows?.length === 0 && <p class="muted">Nothing has been done to this thread.</p>}
-      {next && <p class="muted">These are the latest {MOST_ROWS} rows.</p>}
+      {next && <p class="muted">These are the latest {MAX_ROWS} rows.</p>}
       <ol class="timeline">
         {rows?.toReversed().map((row) => (
           <li key={row.id} aria-current={row.id === current}>
@@ -53,7 +53,7 @@ export function Story({ story, current, query }: StoryProps) {
           </li>
         ))}
       </ol>
-      {!!rows?.length && <a href={linkTo(['audit'], story.filters)}>List this thread’s rows</a>}
+      {!!rows?.length && <a href={linkTo(['audit'], timeline.filters)}>List this thread’s rows</a>}
     </Part>
   );
 }
