@@ -64,7 +64,7 @@ async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   const { Backtest } = await import('../workbench/replay/backtest.js');
   checkOneReader([flags.policy, flags.against, ...paths]);
   const { json, whatIf, against } = flags;
-  const options = { mode: modeOf(flags), whatIf, forgetful: json && !whatIf && against === undefined };
+  const options = { mode: modeOf(flags), whatIf, skipHits: json && !whatIf && against === undefined };
   const fresh = new Backtest(await loadPolicy(flags.policy), options);
   const old = against === undefined ? undefined : new Backtest(await loadPolicy(against), options);
   const printer = await printerOf(flags, fresh);

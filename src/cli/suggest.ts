@@ -26,7 +26,8 @@ async function runSuggest(paths: string[], flags: SuggestFlags): Promise<void> {
   const sampler = new UsageSampler(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
   const bar = new ProgressBar(process.stderr);
   try {
-    for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags)))) sampler.see(snapshot);
+    for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags))))
+      sampler.addSnapshot(snapshot);
   } finally {
     bar.clear();
   }

@@ -1,19 +1,14 @@
 import type { CompiledCriteria } from './link/criteria.js';
-import { digestOf } from './fingerprint.js';
+import { criteriaInput } from './fingerprint.js';
 import type { Criteria, Monitor, Ruleset } from './ruleset.js';
 
-/** By a statement's name, a text that changes with what it does, and not with how or where it is written. */
+/** Statement names, each with a text that changes only when its effect does. A refresh compares them to list changes. */
 export type Meanings = Map<string, string>;
 
 const textOf = (value: unknown) =>
   JSON.stringify(value, (_, part: unknown) => (part instanceof Set ? [...(part as Set<string>)].sort() : part));
 
-/** A GROUPID counts by its members, and a time window together with its zone. */
-function criteriaOf(criteria: Criteria, { timezone }: Monitor): unknown {
-  const { subsystems, selectors, window } = criteria as CompiledCriteria;
-  const selected = selectors.map((selector) => selector.subject + digestOf(selector)).sort();
-  return [subsystems && digestOf(subsystems), selected, window && [window, timezone]];
-}
+const criteriaOf = (criteria: Criteria, { timezone }: Monitor) => criteriaInput(criteria as CompiledCriteria, timezone);
 
 /** Statements that share a name, as NO_ACTION and EXIT may, count together. */
 function byName(statements: readonly (readonly [name: string, meaning: unknown])[]): Meanings {

@@ -1,6 +1,6 @@
 import type { Diagnostic, Severity } from './diagnostic.js';
 
-/** The index of the last of some rising numbers that is not above `value`. */
+/** Binary search: the index of the last number that is not above `value`. */
 export function lastAtMost(rising: readonly number[], value: number): number {
   let low = 0;
   for (let high = rising.length - 1; low < high;) {
@@ -49,8 +49,8 @@ export const lineOf = ({ source, offset }: Place): number => source.lineAt(offse
 /** The user's own text, short enough for a message. */
 export const excerpt = (text: string): string => (text.length > 70 ? `${text.slice(0, 67)}...` : text);
 
-/** Of each severity. A file with more errors is not a policy, and reading it stops. */
-export const MAX_DIAGNOSTICS = 1000;
+/** For each severity. Past this many errors, reading stops. */
+const MAX_DIAGNOSTICS = 1000;
 const SHOWN_COLUMNS = 240;
 
 /** Collects the diagnostics of one run. */

@@ -90,7 +90,7 @@ export interface Exclude extends Criteria {
 }
 
 export interface NoAction extends Criteria {
-  /** With ANY spelt out, DUMP beside CANCEL, and RESUME beside QUIESCE. */
+  /** Expanded: ANY is every action, CANCEL includes DUMP, and QUIESCE includes RESUME. */
   suppressed: ReadonlySet<Action>;
 }
 
@@ -112,6 +112,7 @@ export interface Threshold {
   pool?: number;
 }
 
+/** A LIMIT statement. A property that changes what it does also belongs in fingerprint.ts. */
 export interface Limit extends Criteria {
   id: string;
   /**

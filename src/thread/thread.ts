@@ -30,7 +30,7 @@ export function threadKey(thread: Thread): string {
 
 const agree = (a: string | undefined, b: string | undefined) => a === undefined || b === undefined || a === b;
 
-/** Nothing that both sightings carry tells them apart. */
+/** Whether two rows may be the same thread: no identifying field that both have differs. */
 export function mayBeSameThread(a: Thread, b: Thread): boolean {
   if (a.token !== b.token) return false;
   if (a.uniqueness && b.uniqueness) return a.uniqueness === b.uniqueness;
@@ -38,7 +38,7 @@ export function mayBeSameThread(a: Thread, b: Thread): boolean {
   return agree(a.authid, b.authid) && agree(a.plan, b.plan) && agree(a.correlation, b.correlation);
 }
 
-/** The sightings agree, and on the same kind of evidence. This is what a source confirms before it acts. */
+/** Like `mayBeSameThread`, but both rows must have the same kind of identifier. A source checks this before it acts. */
 export function isSameThread(a: Thread, b: Thread): boolean {
   return !a.uniqueness === !b.uniqueness && (!!a.uniqueness || !a.started === !b.started) && mayBeSameThread(a, b);
 }

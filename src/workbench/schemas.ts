@@ -1,9 +1,7 @@
 import { configSchema } from '../config/schema.js';
-import { policySchema } from '../policy/syntax/yaml-schema.js';
+import { policySchema, type JsonSchema } from '../policy/syntax/yaml-schema.js';
 import { isRecord } from '../thread/parse/field-values.js';
 import { TestFile } from './policy-test/schema.js';
-
-type JsonSchema = Record<string, unknown>;
 
 const DRAFT = 'http://json-schema.org/draft-07/schema#';
 const VARIABLE = { type: 'string', pattern: '\\$\\{([A-Za-z_]\\w*|file:[^}]+)\\}' };
@@ -24,11 +22,11 @@ function withScalars(schema: JsonSchema, rewrite: (scalar: JsonSchema) => JsonSc
   return Object.fromEntries(entries);
 }
 
-/** An editor sees a number in `at: 0` or `ssid: 1234`, where we read the text as it is written. */
+/** Lets free text be a number too: an editor sees one in `at: 0` or `ssid: 1234`, which we read as text. */
 const asWritten = (scalar: JsonSchema): JsonSchema =>
   scalar.type === 'string' && !scalar.enum && !scalar.pattern ? { ...scalar, type: ['string', 'number'] } : scalar;
 
-/** An editor sees `${NAME}` where we see what it stands for. */
+/** Lets a value be `${NAME}` too, since an editor sees the file before variables are expanded. */
 function orVariable(scalar: JsonSchema): JsonSchema {
   const { description, default: usual, ...rest } = scalar;
   const isFreeText = scalar.type === 'string' && !scalar.enum && !scalar.pattern;

@@ -13,7 +13,7 @@ export interface PolicyInput {
   bytes: Uint8Array | string;
 }
 
-/** Everything in the rules but where it is written. */
+/** The rules as JSON texts without line numbers, for comparison. */
 function* meaningOf({
   monitor,
   limits,

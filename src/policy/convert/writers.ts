@@ -55,7 +55,7 @@ const CONTROL_FILE: Style = {
   trailingComment: blockComment,
 };
 
-/** Plain only where every YAML version reads the same text back. */
+/** A YAML scalar, quoted unless every YAML version reads it back unchanged. */
 function scalar(text: string): string {
   const plain = /^([A-Za-z_][\w%.@$/-]*|0|[1-9]\d{0,14}|\d+m?[hms])$/.test(text);
   return plain && !/^(y|n|yes|no|on|off|true|false|null)$/i.test(text) ? text : JSON.stringify(text);

@@ -9,7 +9,7 @@ import { trimmed, ValueError, type Piece } from '../values/value-syntax.js';
 export class Clause {
   /** By canonical name, as written. The value is undefined where a fault has been reported. */
   readonly given = new Map<string, { value: unknown; operand: Operand }>();
-  /** Something in it could not be read, so advice about the rest might be wrong. */
+  /** An operand had an error. Warnings about the statement are then skipped, since they might be wrong. */
   faulty = false;
 
   constructor(
@@ -25,7 +25,7 @@ export class Clause {
     return this.given.has(name);
   }
 
-  /** Of the operand, or of the statement when it has none such. */
+  /** The operand's place, or the statement's if the operand is not given. */
   placeOf(name: string): Place {
     return this.given.get(name)?.operand.place ?? this.place;
   }
@@ -83,7 +83,7 @@ export class Clause {
 
 function hintFor(name: string, word: StatementWord): string {
   const known = [...OPERANDS].filter(([, { on }]) => on.includes(word)).map(([candidate]) => candidate);
-  // A measure in a scope that lacks it is no misspelling, and the nearest name may mean the opposite.
+  // For a known measure in the wrong scope, lists its scopes: the nearest name may mean the opposite (IMIN for IMAX).
   const measure = /^(?:MAX|UOW|IMAX|IMIN|IDLE|MIN)(_\w+)$/.exec(name)?.[1];
   const scoped = known.filter(
     (candidate) => measure !== undefined && candidate.slice(candidate.indexOf('_')) === measure,

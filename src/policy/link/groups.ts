@@ -1,7 +1,7 @@
 import { compileMask } from '../../text/mask.js';
 import { unpadded } from '../../thread/names.js';
 import type { Clause } from './clause.js';
-import { digestOf, sha256 } from '../fingerprint.js';
+import { digestOfGroups, subjectOf } from '../fingerprint.js';
 import { anyMask, isLiteral, maskListText, type MaskList } from '../values/mask-list.js';
 import { NameTable } from './names.js';
 import { excerpt, type Place, type Reporter } from '../report.js';
@@ -13,7 +13,7 @@ interface AuthidGroup extends MaskList {
 }
 
 /** How often, in one file, a GROUPID mask may be compared with a group's name. */
-export const MAX_GROUP_COMPARISONS = 5_000_000;
+const MAX_GROUP_COMPARISONS = 5_000_000;
 /** Up to this many members, a GROUPID is indexed and compared like the AUTHID list that it stands for. */
 const MAX_INLINED_MEMBERS = 64;
 
@@ -54,8 +54,8 @@ export class Groups {
     const selector: CompiledSelector = {
       text,
       negated,
-      subject: small ? 'AUTHID folded' : 'GROUPID',
-      masks: small ? members.masks : [sha256(groups.map(digestOf).sort().join())],
+      subject: small ? subjectOf('AUTHID', true) : subjectOf('GROUPID'),
+      masks: small ? members.masks : [digestOfGroups(groups)],
       fields: ['authid'],
       anchor: small ? anchorOn('authid', members) : undefined,
       matches({ authid }) {

@@ -11,7 +11,7 @@ type NamedCriteria = CompiledCriteria & { id: string };
 /** Every LIMIT is compared with every EXCLUDE, so the search stops after this much work. */
 const MAX_STEPS = 20_000_000;
 
-/** Windows change only at midnight and at their own ends, so those instants decide. */
+/** Tests only midnight and the windows' ends, since neither opens or closes at any other time. */
 function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean {
   const instants = [0, outer.start, outer.end, inner?.start ?? 0, inner?.end ?? 0].filter((at) => at < DAY_SECONDS);
   return EVERY_DAY.every((day) =>
@@ -19,13 +19,13 @@ function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean
   );
 }
 
-/** Connection type TSO takes in both of its kinds. */
+/** CONNECTION_TYPE(TSO) includes TSOFORE and TSOBATCH. */
 const widened = (list: MaskList & { subject: string }): MaskList =>
   list.subject === 'CONNECTION_TYPE' && !list.negated && list.masks.includes('TSO')
     ? { negated: false, masks: [...list.masks, 'TSOFORE', 'TSOBATCH'] }
     : list;
 
-/** Proves that one statement selects all that another does. What it cannot prove, it denies. */
+/** Checks whether an EXCLUDE selects every thread that a LIMIT does. In doubt, the answer is no. */
 class CoverageCheck {
   steps = 0;
   private readonly matchers = new Map<string, (value: string) => boolean>();
@@ -60,12 +60,13 @@ class CoverageCheck {
     if (wide === narrow) return true;
     let matches = this.matchers.get(wide);
     if (!matches) this.matchers.set(wide, (matches = compileMask(wide)));
-    // Read as a value, the narrow mask's wild cards can only be taken by wild cards; but _ must not take a %.
+    // Matches the narrow mask as if it were a value. That is exact unless a _ (one character) could match a % (any).
     if (!wide.includes('_') || !narrow.includes('%')) return matches(narrow);
     return wide.endsWith('%') && matches(narrow.slice(0, narrow.indexOf('%')));
   }
 }
 
+/** Warns of each LIMIT that never fires because an EXCLUDE spares all its threads. */
 export function checkHiddenLimits(
   limits: readonly [NamedCriteria, Place][],
   excludes: readonly NamedCriteria[],

@@ -3,7 +3,7 @@ import { terminates } from '../../thread/actions.js';
 import { MEASURES } from '../../thread/measures.js';
 import type { Clause } from './clause.js';
 import type { CompiledCriteria } from './criteria.js';
-import { digestOf, fingerprintOf } from '../fingerprint.js';
+import { fingerprintOf } from '../fingerprint.js';
 import { THRESHOLDS } from '../operands.js';
 import type { Reporter } from '../report.js';
 import type { Limit, Monitor, Threshold } from '../ruleset.js';
@@ -16,8 +16,6 @@ export interface LimitContext {
   monitorClause: Clause;
   lists: ReadonlyMap<string, Clause>;
 }
-
-const usesInterval = ({ scope }: Threshold) => scope === 'IMAX' || scope === 'IMIN';
 
 export function limitOf(
   id: string,
@@ -53,14 +51,9 @@ export function limitOf(
     notifyOnWarning,
     resetWarning: notifyOnWarning && (monitorClause.get('RESET_WARNING') ?? false),
   };
-  const fingerprint = fingerprintOf([
-    { ...settings, minmaxInterval: settings.thresholds.some(usesInterval) && settings.minmaxInterval },
-    criteria.subsystems && digestOf(criteria.subsystems),
-    criteria.selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
-    criteria.window && [criteria.window, monitor.timezone],
-  ]);
-  // The few are added to the many: the other way round leaves a hash table, which the engine reads slowly.
-  const limit = Object.assign(settings, criteria, { fingerprint });
+  // Assigns onto `settings`, the larger object: the other way round, V8 makes a hash table, which is slow to read.
+  const limit = Object.assign(settings, criteria, { fingerprint: '' });
+  limit.fingerprint = fingerprintOf(limit, monitor.timezone);
   checkThresholds(limit, clause, monitor, report);
   checkLadder(limit, clause, report);
   return limit;
@@ -72,7 +65,7 @@ function thresholdsOf(clause: Clause): Threshold[] {
   for (const [name, { value }] of clause.given) {
     const row = THRESHOLDS.get(name);
     if (!row || typeof value !== 'number') continue;
-    // Spelt out: after a spread each would have a shape of its own, which makes every wakeup several times slower.
+    // No spread here: V8 would give each threshold its own hidden class, which makes every wakeup several times slower.
     const { operand, reason, scope, measure } = row;
     const threshold: Threshold = { operand, reason, scope, measure, limit: value };
     if (name === 'MAX_GETPAGES' && pool !== undefined) threshold.pool = pool;
@@ -92,7 +85,7 @@ function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report:
   } else if (!thresholds.length && !clause.faulty) {
     report.warning(clause.place, `LIMIT ${id} has no threshold, so it never fires; add one, such as MAX_CPU(60)`);
   }
-  const windowed = thresholds.find(usesInterval);
+  const windowed = thresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN');
   if (windowed && minmaxInterval < 2 * monitor.wakeupInterval) {
     const [span, wakeup, least] = [minmaxInterval, monitor.wakeupInterval, 2 * monitor.wakeupInterval].map(
       formatSeconds,

@@ -20,7 +20,7 @@ export interface LinkResult {
 
 /** Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file. */
 export function link(statements: readonly Statement[], start: Place, report: Reporter): LinkResult {
-  // Several MONITOR statements are one, so that each setting is given once.
+  // Merges all MONITOR statements, so that a setting given in two of them is reported as repeated.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
   for (const statement of statements) {

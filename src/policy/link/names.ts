@@ -5,7 +5,7 @@ import { lineOf, type Place, type Reporter } from '../report.js';
 /** Past this many names, the search for the nearest costs more than the hint is worth. */
 const MAX_NAMES_FOR_HINT = 200;
 
-/** The statements of one kind, by the name that each must have to itself. */
+/** The statements of one kind, by unique name. Reports duplicate and undefined names. */
 export class NameTable {
   readonly clauses = new Map<string, Clause>();
 
@@ -14,7 +14,7 @@ export class NameTable {
     private readonly report: Reporter,
   ) {}
 
-  /** The clause's name, unless it has none or it is taken. */
+  /** Adds the clause and returns its name; undefined if the name is missing or a duplicate. */
   define(clause: Clause, operand: 'POLICY_ID' | 'NAME' | 'ID'): string | undefined {
     const name = clause.get(operand);
     if (name === undefined) return undefined;

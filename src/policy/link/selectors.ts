@@ -5,6 +5,7 @@ import type { FieldName, TextField } from '../../thread/fields.js';
 import { isPadded, unpadded } from '../../thread/names.js';
 import { cannotTell, isTsoBatch, isTsoForeground, isWaiting, type Thread } from '../../thread/thread.js';
 import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type MaskList } from '../values/mask-list.js';
+import { subjectOf } from '../fingerprint.js';
 import { excerpt } from '../report.js';
 import type { Selector } from '../ruleset.js';
 import type { ValueKind } from '../values/value-kinds.js';
@@ -87,12 +88,13 @@ export interface SelectorOptions {
   length?: number;
 }
 
+/** The prefixes under which the engine indexes a selector. None if it is negated, or a mask starts with a wild card. */
 export function anchorOn(field: TextField | 'connectionType', { negated, masks }: MaskList): Selector['anchor'] {
   const prefixes = [...new Set(masks.map((mask) => literalPrefix(mask).toUpperCase()))];
   return negated || prefixes.includes('') ? undefined : { field, prefixes };
 }
 
-/** It has a mask of % alone. */
+/** Whether the list has a mask of % alone. */
 export const matchesAnything = ({ negated, masks }: MaskList): boolean =>
   !negated && masks.some((mask) => /^%+$/.test(mask));
 
@@ -101,7 +103,7 @@ function typeSelector(list: MaskList): CompiledSelector {
   const tsoTests = masks.flatMap((word) => TSO_KINDS[word] ?? []);
   return {
     ...list,
-    subject: 'CONNECTION_TYPE',
+    subject: subjectOf('CONNECTION_TYPE'),
     text: `CONNECTION_TYPE(${maskListText(list)})`,
     fields: tsoTests.length ? ['connectionType', 'connection'] : ['connectionType'],
     anchor: anchorOn('connectionType', { negated, masks: masks.map((word) => (TSO_KINDS[word] ? 'TSO' : word)) }),
@@ -120,7 +122,7 @@ function typeSelector(list: MaskList): CompiledSelector {
 export function waitingSelector(waiting: boolean): CompiledSelector {
   const word = waiting ? 'YES' : 'NO';
   return {
-    subject: 'WAITING',
+    subject: subjectOf('WAITING'),
     negated: false,
     masks: [word],
     text: `WAITING(${word})`,
@@ -129,7 +131,7 @@ export function waitingSelector(waiting: boolean): CompiledSelector {
   };
 }
 
-/** By character, so that an emoji in a client's text takes one position. */
+/** Slices by code point, so that an emoji in a client's text takes one position. */
 function slice(text: string, from: number, length = Infinity): string {
   if (!/[\uD800-\uDFFF]/.test(text)) return text.slice(from, from + length);
   return Array.from(text)
@@ -148,7 +150,7 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
   const fold = folded || options.uppercase === true;
   let masks = fold ? [...new Set(written.masks.map((mask) => mask.toUpperCase()))] : written.masks;
   let text = `${name}(${maskListText({ negated, masks })})`;
-  let subject: string = name;
+  let subject = subjectOf(name, fold);
   let fields: FieldName[] = [field];
   let anchor = anchorOn(field, { negated, masks });
   let valueOf = (thread: Thread) => thread[field];
@@ -160,7 +162,7 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
   } else if (field === 'accounting') {
     const { start = 1, length } = options;
     valueOf = ({ accounting }) => (accounting === undefined ? undefined : slice(accounting, start - 1, length));
-    subject = `ACCOUNT_SUBSTRING ${start} ${length ?? ''}`;
+    subject = subjectOf(name, fold, { start, length });
     if (length === undefined) masks = masks.map((mask) => `${mask}%`);
     else text += ` ACCOUNT_LENGTH${name.slice(-1)}(${length})`;
     if (start > 1) [text, anchor] = [`${text} ACCOUNT_START${name.slice(-1)}(${start})`, undefined];
@@ -178,12 +180,11 @@ export function buildSelector(name: SelectorName, written: MaskList, options: Se
   if (matchesAnything(written)) {
     matchesInProtection = ({ connectionType = 'CICS' }) => name !== 'TRANSACTION' || connectionType === 'CICS';
   } else if (isPositional) {
-    // Blanks in front shift every position, and may or may not be padding. A protection takes both readings.
+    // A protection matches with and without leading blanks: they shift every position, and may or may not be padding.
     matchesInProtection = (thread) => {
       const value = thread[field] ?? '';
       return matches(thread) || (isPadded(value) && matches({ ...thread, [field]: unpadded(value) }));
     };
   }
-  subject = fold ? `${subject} folded` : subject;
   return { subject, negated, masks, text, fields, anchor, matches, matchesInProtection };
 }

@@ -44,7 +44,7 @@ const MACROS = new Map([
 const LAYOUT = new Set(['TITLE', 'PRINT', 'SPACE', 'EJECT', 'PUNCH', 'AMODE', 'RMODE', 'END']);
 const TSO_CODES: Partial<Record<number, string>> = { 254: 'TSOFORE', 255: 'TSOBATCH' };
 
-/** It calls one of the vendor's macros, outside what a control file would take for a comment. */
+/** Whether the text calls one of the vendor's macros, outside what a control file would take for a comment. */
 export const isAssembler = ({ text }: SourceFile): boolean =>
   /^([^\s*/]\S{0,63})?[ \t]*TTS#T[A-Z]{2,3}( |\t|$)/im.test(
     text.replace(/^\/\*$/gm, '').replace(/\/\*[^]*?(\*\/|$)/g, ''),

@@ -13,7 +13,7 @@ const HEAP_SHARE = 1 / 3;
 export class HeapBudget {
   private left = getHeapStatistics().heap_size_limit * HEAP_SHARE;
 
-  /** Returns whether there was room for it. */
+  /** Charges one part to the budget. Returns false once the budget is spent. */
   take(part: 'statement' | 'operand' | 'yamlToken', characters = 0): boolean {
     return (this.left -= COST[part] + characters * COST.character) >= 0;
   }

@@ -26,7 +26,7 @@ function wordBefore(text: string, end: number): string {
   return text.slice(start, end).toUpperCase();
 }
 
-/** Cuts control-file text into words, in one pass. After a fault it goes on from the next thing that it can trust. */
+/** Splits control-file text into words, in one pass. After an error it resumes at the next operand or statement. */
 export class Scanner {
   readonly comments: Comment[] = [];
   private readonly text: string;
@@ -63,7 +63,7 @@ export class Scanner {
     }
   }
 
-  /** Drops the rest of the line that holds this offset, up to a parenthesis or a comment: prose is one fault. */
+  /** Skips the rest of the line, up to a parenthesis or a comment, so that a stray sentence gives only one error. */
   skipProse(offset: number): void {
     const rest = matchAt(/[^\n(/]{0,500}/y, this.text, offset);
     const end = offset + rest.length;
@@ -86,7 +86,7 @@ export class Scanner {
     const close = text.indexOf('*/', at + 2);
     const body = text.slice(at + 2, close < 0 ? undefined : close);
     if (close < 0) report.error(source.at(at, 2), 'this comment is never closed; add */');
-    // A lost end would swallow the statements up to the next comment's end, an EXCLUDE perhaps.
+    // A missing */ would comment out every statement up to the next one, perhaps an EXCLUDE.
     else if (body.includes('/*')) report.warning(source.at(at, 2), 'this comment holds another /*; is its */ missing?');
     this.comments.push({ text: body, offset: at });
     this.at = close < 0 ? text.length : close + 2;
@@ -138,7 +138,7 @@ export class Scanner {
           return failed;
         }
       } else if (character === '(') {
-        // Another operand starts here, so this one has lost its end.
+        // Another operand starts here, so this one lacks its closing parenthesis.
         if (operandRow(wordBefore(text, at))) break;
         deepest = Math.max(deepest, ++depth);
       } else if (character === ')') {
@@ -155,7 +155,7 @@ export class Scanner {
     return { value: inner, valuePlace: source.at(open + 1, inner.length) };
   }
 
-  /** Steps back to the next operand or statement. Returns the value if it can be mended. */
+  /** Steps back to the next operand or statement. Returns the value if it can be repaired. */
   private unclosed(name: string, open: number, scanned: string): string | undefined {
     const { text, source, report } = this;
     let value = scanned.slice(

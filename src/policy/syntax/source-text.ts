@@ -19,7 +19,7 @@ function linesOf(text: string, ebcdic: boolean): string[] {
   return ebcdic || records.every((record) => record.endsWith(' ') || hasSequenceField(record)) ? records : lines;
 }
 
-/** Where only some lines are numbered, a number goes only if it cannot be the end of a name. */
+/** Strips columns 73 to 80. If only some lines are numbered, it keeps digits that could be the end of a name. */
 function withoutSequenceNumbers(lines: string[]): string[] {
   const everyLine = lines.every((line) => endsJcl(line) || hasSequenceField(line));
   const numbered = (line: string) =>

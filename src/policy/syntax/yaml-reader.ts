@@ -18,7 +18,7 @@ import {
   ValueError,
 } from '../values/value-syntax.js';
 
-/** By its name or, as for standard input, by starting as only a YAML list can. */
+/** Whether the file is YAML: by its extension or, as for standard input, because it starts like a YAML list. */
 export const isYaml = ({ file, text }: SourceFile): boolean =>
   /\.ya?ml$/i.test(file) || /^(- +\w|---$)/m.exec(text)?.index === text.search(/^[^#\n]/m);
 
@@ -41,7 +41,7 @@ function prescan(source: SourceFile, report: Reporter): Comment[] | undefined {
   for (const token of new Lexer().lex(source.text)) {
     const scalar: boolean = inScalar;
     inScalar = !scalar && token === '\x1f';
-    // The lexer's own marks take no room in the text.
+    // Skips the lexer's control tokens, which are not in the text.
     if (!scalar && ['\x02', '\x18', '\x1f'].includes(token)) continue;
     if (!scalar) {
       if (token.startsWith('#')) comments.push({ text: token.slice(1), offset });
@@ -64,14 +64,14 @@ function prescan(source: SourceFile, report: Reporter): Comment[] | undefined {
   return comments;
 }
 
-/** A mask is taken as it stands, but for a leading not sign, and quotes that make such a sign literal. */
+/** A YAML mask in control-file syntax. It is literal, except that a leading not sign negates unless it is quoted. */
 function maskText(text: string, quote = quotedIfNeeded): string {
   const { negated } = negationOf({ text, at: 0 });
   const rest = negated ? text.slice(1) : text;
   return (negated ? '\\' : '') + (isQuoted(rest) || (negated && !rest) ? rest : quote(rest));
 }
 
-/** A blank inside an item of a YAML list is no missing comma. */
+/** Quotes a list item that has a blank, so that it draws no warning about a missing comma. */
 const quotedItem = (text: string) => (/[\s;]/.test(text) ? quoted(text) : quotedIfNeeded(text));
 
 function scalarText(written: string, shape: ValueShape, inList: boolean): string {
@@ -89,7 +89,7 @@ function scalarText(written: string, shape: ValueShape, inList: boolean): string
 
 class YamlReader {
   private readonly targets = new Map<Alias, Node | undefined>();
-  /** Aliases can multiply a small file. */
+  /** Characters that values may still expand to. Aliases can make a small file huge. */
   private budget = 2 * MAX_POLICY_BYTES;
 
   constructor(

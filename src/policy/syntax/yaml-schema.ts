@@ -2,7 +2,7 @@ import { OPERAND_ALIASES, OPERANDS, REQUIRED, type OperandRow } from '../operand
 import { STATEMENT_WORDS, type StatementWord } from './statement.js';
 import { WORD_ALIASES, type ValueShape } from '../values/value-kinds.js';
 
-type JsonSchema = Record<string, unknown>;
+export type JsonSchema = Record<string, unknown>;
 
 const SCALAR = { type: ['string', 'number'] };
 
@@ -56,7 +56,7 @@ function statementSchema(word: StatementWord): JsonSchema {
   };
 }
 
-/** A JSON Schema for YAML policies with lower-case keys. It guides an editor; only `check` knows a policy to be sound. */
+/** A JSON Schema for YAML policies with lower-case keys. It guides an editor; only `check` validates a policy in full. */
 export function policySchema(): JsonSchema {
   return {
     $schema: 'http://json-schema.org/draft-07/schema#',

@@ -4,7 +4,7 @@ import type { NoticeKind } from '../ruleset.js';
 import { count, duration, keyword, listOf, NAME, symbol, type ValueKind } from './value-kinds.js';
 import { callOf, commaList, unquoted, ValueError, wordList, type Piece } from './value-syntax.js';
 
-export const DAY_NAMES = ['MON', 'TUE', 'WED', 'THU', 'FRI', 'SAT', 'SUN'];
+const DAY_NAMES = ['MON', 'TUE', 'WED', 'THU', 'FRI', 'SAT', 'SUN'];
 export const EVERY_DAY = [1, 2, 3, 4, 5, 6, 7];
 
 const DAY_WORDS = new Map<string, number[]>([

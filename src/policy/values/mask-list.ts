@@ -20,7 +20,7 @@ export interface MaskList {
 }
 
 export const MAX_MASK_LENGTH = 1024;
-export const MAX_SSIDS = 256;
+const MAX_SSIDS = 256;
 
 export const isLiteral = (mask: string): boolean => literalPrefix(mask) === mask;
 
@@ -37,7 +37,7 @@ export function anyMask(masks: readonly string[]): (value: string) => boolean {
 export const maskListText = ({ negated, masks }: MaskList): string =>
   (negated ? '\\' : '') + masks.map(quotedIfNeeded).join(',');
 
-/** A mask that silently matches nothing leaves threads unprotected, so each likely slip is named. */
+/** Reads one mask and reports likely typing mistakes: a mask that matches nothing leaves threads unprotected. */
 function maskOf(piece: Piece, warn: Warn): string {
   const { text } = piece;
   if (negationOf(piece).negated) {
@@ -79,7 +79,7 @@ export const NAME_MASKS: ValueKind<MaskList> = {
     }),
 };
 
-/** Commas are part of the text. */
+/** A single mask, in which commas are part of the text. */
 export const WHOLE_MASK: ValueKind<MaskList> = {
   shape: 'mask',
   read(value, warn) {

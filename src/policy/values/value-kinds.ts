@@ -8,6 +8,7 @@ import { isQuoted, unquoted, ValueError, wordList, type Piece, type Warn } from 
 /** How a value is laid out; the YAML form, its schema and `convert` all follow from it. */
 export type ValueShape = 'flag' | 'count' | 'time' | 'word' | 'text' | 'mask' | 'masks' | 'words' | 'nested';
 
+/** The type of an operand's value, and how to parse it. */
 export interface ValueKind<Value> {
   shape: ValueShape;
   /** The keywords that it takes, where there is a fixed set. */

@@ -23,9 +23,9 @@ export function trimmed(text: string, at = 0): Piece {
   return { text: rest.trimEnd(), at: at + text.length - rest.length };
 }
 
-export const NOT_SIGNS = '\\¬';
+const NOT_SIGNS = '\\¬';
 
-/** After anything else, an apostrophe is a letter like any other: O'BRIEN. */
+/** Whether an apostrophe after this character opens a quote. Otherwise it is part of the text, as in O'BRIEN. */
 export const opensQuoteAfter = (previous: string): boolean => `(,;'${NOT_SIGNS}`.includes(previous);
 
 /** The offset of the apostrophe that closes the one at `open`, on the same line; -1 if none does. */
@@ -103,7 +103,7 @@ export const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'
 export const quotedIfNeeded = (text: string): string =>
   /^$|^[\s"‘’“”^\\¬]|\s$|[(),']|\/\*/.test(text) ? quoted(text) : text;
 
-/** Parts a leading not sign from the rest. */
+/** Splits off a leading not sign. */
 export function negationOf(piece: Piece): { negated: boolean; rest: Piece } {
   const negated = piece.text !== '' && NOT_SIGNS.includes(piece.text.charAt(0));
   return { negated, rest: negated ? trimmed(piece.text.slice(1), piece.at + 1) : piece };

@@ -14,7 +14,7 @@ const isSeconds: Check = (value) => typeof value === 'number' && value >= 0 && v
 const isCount: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
 
 const matches = (pattern: RegExp) => (value: unknown) => typeof value === 'string' && pattern.test(value);
-/** `every` would pass over the holes of a list that a program made. */
+/** Uses `findIndex` because `every` skips the holes of a sparse array. */
 const listOf = (check: Check) => (value: unknown) => Array.isArray(value) && value.findIndex((it) => !check(it)) < 0;
 
 function oneOf(words: readonly string[]): Check {
@@ -57,13 +57,13 @@ const CHECK_BY_NAME = new Map<string, Check>([
   ['parentToken', (value) => isCount(value) && value !== 0],
 ]);
 
-// A source writes its threads' fields in one order, so the name last seen in each place spares nearly every look-up.
+// The name and check last seen at each position. A source keeps its fields in one order, so this saves most look-ups.
 const lastNames: string[] = FIELD_NAMES.map(() => 'token');
 const lastChecks: Check[] = FIELD_NAMES.map(() => isCount);
 
 const one = (value: unknown) => (isSeconds(value) ? 1 : 0);
 
-/** Spelt out because reading a fraction under a name that varies makes a copy of it, and so garbage by the megabyte. */
+/** Names each field, with no loop: V8 allocates a heap number whenever a fraction is read by a computed key. */
 const countValidTimes = (raw: Record<string, unknown>) =>
   one(raw.idle) +
   one(raw.uowElapsed) +
@@ -77,7 +77,7 @@ const countValidTimes = (raw: Record<string, unknown>) =>
   one(raw.ioWait) +
   one(raw.lockWait);
 
-/** Reading it in full would change nothing, so it can be used as it stands. This is the hot loop of every wakeup. */
+/** Whether a thread is already in canonical form, and needs no full read. This is the hot loop of every wakeup. */
 export function isCanonicalThread(raw: unknown): raw is Thread {
   if (!isRecord(raw)) return false;
   let place = 0;

@@ -133,7 +133,7 @@ export function readValue(field: FieldName, value: unknown, options: ValueOption
   if (isNoValue(value)) return undefined;
   if (kind !== 'text' && typeof value === 'string' && (!value.trim() || isNoValue(wordOf(value)))) return undefined;
   const read = READERS[kind](value, options);
-  // Status codes are compared exactly, and a padded "D " must still mean that the thread is ending. Blanks are a gap.
+  // Status codes are compared exactly, and a padded "D " must still mean that the thread is ending. A blank one is unknown.
   if (field === 'status' && read !== '' && wordOf(read).length <= 2) return wordOf(read) || undefined;
   return field === 'parentToken' && read === 0 ? undefined : read;
 }

@@ -46,7 +46,7 @@ function partsOf(text: string): InstantParts | undefined {
   return undefined;
 }
 
-/** It is written as a date with a time of day, though it may be an ambiguous or impossible one. */
+/** Whether the text is written as a date with a time of day, though it may be an ambiguous or impossible one. */
 export const looksLikeInstant = (text: string): boolean => partsOf(text) !== undefined;
 
 /** The order of day and month that an instant such as 25/03/2026 09:00 proves. */

@@ -11,7 +11,7 @@ import { markUndecodable, markUnknown } from './unknown-fields.js';
 
 export interface ReadOptions extends ValueOptions {
   /**
-   * For a live source, where one odd thread must not blind the daemon: what would be refused is reported here, and
+   * For a live source, where one bad thread must not fail the whole snapshot: a bad value is reported here, and
    * is listed in the thread's `unknown` or left out.
    */
   onOddValue?: (message: string) => void;
@@ -43,7 +43,7 @@ export function readMessages(value: unknown): string[] {
   throw new InputError('must be a list of lines of text');
 }
 
-/** With one of these unreadable, nothing says which protections the thread has. */
+/** If one of these fields is unreadable, the thread's protections are unknown, so it is taken as protected. */
 const protects = (field: FieldName) => field === 'protected' || field === 'unknown';
 
 class ThreadReader {
@@ -130,7 +130,7 @@ export function readThread(raw: unknown, options: ReadOptions = {}): Thread | un
   return isCanonicalThread(raw) ? raw : new ThreadReader(options).read(raw, 'the thread');
 }
 
-/** Token 0 is no identity: Db2 gives it to every connection that has no thread. */
+/** The tokens that occur more than once, except 0: Db2 gives that to every connection that has no thread. */
 export function duplicateTokens(threads: readonly Thread[]): Set<number> {
   // Sorting these is several times faster than putting them in a set.
   const tokens = new Float64Array(threads.length);
@@ -166,7 +166,7 @@ function readEnvelope(raw: unknown, options: ReadOptions): Partial<Record<(typeo
     if (key && envelope.has(key)) throw new InputError(`${key} is given twice`);
     if (key && value !== null && value !== undefined) envelope.set(key, value);
     if (key || ++unknown > MAX_UNKNOWN_FIELDS) continue;
-    // A mistyped `complete` from a live source would end every thread that its snapshot lacks.
+    // Refused from a live source: with `complete` misspelt, every thread that the snapshot lacks would count as ended.
     if (options.onOddValue) throw new InputError(unknownFieldMessage(name, ENVELOPE));
     options.onUnknownField?.(name, unknownFieldMessage(name, ENVELOPE));
   }

@@ -1,4 +1,4 @@
-/** An object with no values yet, for each series of keys met so far. */
+/** A trie of the key sequences seen so far, each with a template object to copy. */
 interface KeyNode {
   children: Map<string, KeyNode>;
   template?: Record<string, unknown>;
@@ -9,7 +9,7 @@ const shapes: KeyNode = { children: new Map() };
 let shapeCount = 0;
 
 /**
- * An object with these keys, which must be the program's own, and these values. Copying a blank one is several times
+ * An object with these keys, which must be the program's own, and these values. Copying a template is several times
  * faster than Object.fromEntries, and adding dozens of keys one by one would leave a hash table, which is slow to read
  * and five times the size.
  */

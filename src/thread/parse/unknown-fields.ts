@@ -10,7 +10,7 @@ export function markUnknown(thread: Partial<Thread>, fields: readonly FieldName[
   thread.unknown = [...new Set([...(thread.unknown ?? []), ...fields])];
 }
 
-/** Does so with each name that was decoded wrongly before it came here: it would match no mask that is meant for it. */
+/** Marks as unknown each name that arrived wrongly decoded, since it would match no mask that is meant for it. */
 export function markUndecodable(thread: Partial<Thread>, report?: (field: FieldName, message: string) => void): void {
   const garbled: FieldName[] = [];
   for (const field in thread) {

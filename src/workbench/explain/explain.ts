@@ -34,7 +34,7 @@ export interface RecordedExplanation extends ThreadDetail {
   decisions: Decision[];
 }
 
-/** One thread's hold on the token. */
+/** The span in which one thread had the token. */
 interface TokenUse {
   row: Thread;
   from: number;
@@ -61,11 +61,11 @@ function detailOf(engine: Engine, tracked: TrackedThread): ThreadDetail {
 /** Follows one token through one subsystem's snapshots. */
 class TokenHistory {
   current: TokenUse | undefined;
-  /** The latest of those who had the token before. */
+  /** The last few threads that had the token before. */
   readonly earlier: TokenUse[] = [];
   earlierCount = 0;
   lastAt = 0;
-  /** For every live thread, since any of them may yet turn out to be the parent of the task that is asked about. */
+  /** Kept for every live thread, since any of them may turn out to be the parent of the task that is asked about. */
   readonly decisionsByThread = new WeakMap<TrackedThread, Decision[]>();
 
   constructor(
@@ -125,7 +125,7 @@ function notesOn(
   return notes;
 }
 
-/** Runs the engine up to the thread's last sighting, so that its windows and ladders stand as they did then. */
+/** Runs the engine up to the thread's last snapshot, so that its windows and ladders stand as they did then. */
 export async function explainThread(
   ruleset: Ruleset,
   snapshots: AsyncIterable<Snapshot>,

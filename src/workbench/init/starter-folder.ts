@@ -32,7 +32,7 @@ function starterFiles(): StarterFile[] {
   ];
 }
 
-/** A link that leads nowhere is in the way too. */
+/** Whether anything is at the path, a dangling symbolic link included. */
 function isTaken(path: string): boolean {
   try {
     return !!lstatSync(path, { throwIfNoEntry: false });

@@ -48,7 +48,7 @@ async function testsUnder(folder: string): Promise<string[]> {
   return found;
 }
 
-/** A folder with no test is an error: a check that finds nothing to check must not pass. */
+/** Expands folders to their test files. A folder with none is an error, so that a wrong path cannot pass. */
 export async function findTestFiles(paths: readonly string[]): Promise<string[]> {
   const files: string[] = [];
   for (const path of paths) {
@@ -81,7 +81,7 @@ class Suite {
 
   async run(): Promise<PolicyTestResult[]> {
     const { written } = this;
-    // Rules that all tests share are compiled first, so that a fault in them is told once.
+    // Rules that all tests share are compiled first, so that an error in them is reported once.
     if ((written.policy ?? written.rules) !== undefined) await this.rulesOf(written, []);
     const results: PolicyTestResult[] = [];
     for (const [index, test] of written.tests.entries()) {

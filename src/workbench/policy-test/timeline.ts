@@ -10,7 +10,7 @@ import { duplicateTokens, readSsid, readThread } from '../../thread/parse/read-s
 import type { Snapshot, Thread } from '../../thread/thread.js';
 import { WITH_UNIT, type Fields, type WrittenWakeup } from './schema.js';
 
-/** For one test. A wakeup counts as one more. */
+/** Threads times wakeups, for one test. Each wakeup also counts as one row. */
 const MAX_THREAD_ROWS = 200_000;
 const LAST_INSTANT = Date.parse('9999-12-31T00:00:00Z');
 
@@ -21,11 +21,11 @@ export interface TestContext {
   ssid: string;
   start: number;
   defaults: Fields;
-  /** Runs `read`, and puts the place of this part of the test before its fault. */
+  /** Runs `read`, and prefixes any InputError with the place of this part of the test. */
   within: <Value>(path: Path, read: () => Value) => Value;
 }
 
-/** 09:30 is refused: it would be read as a length of time, and meant as a time of day. */
+/** A duration in milliseconds. 09:30 is not one, since its writer would mean a time of day. */
 function millisOf(text: string): number | undefined {
   if (/^\d{1,9}$/.test(text)) return Number(text) * 1000;
   return HAS_UNIT.test(text) ? Math.round(parseDuration(text) * 1000) : undefined;
@@ -97,7 +97,7 @@ class Timeline {
     });
   }
 
-  /** Another uniqueness value under the same token is a new thread, which inherits nothing. */
+  /** The thread's last row with these fields changed. A new uniqueness value is a new thread, which inherits nothing. */
   private nextRow(last: Thread | undefined, fields: Fields): Thread {
     const isNew = !last || (fields.uniqueness ?? last.uniqueness) !== last.uniqueness;
     return threadOf({ ...(isNew ? this.context.defaults : last), ...fields }, this.context);

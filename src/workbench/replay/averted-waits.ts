@@ -56,7 +56,7 @@ function withoutDeducted(row: Thread, deducted: Amounts): Thread {
   return thread;
 }
 
-/** How long it would have been running is unknown, and an unknown value violates nothing. */
+/** The row as if it were not waiting. Its times become unknown, which violates nothing: the recording cannot tell them. */
 function withoutWait(row: Thread): Thread {
   const thread: Thread = { ...row, blockedBy: [], where: 'DB2', idle: undefined };
   for (const field of WAIT_FIELDS) thread[field] = undefined;
@@ -79,7 +79,7 @@ export class AvertedWaits {
     }
   }
 
-  /** `rows` are those that are left of a snapshot, and `families` the whole of it. */
+  /** `rows` are those that are left of a snapshot, and `folded` the whole of it. */
   rewrite(rows: readonly Thread[], folded: FoldedThreads, gone: ReadonlySet<number>, complete: boolean): Thread[] {
     this.last = folded;
     this.released = releasedBy(gone, folded);

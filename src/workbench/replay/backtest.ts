@@ -13,8 +13,8 @@ export interface BacktestOptions {
   mode?: Mode;
   /** A terminated thread stays gone. */
   whatIf?: boolean;
-  /** Nobody will ask who was hit, so a stream of any length takes no more memory. */
-  forgetful?: boolean;
+  /** Records no hits, so that memory stays constant on a stream of any length. */
+  skipHits?: boolean;
 }
 
 export interface PolicySummary {
@@ -56,7 +56,7 @@ function totalOf(hits: readonly Hit[]): Usage {
   return total;
 }
 
-/** A rehearsal that keeps account of whom each policy hit. */
+/** A dry run that records which threads each policy hit. */
 export class Backtest {
   readonly hits = new Hits();
   private readonly dryRun: DryRun;
@@ -79,12 +79,12 @@ export class Backtest {
     this.gaps.addSnapshot(recorded);
     const snapshot = this.options.whatIf ? simulation.rewrite(recorded) : recorded;
     const engine = this.dryRun.engineOf(ssid);
-    // No minimum is judged over an interval that holds any of an averted wait.
+    // Drops their interval windows before and after, so that no IMIN threshold is judged over an averted wait.
     for (const token of simulation.released) engine.tracked(token)?.dropWindows();
     const decisions = this.dryRun.wakeUp(snapshot);
     for (const token of simulation.released) engine.tracked(token)?.dropWindows();
 
-    for (const decision of this.options.forgetful ? [] : decisions) {
+    for (const decision of this.options.skipHits ? [] : decisions) {
       const tracked = isStep(decision) ? engine.tracked(decision.thread.token) : undefined;
       const hit = tracked && this.hits.note(tracked, decision, this.waitOf(decision));
       if (hit && this.options.whatIf) simulation.follow(hit, tracked.thread);

@@ -46,7 +46,7 @@ export function severityOf(hit: Hit | undefined): number {
   return taken + (hit.held ? 1 : 0);
 }
 
-/** The other rows only tell how an earlier step turned out. */
+/** Whether a decision takes or holds a step, rather than reporting the outcome of an earlier one. */
 export const isStep = ({ action, status }: Decision): boolean =>
   status === 'Suppressed' || status === 'Pending' || (status === 'Successful' && !terminates(action));
 

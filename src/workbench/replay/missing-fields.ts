@@ -36,7 +36,7 @@ function limitNeeds(limit: Limit): FieldRequirement[] {
   return needs;
 }
 
-/** What the rules read that a recording never has. Without it, a quiet replay would pass for a safe policy. */
+/** Finds the fields that the rules read and a recording never has, so that a quiet replay is not taken for a safe policy. */
 export class MissingFields {
   private readonly needs: FieldRequirement[];
   private readonly subsystems = new Map<string, { unmet: FieldRequirement[]; seen: Set<FieldName> }>();

@@ -1,6 +1,6 @@
 import type { RecordingOptions } from '../../sources/recording/options.js';
 
-/** A short file is over before a bar would be worth reading. */
+/** No bar is drawn for this long, so that a short file shows none. */
 const QUIET_MS = 500;
 const REDRAW_MS = 100;
 const CELLS = 30;

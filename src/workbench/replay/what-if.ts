@@ -10,7 +10,7 @@ interface HitThread {
   last: Usage;
   hits: Set<Hit>;
   terminated: boolean;
-  /** A complete snapshot has lacked it, so that only its own identifier can show it to be back. */
+  /** It was absent from a complete snapshot, so a later row is this thread only if a unique identifier says so. */
   missed: boolean;
 }
 

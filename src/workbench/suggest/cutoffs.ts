@@ -11,7 +11,7 @@ export interface Cutoff {
   median: number;
   p90: number;
   highest: number;
-  /** Of the sampled threads. */
+  /** How many sampled threads are over the limit. */
   over: number;
 }
 
@@ -29,7 +29,7 @@ interface RankedPeaks {
   over: number;
 }
 
-/** With fewer, the share is less than one thread, or a single thread sets the limit. */
+/** The smallest usable sample. With fewer, the share is less than one thread, or a single thread sets the limit. */
 export const threadsNeeded = (share: number): number => Math.max(Math.ceil(rounded(1 / share)), 20);
 
 /** The roundest number that is at least `least`, and under `below`. */

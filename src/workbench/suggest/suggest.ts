@@ -130,7 +130,7 @@ function headOf({ span, subsystems, grouping }: UsageSampler, share: number, zon
   ];
 }
 
-/** A warn-mode policy from a finished survey. With too little data for any limit, it throws an InputError. */
+/** A warn-mode policy from a finished sampler. With too little data for any limit, it throws an InputError. */
 export function suggest(sampler: UsageSampler, share: number, zone?: string): Suggestion {
   const { selector, prefix } = sampler.grouping;
   const groups = [...sampler.groups.values()].filter(({ threads }) => threads > 0);

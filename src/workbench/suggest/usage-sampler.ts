@@ -20,7 +20,7 @@ export const GROUPINGS = {
 } as const;
 export type Grouping = (typeof GROUPINGS)[keyof typeof GROUPINGS];
 
-/** The survey runs under these and the suggested policy carries them, so both leave out the same threads. */
+/** The sampler runs under these and the suggested policy carries them, so both leave out the same threads. */
 export const UTILITY_EXCLUDES = [
   'EXCLUDE POLICY_ID(UTILITIES)     CONNECTION_TYPE(UTILITY)',
   'EXCLUDE POLICY_ID(UTILITY_PLANS) PLAN(DSNUTIL)',
@@ -83,7 +83,7 @@ export class UsageSampler {
     return [...this.open.keys()];
   }
 
-  see(snapshot: Snapshot): void {
+  addSnapshot(snapshot: Snapshot): void {
     const { span, probe } = this;
     span.snapshots++;
     span.from = Math.min(span.from, snapshot.at);
@@ -111,7 +111,7 @@ export class UsageSampler {
     }
   }
 
-  /** Takes in the threads that outlive the recording. */
+  /** Counts the threads that are still live at the end of the recording. */
   finish(): void {
     for (const open of this.open.values()) {
       for (const entry of open.values()) this.close(entry);
@@ -119,7 +119,7 @@ export class UsageSampler {
     }
   }
 
-  /** As a selector reads it. */
+  /** The name of the thread's group, as a selector reads it; empty if unknown. */
   private nameOf(thread: Thread): string {
     const { field } = this.grouping;
     const name = thread[field] ?? '';

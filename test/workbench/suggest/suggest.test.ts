@@ -14,16 +14,16 @@ const recording = (...wakeups) =>
 const many = (length, fieldsOf, first = 1) =>
   Array.from({ length }, (_, index) => ({ token: first + index, plan: 'HR', ...fieldsOf(index + 1) }));
 
-function surveyOf(snapshots, operands = ['MAX_CPU']) {
-  const survey = new UsageSampler(GROUPINGS.plan, operands);
-  for (const snapshot of snapshots) survey.see(snapshot);
-  survey.finish();
-  return survey;
+function samplerOf(snapshots, operands = ['MAX_CPU']) {
+  const sampler = new UsageSampler(GROUPINGS.plan, operands);
+  for (const snapshot of snapshots) sampler.addSnapshot(snapshot);
+  sampler.finish();
+  return sampler;
 }
 
 /** Suggests a policy, and replays the same recording under it. */
 function roundTrip(snapshots, share, operands?) {
-  const { text, warnings } = suggest(surveyOf(snapshots, operands), share);
+  const { text, warnings } = suggest(samplerOf(snapshots, operands), share);
   const { ruleset, diagnostics } = compilePolicy(Buffer.from(text), 'suggested.rules');
   if (diagnostics.length) throw new Error(`${diagnostics[0].message}\n${text}`);
   const run = new Backtest(ruleset);
@@ -93,8 +93,8 @@ t.test('it says when there is too little data', async (t) => {
     'left out 1 thread with no value for MAX_CPU or MAX_GETPAGES',
   ]);
   t.throws(() => roundTrip(recording(threads), 0.001), /too little data to suggest any limit/);
-  t.throws(() => surveyOf([], ['MAX_CUP']), /did you mean MAX_CPU/);
-  t.throws(() => surveyOf([], ['IMIN_SQL']), /not a MAX_, UOW_ or IMAX_ threshold/);
+  t.throws(() => samplerOf([], ['MAX_CUP']), /did you mean MAX_CPU/);
+  t.throws(() => samplerOf([], ['IMIN_SQL']), /not a MAX_, UOW_ or IMAX_ threshold/);
 });
 
 t.test('whatever the names and values, the policy compiles cleanly and judges only whom it measured', async (t) => {
@@ -122,12 +122,12 @@ t.test('memory is bounded, and a sample still gives about the share', async (t) 
   const wakeups = Array.from({ length: 30 }, (_, round) =>
     many(1000, (n) => ({ uniqueness: `${round}`, cpu: round * 1000 + n })),
   );
-  t.equal(surveyOf(recording(...wakeups)).groups.get('HR').peaks[0].length, SAMPLE_SIZE);
+  t.equal(samplerOf(recording(...wakeups)).groups.get('HR').peaks[0].length, SAMPLE_SIZE);
   const { hits, text } = roundTrip(recording(...wakeups), 0.05);
   t.match(text, '30,000 threads. In a sample of 10,000');
   t.ok(Math.abs(hits.length - 1500) < 150, `${hits.length} of 30,000`);
 
-  const crowded = surveyOf(recording(many(MAX_GROUPS + 5, (n) => ({ plan: `P${n}`, cpu: 1 }))));
+  const crowded = samplerOf(recording(many(MAX_GROUPS + 5, (n) => ({ plan: `P${n}`, cpu: 1 }))));
   t.strictSame([crowded.groups.size, crowded.leftOut.overflow], [MAX_GROUPS, 5]);
 });
 
