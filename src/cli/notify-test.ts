@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
-import type { TestResult } from '../notify/channels/registry.js';
+import type { NotifyTestResult } from '../notify/configured-channels.js';
 import { formatTable, printable } from '../text/format.js';
 import { callDaemon, withClientOptions, type ClientFlags } from './client.js';
 import { print } from './output.js';
 
 async function runNotifyTest(list: string, { json, ...flags }: ClientFlags & { json?: boolean }): Promise<void> {
   const response = await callDaemon(flags, 'POST', '/api/v1/notify-test', { list });
-  const { results } = (await response.json()) as { results: TestResult[] };
+  const { results } = (await response.json()) as { results: NotifyTestResult[] };
   const rows = results.map(({ channel, recipient, ok, detail }) => [
     ok ? 'sent' : 'FAILED',
     channel,

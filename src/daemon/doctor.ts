@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { pino } from 'pino';
 import { SubsystemRules } from '../engine/index.js';
 import { Exits } from '../exits/exits.js';
-import { ChannelRegistry } from '../notify/channels/registry.js';
+import { ConfiguredChannels } from '../notify/configured-channels.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
 import { describeLocation, isPostgres } from '../store/location.js';
@@ -94,7 +94,7 @@ export async function examine(config: Config): Promise<Finding[]> {
   try {
     const { settings, resolvePath, mode } = config;
     const log = pino({ level: 'silent' });
-    const post = new ChannelRegistry({
+    const post = new ConfiguredChannels({
       settings,
       log,
       sources: messengersOf(feeds),

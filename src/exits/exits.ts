@@ -1,15 +1,16 @@
 import { accessSync, constants, statSync } from 'node:fs';
+import { withTimeout } from '../async/timeout.js';
 import type { ExitCall, ExitOutcome } from '../engine/index.js';
 import { MANUAL } from '../policy/ruleset.js';
 import { formatSeconds } from '../text/format.js';
 import { fileError, messageOf } from '../text/input-error.js';
 import { didYouMean } from '../text/nearest.js';
 import { ACTIONS } from '../thread/actions.js';
-import { runProgram, type Program } from './process.js';
+import { runProgram, type ExitProgram } from './process.js';
 import { clipped, withoutSecrets } from '../text/untrusted-text.js';
 import { EXIT_DEFAULTS, type ExitSettings } from './settings.js';
 
-/** All that an exit inherits: the rest of our environment may hold tokens and passwords. */
+/** The only variables that an exit inherits: the rest of the daemon's environment may hold tokens and passwords. */
 const INHERITED = ['PATH', 'LANG', 'TZ'];
 const MAX_WAITING = 1000;
 /** A shorter value is no secret, and hiding it would garble the error. */
@@ -24,11 +25,11 @@ const ANSWER_KEYS = new Map([
   ['reason', 'string'],
 ]);
 
-interface Exit {
-  program: Program;
+interface ConfiguredExit {
+  program: ExitProgram;
   secrets: string[];
-  free: number;
-  /** In order of arrival; calling one hands it a place. */
+  freeSlots: number;
+  /** The calls that wait for a slot, oldest first. Each function gives its call the slot. */
   waiting: Set<() => void>;
 }
 
@@ -50,7 +51,7 @@ function requestOf({ id, at, exit, ssid, cause, intended, thread }: ExitCall) {
   };
 }
 
-/** Strict, because a mistyped key that read as "handed back" could let a cancel through. */
+/** Parses an exit's answer. Strict, because a mistyped key that read as "handed back" could let a cancel through. */
 function outcomeFrom(output: string, clean: (text: string) => string): ExitOutcome {
   let answer: unknown;
   try {
@@ -82,30 +83,27 @@ function outcomeFrom(output: string, clean: (text: string) => string): ExitOutco
 }
 
 /**
- * Resolves once the call has one of the exit's places; each exit has its own, so one that hangs holds up no other. The
+ * Waits for one of the exit's `concurrency` slots. Each exit has its own, so one that hangs holds up no other. The
  * wait has the exit's time limit too, because a wakeup waits for all of its calls.
  */
-function takePlace(exit: Exit, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const leave = (why?: string) => {
-      clearTimeout(timer);
-      signal.removeEventListener('abort', interrupt);
-      exit.waiting.delete(enter);
-      if (why) reject(new Error(why));
-    };
-    const interrupt = () => leave('it was interrupted before it started');
-    const enter = () => {
-      leave();
-      exit.free--;
-      resolve();
-    };
-    const { timeout } = exit.program;
-    const timer = setTimeout(leave, timeout * 1000, `its turn did not come within ${formatSeconds(timeout)}`);
-    signal.addEventListener('abort', interrupt);
-    if (signal.aborted) interrupt();
-    else if (exit.free > 0) enter();
-    else if (exit.waiting.size >= MAX_WAITING) leave(`${MAX_WAITING} calls are waiting for it already`);
-    else exit.waiting.add(enter);
+async function acquireSlot(exit: ConfiguredExit, signal: AbortSignal): Promise<void> {
+  const { waiting, program } = exit;
+  if (!exit.freeSlots && waiting.size >= MAX_WAITING && !signal.aborted)
+    throw new Error(`${MAX_WAITING} calls are waiting for it already`);
+  const wait = (limit: AbortSignal) =>
+    new Promise<void>((resolve) => {
+      const enter = () => {
+        waiting.delete(enter);
+        exit.freeSlots--;
+        resolve();
+      };
+      limit.addEventListener('abort', () => waiting.delete(enter));
+      if (exit.freeSlots) enter();
+      else waiting.add(enter);
+    });
+  await withTimeout(program.timeout, signal, wait).catch(() => {
+    const late = `its turn did not come within ${formatSeconds(program.timeout)}`;
+    throw new Error(signal.aborted ? 'it was interrupted before it started' : late);
   });
 }
 
@@ -113,7 +111,7 @@ function takePlace(exit: Exit, signal: AbortSignal): Promise<void> {
 export class Exits {
   /** As the configuration spells them. */
   readonly names: string[];
-  private readonly exits = new Map<string, Exit>();
+  private readonly exits = new Map<string, ConfiguredExit>();
 
   constructor({ exits = {} }: ExitSettings, resolvePath: (path: string) => string) {
     this.names = Object.keys(exits);
@@ -123,7 +121,7 @@ export class Exits {
       this.exits.set(name.toUpperCase(), {
         program: { command: resolvePath(command), args, cwd: resolvePath('.'), env: { ...inherited, ...env }, timeout },
         secrets: Object.values(env).filter((value) => value.length >= SHORTEST_SECRET),
-        free: concurrency,
+        freeSlots: concurrency,
         waiting: new Set(),
       });
     }
@@ -135,7 +133,7 @@ export class Exits {
     if (!exit) return { result: 'failed', detail: this.faultOf(call.exit) };
     const clean = (text: string) => clipped(withoutSecrets(text, exit.secrets), 300);
     try {
-      await takePlace(exit, signal);
+      await acquireSlot(exit, signal);
     } catch (error) {
       return { result: 'failed', detail: messageOf(error) };
     }
@@ -148,7 +146,7 @@ export class Exits {
     } catch (error) {
       return { result: 'failed', detail: clean(messageOf(error)) };
     } finally {
-      exit.free++;
+      exit.freeSlots++;
       const [next] = exit.waiting;
       next?.();
     }

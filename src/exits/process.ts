@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { formatSeconds } from '../text/format.js';
 import { fileError } from '../text/input-error.js';
 
-export interface Program {
+export interface ExitProgram {
   command: string;
   args: readonly string[];
   cwd: string;
@@ -12,7 +12,7 @@ export interface Program {
 }
 
 /** `fault` is absent when it ended by itself with status 0. */
-export interface Run {
+export interface ProgramResult {
   fault?: string;
   stdout: string;
   stderr: string;
@@ -22,10 +22,10 @@ const MAX_OUTPUT_BYTES = 64 * 1024;
 
 /** Runs a program to its end or its time limit. Either way, whatever is left of its process group is killed. */
 export function runProgram(
-  { command, args, cwd, env, timeout }: Program,
+  { command, args, cwd, env, timeout }: ExitProgram,
   input: string,
   signal: AbortSignal,
-): Promise<Run> {
+): Promise<ProgramResult> {
   return new Promise((resolve) => {
     // Detached, it leads a process group that holds its descendants and nothing of ours.
     const child = spawn(command, args, { cwd, env, detached: true });
@@ -53,7 +53,7 @@ export function runProgram(
     signal.addEventListener('abort', interrupt);
 
     child.on('error', (error) => end(fileError(command, error).message));
-    // A descendant that outlives it would hold the pipes open.
+    // Kills its descendants, which would hold the pipes open.
     child.on('exit', killGroup);
     child.on('close', (status, cause) => {
       end(status === 0 ? undefined : cause ? `it was killed by ${cause}` : `it ended with status ${status ?? ''}`);
@@ -66,7 +66,7 @@ export function runProgram(
       if ((size += chunk.length) > MAX_OUTPUT_BYTES) end(`it wrote more than ${MAX_OUTPUT_BYTES / 1024} KiB`);
     });
     pipes[2]?.setEncoding('utf8').on('data', (text: string) => (stderr = (stderr + text).slice(-MAX_OUTPUT_BYTES)));
-    // It is free not to read its input.
+    // Ignores EPIPE: a program need not read its input.
     pipes[0]?.on('error', () => undefined).end(input);
   });
 }

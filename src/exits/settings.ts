@@ -29,5 +29,5 @@ export const EXIT_SETTINGS = {
 
 export type ExitSettings = Static<TObject<typeof EXIT_SETTINGS>>;
 
-export const exitSettingsFaults = ({ exits = {} }: ExitSettings) =>
-  collectFaults((need) => validateNames('exits', exits, need));
+export const exitSettingsFaults = (settings: ExitSettings) =>
+  collectFaults((expect) => validateNames(settings, ['exits'], expect));

@@ -1,8 +1,11 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { backOffMs } from '../async/back-off.js';
+import { WakeableSleep } from '../async/sleep.js';
+import { withTimeout } from '../async/timeout.js';
 import type { Outbox, OutboxEntry } from '../store/store.js';
 import { messageOf } from '../text/input-error.js';
-import { attempt } from './channels/attempt.js';
+import { attempt } from './attempt.js';
 import type { Channel, DeliveryError } from './channels/channel.js';
 import type { Notice } from './notice.js';
 
@@ -17,16 +20,14 @@ export interface DeliveryContext {
   onDelivery: (channel: string, status: DeliveryStatus, count: number) => void;
 }
 
-/** Another replica may have committed a notice, or died holding one. */
-const LOOK_EVERY_MS = 5000;
-/** A notice can wait longer than its channel does, so that one which always fails lets the others pass. */
+/** How often an idle worker reads the outbox: another replica may have added a notice, or died with one claimed. */
+const POLL_INTERVAL_MS = 5000;
 const MAX_CHANNEL_WAIT_MS = 30_000;
+/** Longer than the channel's, so that a notice that always fails lets the others pass. */
 const MAX_NOTICE_WAIT_MS = 120_000;
 /** A timer may fire a little before the store's clock agrees. */
 const CLOCK_SLACK_MS = 50;
 const CLAIM_SLACK_MS = 10_000;
-
-export const backOffMs = (failures: number, most: number): number => Math.min(1000 * 2 ** (failures - 1), most);
 
 /** Delivers one channel's queue, oldest first and at least once. */
 export class DeliveryWorker {
@@ -34,10 +35,12 @@ export class DeliveryWorker {
   private running?: Promise<void>;
   private stopping = false;
   private woken = false;
-  private rest?: { end: () => void; light: boolean };
-  /** In a row, of the channel as a whole. */
+  private readonly pause = new WakeableSleep();
+  /** Nothing was due. Otherwise a sleep is a back-off, which `wake` must not end. */
+  private idle = false;
+  /** Consecutive failures of the whole channel. */
   private failures = 0;
-  /** Done with, but not yet out of the outbox: a store that is down must not cause a second delivery. */
+  /** Sent or given up, and still to be removed from the outbox. Kept so that a store outage causes no second delivery. */
   private finished: number[] = [];
 
   constructor(
@@ -49,21 +52,20 @@ export class DeliveryWorker {
     this.running ??= this.run();
   }
 
-  /** Does not cut short the wait of a channel that is down or has asked for one. */
   wake(): void {
     this.woken = true;
-    if (this.rest?.light) this.rest.end();
+    if (this.idle) this.pause.wake();
   }
 
   /** Delivers what it can within `drainMs`. The rest stays in the outbox. */
   async stop(drainMs: number): Promise<void> {
     this.stopping = true;
     this.woken = true;
-    this.rest?.end();
-    const timers = [setTimeout(() => this.abandon.abort(), drainMs)];
-    const storeHangs = new Promise((resolve) => timers.push(setTimeout(resolve, drainMs + 1000)));
-    await Promise.race([this.running, storeHangs]);
-    timers.forEach(clearTimeout);
+    this.pause.wake();
+    const timer = setTimeout(() => this.abandon.abort(), drainMs);
+    // The abort does not reach a store that hangs, so the wait has a limit of its own.
+    await withTimeout(drainMs / 1000 + 1, undefined, async () => this.running).catch(() => undefined);
+    clearTimeout(timer);
   }
 
   private async run(): Promise<void> {
@@ -73,23 +75,16 @@ export class DeliveryWorker {
         this.context.log.debug({ channel: this.channel.name }, 'the outbox cannot be used: %s', messageOf(error));
         return undefined;
       });
-      if (!(await this.carryOn(pauseMs))) return;
+      if (!(await this.waitForNext(pauseMs))) return;
     }
   }
 
-  private async carryOn(pauseMs: number | undefined): Promise<boolean> {
-    const idle = pauseMs === undefined;
-    if (pauseMs === 0 || (idle && this.woken)) return nextTurn(true);
-    if (!this.stopping) {
-      let timer: NodeJS.Timeout | undefined;
-      await new Promise<void>((end) => {
-        timer = setTimeout(end, pauseMs ?? LOOK_EVERY_MS);
-        this.rest = { light: idle, end };
-      });
-      clearTimeout(timer);
-      this.rest = undefined;
-    }
-    return !this.stopping || (idle && this.woken);
+  /** Returns false when the worker must stop. While stopping, it goes on only as long as it need not sleep. */
+  private async waitForNext(pauseMs: number | undefined): Promise<boolean> {
+    this.idle = pauseMs === undefined;
+    if (pauseMs === 0 || (this.idle && this.woken)) return setImmediate(true);
+    if (!this.stopping) await this.pause.sleep(pauseMs ?? POLL_INTERVAL_MS);
+    return !this.stopping || (this.idle && this.woken);
   }
 
   /** Returns how long the channel must pause, or undefined when nothing is due. */
@@ -111,31 +106,33 @@ export class DeliveryWorker {
       return undefined;
     });
     if (failure && this.abandon.signal.aborted) return context.outbox.retry(entry.id, 0).then(() => undefined);
-    if (failure?.trouble === 'channel') this.failures++;
+    if (failure?.kind === 'channel') this.failures++;
     else if (this.failures > 0) {
       this.failures = 0;
       context.log.info({ channel: channel.name }, 'the channel answers again');
     }
     if (failure)
-      return expired || failure.trouble === 'never' ? this.giveUp(entry, failure.message) : this.putOff(entry, failure);
+      return expired || failure.kind === 'permanent'
+        ? this.giveUp(entry, failure.message)
+        : this.retryLater(entry, failure);
     context.onDelivery(channel.name, 'sent', 1);
     await this.finish(entry.id);
     return 0;
   }
 
-  private async putOff(entry: OutboxEntry, { trouble, retryAfterMs, message }: DeliveryError): Promise<number> {
+  private async retryLater(entry: OutboxEntry, { kind, retryAfterMs, message }: DeliveryError): Promise<number> {
     const { outbox, log, onDelivery } = this.context;
-    const wholeChannel = trouble === 'channel';
+    const wholeChannel = kind === 'channel';
     const about = { channel: this.channel.name, recipient: entry.recipient };
-    const isNews = (wholeChannel ? this.failures : entry.attempts) === 1;
-    log[isNews ? 'warn' : 'debug'](about, 'a notice was not delivered, and will be tried again: %s', message);
+    const isFirst = (wholeChannel ? this.failures : entry.attempts) === 1;
+    log[isFirst ? 'warn' : 'debug'](about, 'a notice was not delivered, and will be tried again: %s', message);
     onDelivery(this.channel.name, 'retried', 1);
 
     const delayMs = Math.max(retryAfterMs, backOffMs(entry.attempts, MAX_NOTICE_WAIT_MS));
     // If the store is down too, the claim lapses by itself, and the channel must still get its pause.
     await outbox.retry(entry.id, delayMs).catch(() => undefined);
     if (wholeChannel) return Math.max(retryAfterMs, backOffMs(this.failures, MAX_CHANNEL_WAIT_MS)) + CLOCK_SLACK_MS;
-    if (delayMs < LOOK_EVERY_MS) setTimeout(() => this.wake(), delayMs + CLOCK_SLACK_MS).unref();
+    if (delayMs < POLL_INTERVAL_MS) setTimeout(() => this.wake(), delayMs + CLOCK_SLACK_MS).unref();
     return 0;
   }
 

@@ -1,4 +1,7 @@
-/** What waits in the outbox: finished words in plain text, so that delivery needs neither the rules nor the thread. */
+/**
+ * A finished message in plain text, so that delivery needs neither the rules nor the thread. The outbox stores it as
+ * JSON, which a later release must read: do not rename its keys or an item's.
+ */
 export interface Notice {
   /** The same at every attempt. */
   id: string;
@@ -7,8 +10,8 @@ export interface Notice {
   at: string;
   subject: string;
   /** The most severe first. */
-  items: Item[];
-  /** How many things happened, listed or not. */
+  items: NoticeItem[];
+  /** How many events there were, listed or not. */
   total: number;
   /** `total`, by action and status as in THREAD_AUDIT: "Cancel Pending". */
   counts: Record<string, number>;
@@ -20,16 +23,16 @@ export interface Notice {
   keep?: boolean;
 }
 
-export type Tone = 'alarm' | 'caution' | 'calm';
+export type NoticeTone = 'alarm' | 'caution' | 'calm';
 
-export interface Item {
-  tone: Tone;
+export interface NoticeItem {
+  tone: NoticeTone;
   headline: string;
-  /** Whole in itself: it is all that a TSO terminal gets. */
+  /** Complete without the headline and the facts, because a TSO terminal gets only this. */
   text: string;
   facts: [label: string, value: string][];
   url?: string;
-  /** For programs, under THREAD_AUDIT's names. Unlike the rest, its values are not made inert. */
+  /** For programs, under THREAD_AUDIT's names. Unlike the rest, its values are not defanged. */
   record: Record<string, unknown>;
 }
 

@@ -7,11 +7,11 @@ import { messageOf } from '../text/input-error.js';
 import { DeliveryWorker, type DeliveryContext } from './delivery-worker.js';
 import { Digest } from './compose/digest.js';
 import { composeNotices } from './compose/notices.js';
-import { ChannelRegistry, type ChannelRegistryOptions } from './channels/registry.js';
+import { ConfiguredChannels, type ChannelOptions } from './configured-channels.js';
 import { isReachable } from './routing/recipients.js';
 import { DEFAULTS } from './settings.js';
 
-export interface NotifierOptions extends ChannelRegistryOptions {
+export interface NotifierOptions extends ChannelOptions {
   store: Store;
   /** This replica's name. */
   holder: string;
@@ -23,12 +23,12 @@ const STORE_RETRY_MS = 1000;
 const DROP_LOG_EVERY_MS = 60_000;
 
 /** Turns decisions into notices for the outbox, and delivers the outbox. */
-export class Notifier extends ChannelRegistry {
+export class Notifier extends ConfiguredChannels {
   private readonly workers: DeliveryWorker[];
   private readonly keepMs: number;
   private readonly dropLoggedAt = new Map<string, number>();
   private started = false;
-  private endDigest?: Promise<(() => Promise<void>) | undefined>;
+  private stopDigest?: Promise<(() => Promise<void>) | undefined>;
 
   constructor(private readonly options: NotifierOptions) {
     super(options);
@@ -38,15 +38,15 @@ export class Notifier extends ChannelRegistry {
     this.workers = [...this.byName.values()].map((channel) => new DeliveryWorker(channel, context));
   }
 
-  /** Runs inside a wakeup's commit, which no fault here may stop. */
+  /** Composes the notices for a wakeup. Never throws, because it runs inside the wakeup's commit. */
   noticesFor(
     decisions: readonly Decision[],
     ruleset: Ruleset,
     rowIdOf: (decision: Decision) => number | undefined,
   ): NewNotice[] {
     try {
-      const { notices, surplus } = composeNotices(decisions, ruleset, rowIdOf, this.postal);
-      this.countDropped(surplus);
+      const { notices, dropped } = composeNotices(decisions, ruleset, rowIdOf, this.composeContext);
+      this.countDropped(dropped);
       return notices;
     } catch (error) {
       this.options.log.error(
@@ -63,7 +63,7 @@ export class Notifier extends ChannelRegistry {
     this.started = true;
   }
 
-  /** After a commit. Give it the commit's `dropped` to have those logged and counted. */
+  /** Wakes the workers after a commit, and logs and counts the notices that the commit dropped. */
   wake(dropped: ReadonlyMap<string, number> = new Map()): void {
     this.countDropped(dropped);
     for (const worker of this.workers) worker.wake();
@@ -71,16 +71,19 @@ export class Notifier extends ChannelRegistry {
 
   async stop(): Promise<void> {
     this.stopped.abort();
-    await Promise.all([this.endDigest?.then((end) => end?.()), ...this.workers.map((worker) => worker.stop(DRAIN_MS))]);
+    await Promise.all([
+      this.stopDigest?.then((end) => end?.()),
+      ...this.workers.map((worker) => worker.stop(DRAIN_MS)),
+    ]);
   }
 
-  /** No courier may claim before the outbox has taken back the claims of our last run. */
+  /** Starts the workers once the outbox has released the claims of the last run. Retries while the store is down. */
   private async resume(): Promise<void> {
     const { signal } = this.stopped;
     for (;;) {
       try {
         await this.options.store.outbox.resume();
-        await this.sweep();
+        await this.expireUnconfigured();
         break;
       } catch {
         if (!(await sleep(STORE_RETRY_MS, true, { signal }).catch(() => false))) return;
@@ -88,18 +91,18 @@ export class Notifier extends ChannelRegistry {
     }
     if (signal.aborted) return;
     for (const worker of this.workers) worker.start();
-    this.endDigest = this.startDigest().catch((error: unknown) => {
+    this.stopDigest = this.startDigest().catch((error: unknown) => {
       this.options.log.error({ err: error }, 'the digest could not be scheduled');
       return undefined;
     });
   }
 
-  /** Notices for a channel that has left the configuration wait for its return as long as any notice is tried. */
-  private async sweep(): Promise<void> {
+  /** Gives up the expired notices of channels that are not configured. The others wait for the channel's return. */
+  private async expireUnconfigured(): Promise<void> {
     const { store, log, holder, onDelivery } = this.options;
     for (const { channel, length } of await store.outbox.queues()) {
       if (this.byName.has(channel) || length === 0) continue;
-      const entries = await store.outbox.claim(channel, holder, this.postal.capacity, STORE_RETRY_MS);
+      const entries = await store.outbox.claim(channel, holder, this.composeContext.capacity, STORE_RETRY_MS);
       const expired = entries.filter(({ createdAt }) => Date.now() - createdAt > this.keepMs).map(({ id }) => id);
       if (expired.length) {
         await store.outbox.finish(expired);
@@ -113,19 +116,19 @@ export class Notifier extends ChannelRegistry {
   private async startDigest(): Promise<(() => Promise<void>) | undefined> {
     const { settings, store, log } = this.options;
     if (!settings.digest) return undefined;
-    const { recipients, capacity, auditUrl, listedOn } = this.postal;
+    const { recipients, capacity, auditUrl, maxItemsOn } = this.composeContext;
     const { emails = [], webhooks = [] } = settings.digest;
     const destinations = [...emails.map((to) => recipients.email(to)), ...webhooks.map((to) => recipients.webhook(to))]
       .filter(isReachable)
-      .map((destination) => ({ ...destination, listed: listedOn(destination.channel) }));
+      .map((destination) => ({ ...destination, maxItems: maxItemsOn(destination.channel) }));
     const digest = new Digest(settings.digest, { store, destinations, capacity, auditUrl });
-    const look = (now: number) =>
+    const check = (now: number) =>
       digest.queueIfDue(now).then(
         (queued) => this.wake(queued?.dropped),
         (error: unknown) => log.debug('the digest must wait for the store: %s', messageOf(error)),
       );
-    void look(Date.now());
-    return digest.schedule(look);
+    void check(Date.now());
+    return digest.schedule(check);
   }
 
   private countDropped(dropped: ReadonlyMap<string, number>): void {

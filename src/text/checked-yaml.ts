@@ -5,7 +5,7 @@ import type { Alias, Document, Node } from 'yaml';
 import { printable } from './format.js';
 import { InputError, messageOf } from './input-error.js';
 import { didYouMean } from './nearest.js';
-import { aliasTargets, causeOf, slipIn } from './yaml-text.js';
+import { aliasTargets, causeOf, commonMistakeIn } from './yaml-text.js';
 
 export type Path = readonly (string | number)[];
 
@@ -16,17 +16,17 @@ export interface CheckedYaml<Value> {
 }
 
 /** The part of JSON Schema that guides reading. */
-interface Shape {
+interface SchemaShape {
   type?: string;
   const?: unknown;
   enum?: unknown[];
   description?: string;
-  properties?: Record<string, Shape>;
-  patternProperties?: Record<string, Shape>;
-  additionalProperties?: boolean | Shape;
+  properties?: Record<string, SchemaShape>;
+  patternProperties?: Record<string, SchemaShape>;
+  additionalProperties?: boolean | SchemaShape;
   required?: string[];
-  items?: Shape;
-  anyOf?: Shape[];
+  items?: SchemaShape;
+  anyOf?: SchemaShape[];
 }
 
 const MAX_NODES = 500_000;
@@ -44,7 +44,7 @@ export function readCheckedYaml<S extends TSchema>(
   schema: S,
   expand: (scalar: string) => string = (scalar) => scalar,
 ): CheckedYaml<Static<S>> {
-  const reader = new Reader(text, file, expand);
+  const reader = new YamlReader(text, file, expand);
   const value = reader.faults.length ? undefined : reader.read(reader.document.contents, schema, []);
   if (reader.faults.length) throw new InputError(reader.report());
   return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
@@ -55,7 +55,7 @@ export const nameOfPath = (path: Path) =>
   printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('')).replace(/^\./, '') ||
   'the file';
 
-class Reader {
+class YamlReader {
   readonly document: Document;
   readonly faults: string[] = [];
   private readonly lines = new LineCounter();
@@ -79,8 +79,8 @@ class Reader {
   }
 
   report(): string {
-    const slip = slipIn(this.source);
-    const likely = slip ? [`${this.place(slip.offset)}: error: ${slip.cause}`] : [];
+    const mistake = commonMistakeIn(this.source);
+    const likely = mistake ? [`${this.place(mistake.offset)}: error: ${mistake.cause}`] : [];
     return [...likely, ...this.faults.slice(0, MAX_FAULTS)].join('\n');
   }
 
@@ -89,7 +89,7 @@ class Reader {
     return node?.range || !path.length ? this.place(node?.range?.[0]) : this.placeOf(path.slice(0, -1));
   }
 
-  read(written: Node | null, wanted: Shape, path: Path): unknown {
+  read(written: Node | null, wanted: SchemaShape, path: Path): unknown {
     if (++this.nodes > MAX_NODES || path.length > MAX_DEPTH) {
       throw new InputError(`${this.file}: error: over ${MAX_NODES} values, or nested over ${MAX_DEPTH} deep`);
     }
@@ -110,7 +110,7 @@ class Reader {
     return value;
   }
 
-  private choose(node: Node | null, shape: Shape, path: Path): Shape | undefined {
+  private choose(node: Node | null, shape: SchemaShape, path: Path): SchemaShape | undefined {
     if (!shape.anyOf) return shape;
     const kind = isMap(node) ? 'object' : isSeq(node) ? 'array' : undefined;
     const options = shape.anyOf.filter(({ type }) => (kind ? type === kind : type !== 'object' && type !== 'array'));
@@ -124,7 +124,7 @@ class Reader {
     return option;
   }
 
-  private readMap(node: Node & { items: { key: unknown; value: unknown }[] }, shape: Shape, path: Path): object {
+  private readMap(node: Node & { items: { key: unknown; value: unknown }[] }, shape: SchemaShape, path: Path): object {
     const { properties = {}, patternProperties = {}, additionalProperties } = shape;
     const open = additionalProperties === true || !(shape.properties ?? shape.patternProperties) ? {} : undefined;
     const entries = new Map<string, unknown>();
@@ -148,7 +148,7 @@ class Reader {
     return read;
   }
 
-  private readScalar(node: Node | null, shape: Shape, path: Path): unknown {
+  private readScalar(node: Node | null, shape: SchemaShape, path: Path): unknown {
     if (!isScalar(node) || node.value === null) return null;
     const textual = shape.type === 'string' || shape.enum?.every((option) => typeof option === 'string');
     const whole = [shape, ...(shape.anyOf ?? [])].some(({ type }) => type === 'integer');
@@ -169,7 +169,7 @@ class Reader {
     }
   }
 
-  private check(node: Node | null, shape: Shape, value: unknown, path: Path): void {
+  private check(node: Node | null, shape: SchemaShape, value: unknown, path: Path): void {
     const isEmpty = value === null;
     if (Schema.Check(shape, value)) return;
     const error = Schema.Errors(shape, value)[1][0];

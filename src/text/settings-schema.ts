@@ -20,9 +20,9 @@ export interface SettingsFault {
 }
 
 /** Reports a fault at `path` unless `condition` is truthy. `cause` follows the key's name. */
-export type Need = (condition: unknown, path: Path, cause: string) => void;
+export type Expect = (condition: unknown, path: Path, cause: string) => void;
 
-export function collectFaults(validate: (need: Need) => void): SettingsFault[] {
+export function collectFaults(validate: (expect: Expect) => void): SettingsFault[] {
   const faults: SettingsFault[] = [];
   validate((condition, path, cause) => {
     if (!condition) faults.push({ path, message: `${nameOfPath(path)} ${cause}` });
@@ -30,12 +30,14 @@ export function collectFaults(validate: (need: Need) => void): SettingsFault[] {
   return faults;
 }
 
-/** Validates the keys of a map whose entries rules refer to by name. */
-export function validateNames(key: string, entries: object, need: Need): void {
+/** Validates the names in the maps under `keys`, which rules refer to and which share one namespace. */
+export function validateNames(settings: Readonly<Record<string, unknown>>, keys: string[], expect: Expect): void {
   const seen = new Set<string>();
-  for (const name of Object.keys(entries)) {
-    need(/^[\w@#$.-]{1,64}$/.test(name), [key, name], 'needs a name of letters, digits and @ # $ _ . -');
-    need(!seen.has(name.toUpperCase()), [key, name], 'is named twice; rules read names in any letter case');
-    seen.add(name.toUpperCase());
+  for (const key of keys) {
+    for (const name of Object.keys(settings[key] ?? {})) {
+      expect(/^[\w@#$.-]{1,64}$/.test(name), [key, name], 'needs a name of letters, digits and @ # $ _ . -');
+      expect(!seen.has(name.toUpperCase()), [key, name], 'is named twice; rules read names in any letter case');
+      seen.add(name.toUpperCase());
+    }
   }
 }

@@ -22,16 +22,16 @@ export function decodeYaml(bytes: Uint8Array, file: string, warn: (message: stri
   return lines.join('\n').replace(/^\uFEFF/, '');
 }
 
-/** What copying from a page or another editor leaves behind. The parser only sees the confusion that follows. */
-const SLIPS: [RegExp, string][] = [
+/** Mistakes that come from pasting. The parser reports only the errors that follow from them. */
+const COMMON_MISTAKES: [RegExp, string][] = [
   [/^```/m, 'remove this code fence'],
   [/^ *\t[ \t]*[^\s#]/m, 'this line is indented with a tab; YAML needs blanks'],
   [/^[ -]*(?:[\w-]+:)?\u00a0/m, 'this line has a no-break space; replace it with a blank'],
 ];
 
-/** The likely cause of a text's faults, if it has one of the usual slips. */
-export function slipIn(text: string): { offset: number; cause: string } | undefined {
-  for (const [pattern, cause] of SLIPS) {
+/** The likely cause of a text's faults, if it has one of the common mistakes. */
+export function commonMistakeIn(text: string): { offset: number; cause: string } | undefined {
+  for (const [pattern, cause] of COMMON_MISTAKES) {
     const offset = text.search(pattern);
     if (offset >= 0) return { offset, cause };
   }

@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import t from 'tap';
 import { retryAfterMs } from '../../src/notify/channels/webhook.js';
-import { backOffMs } from '../../src/notify/delivery-worker.js';
+import { backOffMs } from '../../src/async/back-off.js';
 import { Digest } from '../../src/notify/compose/digest.js';
 import { CERTIFICATES } from '../support/authority.mjs';
 import { makeCertificates } from '../support/certificates.js';
@@ -310,7 +310,7 @@ t.test('a test names who was not reached, and a check sends nothing', async (t) 
 
 t.test('of two replicas one sends the digest, once a day', async (t) => {
   const { store, commit } = await notifierWith(t, {});
-  const destinations = [{ channel: 'email', recipient: 'dba@example.com', listed: 25 }];
+  const destinations = [{ channel: 'email', recipient: 'dba@example.com', maxItems: 25 }];
   const replica = () => new Digest({ at: '07:00', timezone: 'Europe/Berlin' }, { store, destinations, capacity: 9 });
   const lookAt = async (instant) => {
     await Promise.all([replica(), replica()].map((digest) => digest.queueIfDue(Date.parse(instant))));

@@ -1,4 +1,4 @@
-import type { Messengers } from '../../notify/channels/tso.js';
+import type { Messengers } from '../../notify/channels/channel.js';
 import { isPushed, openFeeds, type Feed, type SourceSettings } from '../../sources/registry.js';
 import type { SourceContext } from '../../sources/source.js';
 import { InputError } from '../../text/input-error.js';

@@ -1,33 +1,67 @@
 import { readFileSync } from 'node:fs';
+import type { Logger } from 'pino';
+import type { Static, TObject, TProperties } from 'typebox';
+import type { Source } from '../../sources/source.js';
 import { fileError, InputError } from '../../text/input-error.js';
+import { optionalText, type Expect } from '../../text/settings-schema.js';
 import type { Notice } from '../notice.js';
 
-/** One way of reaching people. Its methods give up when their signal aborts. */
+/** Seconds for one delivery. */
+export const DEFAULT_TIMEOUT = 10;
+
+/** Every subsystem, with the means to send to its TSO users if its source has them. */
+export type Messengers = ReadonlyMap<string, Pick<Source, 'sendToUser'>>;
+
+export interface ChannelContext {
+  log: Logger;
+  sources: Messengers;
+  resolvePath: (path: string) => string;
+}
+
+/** A kind of channel, as listed in registry.ts. */
+export interface ChannelType<Keys extends TProperties = TProperties> {
+  /** The keys that it adds to the configuration's top level, all optional. */
+  schema: Keys;
+  /** Lets `WEBHOOKS(name)` reach each entry of the map under `key`. That entry's channel must be `prefix:name`. */
+  named?: { key: string; prefix: string };
+  /** Reports the faults that the schema cannot express. */
+  validate?(settings: Static<TObject<Keys>>, expect: Expect): void;
+  /**
+   * Returns the configured channels without connecting, or throws an InputError. Every command that reads the
+   * configuration loads the module, so import a heavy library in `deliver`.
+   */
+  open(settings: Static<TObject<Keys>>, context: ChannelContext): Channel[];
+}
+
+/** Infers the type of `settings` from the schema. */
+export const defineChannel = <Keys extends TProperties>(type: ChannelType<Keys>) => type;
+
+/** One way of reaching people, with a queue of its own. Its methods give up when their signal aborts. */
 export interface Channel {
   /** As in the outbox and the metrics. */
   readonly name: string;
   /** How many items one notice lists. */
-  readonly listed: number;
+  readonly maxItems: number;
   /** Seconds for one delivery. */
   readonly timeout: number;
-  /** What must be taken out of an error before anyone sees it. */
+  /** Removed from error messages. */
   readonly secrets: readonly string[];
 
   /** Any rejection but a DeliveryError means that the whole channel is down for now. */
   deliver(recipient: string, notice: Notice, signal: AbortSignal): Promise<void>;
-  /** Sends nothing. Says what was found in order, or rejects. */
+  /** Tests the connection and sends nothing. Resolves with what it verified, or rejects. */
   check?(signal: AbortSignal): Promise<string>;
 }
 
-/** What is wrong: this notice can `never` be delivered, its `recipient` must wait, or the whole `channel` must. */
-export type Trouble = 'never' | 'recipient' | 'channel';
+/** `permanent`: give up the notice. `recipient`: retry it later, and go on. `channel`: pause the whole channel. */
+export type FailureKind = 'permanent' | 'recipient' | 'channel';
 
 export class DeliveryError extends Error {
   override name = 'DeliveryError';
 
   constructor(
     message: string,
-    readonly trouble: Trouble,
+    readonly kind: FailureKind,
     /** The wait that the other side asked for. */
     readonly retryAfterMs = 0,
   ) {
@@ -35,7 +69,11 @@ export class DeliveryError extends Error {
   }
 }
 
-export function readAuthorities(path: string): string {
+export const CaSetting = optionalText(
+  'A PEM file of the certificate authorities to trust, in place of the usual ones.',
+);
+
+export function readCaFile(path: string): string {
   let pem: string;
   try {
     pem = readFileSync(path, 'utf8');
@@ -44,6 +82,17 @@ export function readAuthorities(path: string): string {
   }
   if (!pem.includes('-----BEGIN CERTIFICATE-----')) throw new InputError(`${path}: holds no certificate in PEM form`);
   return pem;
+}
+
+/** Undefined unless it has a host, one of `protocols`, and credentials that can be decoded. */
+export function urlOf(written: string, ...protocols: string[]): URL | undefined {
+  try {
+    const url = new URL(written);
+    decodeURIComponent(url.username + url.password);
+    return protocols.includes(url.protocol) && url.hostname ? url : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The host of a URL as a socket wants it: an IPv6 address without its brackets. */

@@ -1,28 +1,81 @@
 import type SMTPConnection from 'nodemailer/lib/smtp-connection';
+import Type, { type Static } from 'typebox';
 import { messageOf } from '../../text/input-error.js';
-import { senderAddress } from '../routing/address.js';
+import { closed, optionalText, text, timeout, type Expect } from '../../text/settings-schema.js';
 import type { Notice } from '../notice.js';
-import { DEFAULTS, type SmtpSettings } from '../settings.js';
-import { base64, DeliveryError, hostOf, readAuthorities, type Channel, type Trouble } from './channel.js';
+import {
+  base64,
+  CaSetting,
+  DEFAULT_TIMEOUT,
+  defineChannel,
+  DeliveryError,
+  hostOf,
+  readCaFile,
+  urlOf,
+} from './channel.js';
+import type { Channel, FailureKind } from './channel.js';
+import { isAddress, NOT_AN_ADDRESS, senderAddress } from './mail-address.js';
 import { htmlOf, plainTextOf } from './mail-body.js';
 
-const LOOPBACK = /^(localhost|127(\.\d+){3}|::1)$/i;
-const MUST_SIGN_IN = 530;
-const CLOSING_DOWN = 421;
+const Smtp = closed(
+  {
+    url: text('smtp://host:port, or smtps://host:port for TLS from the first byte.'),
+    from: text('The sender: an address, or Name <address>.'),
+    cc: optionalText('An address that gets one copy of whatever a wakeup mails to anyone.'),
+    user: optionalText('The user to sign in as.'),
+    password: optionalText("That user's password."),
+    starttls: Type.Optional(
+      Type.Enum(['required', 'optional', 'off'], {
+        description: 'For smtp://. The default is required when a password would leave this machine, else optional.',
+      }),
+    ),
+    ca: CaSetting,
+    timeout: timeout('one mail', DEFAULT_TIMEOUT),
+  },
+  'The mail server, for EMAIL_IDS, the directory and the digest.',
+);
 
-/** A refusal of our password or our sender is the configuration's fault: the mail waits until that is mended. */
-function troubleOf(error: unknown): Trouble {
+type SmtpSettings = Static<typeof Smtp>;
+
+export const emailChannel = defineChannel({
+  schema: { smtp: Type.Optional(Smtp) },
+  validate: ({ smtp }, expect) => smtp && validateSmtp(smtp, expect),
+  open: ({ smtp }, { resolvePath }) => (smtp ? [new EmailChannel(smtp, resolvePath)] : []),
+});
+
+function validateSmtp(smtp: SmtpSettings, expect: Expect): void {
+  const url = urlOf(smtp.url, 'smtp:', 'smtps:');
+  expect(url, ['smtp', 'url'], 'must be smtp://host:port or smtps://host:port');
+  expect(senderAddress(smtp.from), ['smtp', 'from'], NOT_AN_ADDRESS);
+  expect(smtp.cc === undefined || isAddress(smtp.cc), ['smtp', 'cc'], NOT_AN_ADDRESS);
+  if (!url) return;
+  expect(!url.search && url.pathname.length < 2, ['smtp', 'url'], 'takes no path or options; use the keys beside it');
+  expect(
+    !(smtp.user ?? url.username) === !(smtp.password ?? url.password),
+    ['smtp'],
+    'needs user and password together',
+  );
+  expect(url.protocol === 'smtp:' || !smtp.starttls, ['smtp', 'starttls'], 'does not apply to smtps://');
+}
+
+const LOOPBACK = /^(localhost|127(\.\d+){3}|::1)$/i;
+const AUTHENTICATION_REQUIRED = 530;
+const SERVICE_UNAVAILABLE = 421;
+
+/** A refused password or sender pauses the channel, so that the mail is kept until the configuration is corrected. */
+function failureKindOf(error: unknown): FailureKind {
   const { command, responseCode, code } = error as { command?: string; responseCode?: number; code?: string };
-  if (responseCode === undefined) return code === 'EMESSAGE' ? 'never' : 'channel';
+  if (responseCode === undefined) return code === 'EMESSAGE' ? 'permanent' : 'channel';
   const aboutThisMail = command === 'RCPT TO' || command === 'DATA';
-  if (!aboutThisMail || responseCode === MUST_SIGN_IN || responseCode === CLOSING_DOWN) return 'channel';
-  return responseCode >= 500 ? 'never' : 'recipient';
+  if (!aboutThisMail || responseCode === AUTHENTICATION_REQUIRED || responseCode === SERVICE_UNAVAILABLE)
+    return 'channel';
+  return responseCode >= 500 ? 'permanent' : 'recipient';
 }
 
 /** Each mail has one recipient in its envelope, so a refusal of one address can neither hide nor repeat another's. */
-export class EmailChannel implements Channel {
+class EmailChannel implements Channel {
   readonly name = 'email';
-  readonly listed = 25;
+  readonly maxItems = 25;
   readonly timeout: number;
   readonly secrets: string[];
   private readonly sender: string;
@@ -38,7 +91,7 @@ export class EmailChannel implements Channel {
     const pass = settings.password ?? decodeURIComponent(url.password);
     const secure = url.protocol === 'smtps:';
     const starttls = settings.starttls ?? (pass && !LOOPBACK.test(hostOf(url)) ? 'required' : 'optional');
-    this.timeout = settings.timeout ?? DEFAULTS.timeout;
+    this.timeout = settings.timeout ?? DEFAULT_TIMEOUT;
     this.sender = senderAddress(settings.from) ?? settings.from;
     this.secrets = pass ? [pass, url.password, base64(pass), base64(`\0${user}\0${pass}`)] : [];
     if (pass) this.credentials = { user, pass };
@@ -48,7 +101,7 @@ export class EmailChannel implements Channel {
       secure,
       requireTLS: !secure && starttls === 'required',
       ignoreTLS: starttls === 'off',
-      tls: settings.ca === undefined ? {} : { ca: readAuthorities(resolvePath(settings.ca)) },
+      tls: settings.ca === undefined ? {} : { ca: readCaFile(resolvePath(settings.ca)) },
       socketCloseTimeout: 500,
     };
   }
@@ -59,7 +112,7 @@ export class EmailChannel implements Channel {
     const mail = new MailComposer({
       from,
       to: { name: '', address: recipient },
-      // That address gets all of a wakeup's mail in one notice of its own, so it is not in this envelope.
+      // Only a header, not in the envelope: the cc address gets a notice of its own for each wakeup.
       cc: notice.type === 'decisions' && cc?.toLowerCase() !== recipient.toLowerCase() ? cc : undefined,
       subject: notice.subject,
       messageId: `<${notice.id}${this.sender.slice(this.sender.indexOf('@'))}>`,
@@ -70,21 +123,21 @@ export class EmailChannel implements Channel {
       disableUrlAccess: true,
     });
     const message = await mail.compile().build();
-    await this.converse(signal, (connection, done) =>
+    await this.withConnection(signal, (connection, done) =>
       connection.send({ from: this.sender, to: [recipient] }, message, done),
     );
   }
 
   async check(signal: AbortSignal): Promise<string> {
-    const secure = await this.converse(signal, (_, done) => done(null));
+    const secure = await this.withConnection(signal, (_, done) => done(null));
     const { host, port } = this.options;
     return `${host}:${port} answers ${secure ? 'over' : 'without'} TLS${this.credentials ? ' and accepts the password' : ''}`;
   }
 
-  /** Connects, signs in, does `business` and hangs up. Tells whether the connection was encrypted. */
-  private async converse(
+  /** Connects, signs in, runs `work` and disconnects. Returns whether the connection was encrypted. */
+  private async withConnection(
     signal: AbortSignal,
-    business: (connection: SMTPConnection, done: (error: Error | null) => void) => void,
+    work: (connection: SMTPConnection, done: (error: Error | null) => void) => void,
   ): Promise<boolean> {
     const { default: Connection } = await import('nodemailer/lib/smtp-connection');
     signal.throwIfAborted();
@@ -92,7 +145,7 @@ export class EmailChannel implements Channel {
     try {
       await new Promise<void>((resolve, reject) => {
         const then = (next: () => void) => (error?: Error | null) => (error ? reject(error) : next());
-        const signedIn = then(() => business(connection, then(resolve)));
+        const signedIn = then(() => work(connection, then(resolve)));
         signal.addEventListener('abort', () => reject(signal.reason as Error));
         connection.on('error', reject).on('end', () => setImmediate(reject, new Error('the mail server hung up')));
         connection.connect(then(() => (this.credentials ? connection.login(this.credentials, signedIn) : signedIn())));
@@ -100,7 +153,7 @@ export class EmailChannel implements Channel {
       connection.quit();
       return connection.secure;
     } catch (error) {
-      throw new DeliveryError(messageOf(error), troubleOf(error));
+      throw new DeliveryError(messageOf(error), failureKindOf(error));
     } finally {
       connection.close();
     }

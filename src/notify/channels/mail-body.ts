@@ -1,10 +1,10 @@
-import type { Item, Notice, Tone } from '../notice.js';
+import type { NoticeItem, Notice, NoticeTone } from '../notice.js';
 
 const FOOTER = 'Sent by threadwarden, which watches Db2 threads.';
 
 export function plainTextOf({ items, rest, url }: Notice): string {
   const sections = items.map(({ headline, text, facts, url: row }) => {
-    const lines: Item['facts'] = row ? [...facts, ['Audit row', row]] : facts;
+    const lines: NoticeItem['facts'] = row ? [...facts, ['Audit row', row]] : facts;
     const width = Math.max(0, ...lines.map(([label]) => label.length)) + 1;
     const table = lines.map(([label, value]) => `  ${`${label}:`.padEnd(width)} ${value}`).join('\n');
     return [headline, text, table].filter(Boolean).join('\n\n');
@@ -15,13 +15,13 @@ export function plainTextOf({ items, rest, url }: Notice): string {
 
 const escaped = (text: string) => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 
-const COLOURS: Record<Tone, string> = { alarm: '#b42318', caution: '#b26a00', calm: '#1a7f4b' };
+const COLOURS: Record<NoticeTone, string> = { alarm: '#b42318', caution: '#b26a00', calm: '#1a7f4b' };
 const FONT = 'font:14px/1.45 -apple-system,Segoe UI,Helvetica,Arial,sans-serif';
 const MUTED = 'color:#59636e';
 
 const link = (url: string, label: string) => `<a href="${escaped(url)}" style="color:#0b5cad">${label}</a>`;
 
-function cardOf({ tone, headline, text, facts, url }: Item): string {
+function cardOf({ tone, headline, text, facts, url }: NoticeItem): string {
   const rows = facts.map(
     ([label, value]) =>
       `<tr><th scope="row" align="left" valign="top" width="120" style="padding:1px 12px 1px 0;font-weight:400;${MUTED}">` +

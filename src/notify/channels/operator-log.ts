@@ -1,13 +1,14 @@
 import type { Logger } from 'pino';
-import { DEFAULTS } from '../settings.js';
-import type { Channel } from './channel.js';
+import { DEFAULT_TIMEOUT, defineChannel, type Channel } from './channel.js';
 
-/** Stands in for the z/OS operator's console: what a `_WTO` list takes from the owners of threads. */
-export function operatorLog(log: Logger): Channel {
+/** Stands in for the z/OS operator's console: under a `_WTO` list, the messages for thread owners go to the log. */
+export const operatorLogChannel = defineChannel({ schema: {}, open: (_, { log }) => [openOperatorLog(log)] });
+
+function openOperatorLog(log: Logger): Channel {
   return {
     name: 'log',
-    listed: 50,
-    timeout: DEFAULTS.timeout,
+    maxItems: 50,
+    timeout: DEFAULT_TIMEOUT,
     secrets: [],
     deliver(_recipient, { items, rest }) {
       for (const { text, record } of items)

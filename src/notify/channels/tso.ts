@@ -1,22 +1,19 @@
-import type { Source } from '../../sources/source.js';
 import { messageOf } from '../../text/input-error.js';
-import { DEFAULTS } from '../settings.js';
-import { DeliveryError, type Channel } from './channel.js';
+import { DEFAULT_TIMEOUT, defineChannel, DeliveryError, type Channel, type Messengers } from './channel.js';
 
-/** Every subsystem, with the means to reach its TSO users if its source has them. */
-export type Messengers = ReadonlyMap<string, Pick<Source, 'sendToUser'>>;
+export const tsoChannel = defineChannel({ schema: {}, open: (_, { sources }) => [openTso(sources)] });
 
 /** A recipient is `SSID/USERID`: the user, on the system that this subsystem's source talks to. */
-export function tsoChannel(sources: Messengers): Channel {
+function openTso(sources: Messengers): Channel {
   return {
     name: 'tso',
-    listed: 1,
-    timeout: DEFAULTS.timeout,
+    maxItems: 1,
+    timeout: DEFAULT_TIMEOUT,
     secrets: [],
     async deliver(recipient, { items, subject, total, keep = false }, signal) {
       const [ssid = '', userId = ''] = recipient.split('/');
       const source = sources.get(ssid);
-      if (!source?.sendToUser) throw new DeliveryError(`no source of ${ssid} can send to TSO users now`, 'never');
+      if (!source?.sendToUser) throw new DeliveryError(`no source of ${ssid} can send to TSO users now`, 'permanent');
       const first = items[0]?.text ?? '';
       try {
         await source.sendToUser(userId, total > 1 ? `${subject}. The first: ${first}` : first, { keep, signal });

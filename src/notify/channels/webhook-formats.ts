@@ -1,9 +1,9 @@
 import { clipped } from '../../text/untrusted-text.js';
-import type { Item, Notice, Tone } from '../notice.js';
+import type { NoticeItem, Notice, NoticeTone } from '../notice.js';
 
-interface Format {
+interface WebhookFormat {
   /** How many items a message lists. */
-  listed: number;
+  maxItems: number;
   bodyOf: (notice: Notice) => unknown;
 }
 
@@ -15,7 +15,7 @@ function json({ id, type, at, subject, total, counts, items, url }: Notice) {
 /** Chat has less room than mail, and an item's text already names the thread and the reason. */
 const SAID_IN_TEXT = new Set(['Reason', 'Plan', 'Authorization ID', 'Job']);
 
-function factsOf({ facts }: Item): string {
+function factsOf({ facts }: NoticeItem): string {
   const shown = facts.filter(([label]) => !SAID_IN_TEXT.has(label));
   return clipped(shown.map(([label, value]) => `${label}: ${value}`).join(' · '), 700);
 }
@@ -51,7 +51,7 @@ function slack({ subject, items, rest, url }: Notice) {
   };
 }
 
-const TEAMS_COLOURS: Record<Tone, string> = { alarm: 'Attention', caution: 'Warning', calm: 'Good' };
+const TEAMS_COLOURS: Record<NoticeTone, string> = { alarm: 'Attention', caution: 'Warning', calm: 'Good' };
 
 /** A TextRun, unlike a TextBlock or a FactSet, is not read as Markdown. Teams finds mentions by `<at>`. */
 const teamsText = (text: string, style: object = {}, block: object = {}) => ({
@@ -85,7 +85,7 @@ function teams({ subject, items, rest, url }: Notice) {
 
 /** The chat formats list few enough for the longest items to stay inside those services' limits on a message. */
 export const WEBHOOK_FORMATS = {
-  json: { listed: 100, bodyOf: json },
-  slack: { listed: 5, bodyOf: slack },
-  teams: { listed: 5, bodyOf: teams },
-} satisfies Record<string, Format>;
+  json: { maxItems: 100, bodyOf: json },
+  slack: { maxItems: 5, bodyOf: slack },
+  teams: { maxItems: 5, bodyOf: teams },
+} satisfies Record<string, WebhookFormat>;

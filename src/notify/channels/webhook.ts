@@ -3,13 +3,69 @@ import { once } from 'node:events';
 import { STATUS_CODES } from 'node:http';
 import { connect, isIP } from 'node:net';
 import { connect as connectSecurely } from 'node:tls';
+import Type, { type Static } from 'typebox';
+import { closed, optionalText, text, textMap, timeout, type Expect } from '../../text/settings-schema.js';
 import type { Notice } from '../notice.js';
-import { DEFAULTS, type WebhookSettings } from '../settings.js';
-import { base64, DeliveryError, hostOf, readAuthorities, type Channel } from './channel.js';
+import {
+  base64,
+  CaSetting,
+  DEFAULT_TIMEOUT,
+  defineChannel,
+  DeliveryError,
+  hostOf,
+  readCaFile,
+  urlOf,
+} from './channel.js';
+import type { Channel } from './channel.js';
 import { WEBHOOK_FORMATS } from './webhook-formats.js';
 
-/** Refusals that say nothing against the notice itself: a key or a route may yet be mended. */
-const PASSING = new Set([401, 403, 404, 407, 408, 425, 429]);
+const Webhook = closed(
+  {
+    url: text('Where to POST. Its path and query are treated as secrets.'),
+    format: Type.Optional(Type.Enum(['json', 'slack', 'teams'], { description: 'The body; default json.' })),
+    secret: optionalText('The key that signs each request with HMAC-SHA256.'),
+    headers: textMap('More request headers, such as Authorization.'),
+    proxy: optionalText('The URL of an HTTP proxy to go through.'),
+    ca: CaSetting,
+    timeout: timeout('one request', DEFAULT_TIMEOUT),
+  },
+  'One webhook.',
+);
+
+type WebhookSettings = Static<typeof Webhook>;
+
+export const webhookChannel = defineChannel({
+  schema: {
+    webhooks: Type.Optional(
+      Type.Record(Type.String(), Webhook, {
+        description: "Webhooks, by the names that a NOTIFY_LIST's WEBHOOKS uses.",
+      }),
+    ),
+  },
+  named: { key: 'webhooks', prefix: 'webhook' },
+  validate: ({ webhooks = {} }, expect) => validateWebhooks(webhooks, expect),
+  open: ({ webhooks = {} }, { resolvePath }) =>
+    Object.entries(webhooks).map(([name, settings]) => new WebhookChannel(name, settings, resolvePath)),
+});
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const OUR_HEADERS = /^(host|connection|transfer-encoding|content-(type|length)|threadwarden-.*)$/i;
+
+function validateWebhooks(webhooks: Record<string, WebhookSettings>, expect: Expect): void {
+  for (const [name, { url, proxy, headers = {} }] of Object.entries(webhooks)) {
+    for (const [key, value] of Object.entries({ url, proxy })) {
+      expect(!value || urlOf(value, 'http:', 'https:'), ['webhooks', name, key], 'must be an http:// or https:// URL');
+    }
+    for (const [header, value] of Object.entries(headers)) {
+      const path = ['webhooks', name, 'headers', header];
+      expect(HEADER_NAME.test(header) && !OUR_HEADERS.test(header), path, 'is not a header that can be set');
+      expect(/^[ -~]*$/.test(value), path, 'must be one line of ASCII');
+    }
+  }
+}
+
+/** The 4xx statuses that are retried: the notice is not at fault, and a key or a route may yet be corrected. */
+const RETRIED_STATUSES = new Set([401, 403, 404, 407, 408, 425, 429]);
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
 export function retryAfterMs(header: string | string[] | undefined, now: number): number {
@@ -21,9 +77,9 @@ export function retryAfterMs(header: string | string[] | undefined, now: number)
 const credentialsOf = ({ username, password }: URL) =>
   username || password ? base64(decodeURIComponent(`${username}:${password}`)) : '';
 
-export class WebhookChannel implements Channel {
+class WebhookChannel implements Channel {
   readonly name: string;
-  readonly listed: number;
+  readonly maxItems: number;
   readonly timeout: number;
   readonly secrets: string[];
   private readonly url: URL;
@@ -38,11 +94,11 @@ export class WebhookChannel implements Channel {
   ) {
     this.name = `webhook:${name}`;
     this.format = WEBHOOK_FORMATS[settings.format ?? 'json'];
-    this.listed = this.format.listed;
-    this.timeout = settings.timeout ?? DEFAULTS.timeout;
+    this.maxItems = this.format.maxItems;
+    this.timeout = settings.timeout ?? DEFAULT_TIMEOUT;
     this.url = new URL(settings.url);
     if (settings.proxy) this.proxy = new URL(settings.proxy);
-    this.tls = settings.ca === undefined ? {} : { ca: readAuthorities(resolvePath(settings.ca)) };
+    this.tls = settings.ca === undefined ? {} : { ca: readCaFile(resolvePath(settings.ca)) };
     const { pathname, search, password } = this.url;
     this.secrets = [pathname.length > 1 ? pathname : '', search, password, this.proxy?.password ?? ''];
   }
@@ -56,8 +112,8 @@ export class WebhookChannel implements Channel {
       ? new ProxyAgent({ uri: this.proxy.href, requestTls: this.tls })
       : new Agent({ connect: this.tls });
     // Aborting a request leaves a connection that is still being made; destroying the agent does not.
-    const hangUp = () => void agent.destroy().catch(() => undefined);
-    signal.addEventListener('abort', hangUp);
+    const disconnect = () => void agent.destroy().catch(() => undefined);
+    signal.addEventListener('abort', disconnect);
     try {
       const headers = this.headersFor(notice.id, body);
       const reply = await agent.request({ origin, path: pathname + search, method: 'POST', headers, body, signal });
@@ -66,14 +122,14 @@ export class WebhookChannel implements Channel {
       const status = reply.statusCode;
       if (status < 300) return;
       const message = `HTTP ${status} ${STATUS_CODES[status] ?? ''}${status < 400 ? '; redirects are not followed' : ''}`;
-      const final = status >= 400 && status < 500 && !PASSING.has(status);
+      const permanent = status >= 400 && status < 500 && !RETRIED_STATUSES.has(status);
       throw new DeliveryError(
         message,
-        final ? 'never' : 'channel',
+        permanent ? 'permanent' : 'channel',
         retryAfterMs(reply.headers['retry-after'], Date.now()),
       );
     } finally {
-      hangUp();
+      disconnect();
     }
   }
 

@@ -3,8 +3,8 @@ import { DateTime } from 'luxon';
 import { ALL_SUBSYSTEMS, type AuditCount, type Store } from '../../store/store.js';
 import { counted, formatCount } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
-import { inert } from '../../text/untrusted-text.js';
-import type { Destination, Item, Notice } from '../notice.js';
+import { defanged } from '../../text/untrusted-text.js';
+import type { Destination, NoticeItem, Notice } from '../notice.js';
 import { DEFAULTS, type DigestSettings } from '../settings.js';
 import { formatInstant } from './wording.js';
 
@@ -17,7 +17,7 @@ const TERMINATING = new Set<string>(
 
 export interface DigestContext {
   store: Store;
-  destinations: (Destination & { listed: number })[];
+  destinations: (Destination & { maxItems: number })[];
   capacity: number;
   auditUrl: string | undefined;
 }
@@ -45,7 +45,7 @@ function summaryOf(counts: readonly AuditCount[]): string {
   return `${counted(ended, 'thread')} ended, ${counted(warnings, 'warning')}, ${counted(failed, 'failure')}`;
 }
 
-function itemFor(ssid: string, counts: readonly AuditCount[], period: string): Item {
+function itemFor(ssid: string, counts: readonly AuditCount[], period: string): NoticeItem {
   const policies = grouped(counts, ({ policyId }) => policyId);
   const describe = (group: readonly AuditCount[]) =>
     byOutcome(group)
@@ -53,7 +53,7 @@ function itemFor(ssid: string, counts: readonly AuditCount[], period: string): I
       .join(', ');
   const facts = policies
     .slice(0, MAX_POLICIES)
-    .map(([id, group]): [string, string] => [inert(id) || 'No policy', describe(group)]);
+    .map(([id, group]): [string, string] => [defanged(id) || 'No policy', describe(group)]);
   const others = policies.slice(MAX_POLICIES).flatMap(([, group]) => group);
   if (others.length) facts.push([`${formatCount(policies.length - MAX_POLICIES)} more`, describe(others)]);
   return {
@@ -65,7 +65,7 @@ function itemFor(ssid: string, counts: readonly AuditCount[], period: string): I
   };
 }
 
-/** A daily summary of the audit trail. Whichever replica moves the mark in the store sends it. */
+/** A daily summary of the audit trail. The replica that advances SENT_UNTIL in the store sends it. */
 export class Digest {
   private readonly hour: number;
   private readonly minute: number;
@@ -78,17 +78,17 @@ export class Digest {
     [this.hour, this.minute] = [hour, minute];
   }
 
-  /** Looks every hour, so that a store that was down, or a time that the clocks skipped, only makes it late. */
-  async schedule(look: (now: number) => Promise<void>): Promise<() => Promise<void>> {
+  /** Checks every hour, so that a store that was down, or a time that the clocks skipped, only makes it late. */
+  async schedule(check: (now: number) => Promise<void>): Promise<() => Promise<void>> {
     const { default: cron } = await import('node-cron');
-    const task = cron.schedule(`${this.minute} * * * *`, ({ date }) => look(Math.max(date.getTime(), Date.now())), {
+    const task = cron.schedule(`${this.minute} * * * *`, ({ date }) => check(Math.max(date.getTime(), Date.now())), {
       timezone: this.settings.timezone,
       noOverlap: true,
     });
     return async () => task.destroy();
   }
 
-  /** Queues the digest if one has fallen due since the last; the very first look only sets the mark. */
+  /** Queues the digest if one has fallen due since the last; the first call ever only sets SENT_UNTIL. */
   async queueIfDue(now: number): Promise<{ dropped: ReadonlyMap<string, number> } | undefined> {
     const { store } = this.context;
     const { hour, minute } = this;
@@ -100,12 +100,12 @@ export class Digest {
     if (since >= until) return undefined;
 
     const counts = await store.auditCounts({ since, until, bucketMs: until - since });
-    const notices = this.context.destinations.map(({ channel, recipient, listed }) => {
+    const notices = this.context.destinations.map(({ channel, recipient, maxItems }) => {
       return {
         channel,
         recipient,
         capacity: this.context.capacity,
-        payload: this.noticeFor(counts, since, until, listed),
+        payload: this.noticeFor(counts, since, until, maxItems),
       };
     });
     if (!(await store.swapSetting(SENT_UNTIL, since, until))) return undefined;
@@ -121,10 +121,10 @@ export class Digest {
     return DateTime.fromMillis(at, { zone: this.settings.timezone, locale: 'en-US' });
   }
 
-  private noticeFor(counts: readonly AuditCount[], since: number, until: number, listed: number): Notice {
+  private noticeFor(counts: readonly AuditCount[], since: number, until: number, maxItems: number): Notice {
     const period = `from ${formatInstant(this.local(since))} to ${formatInstant(this.local(until))}`;
     const items = grouped(counts, ({ ssid }) => ssid).map(([ssid, group]) => itemFor(ssid, group, period));
-    const quiet: Item = {
+    const quiet: NoticeItem = {
       tone: 'calm',
       headline: 'A quiet day',
       text: `Nothing was recorded ${period}.`,
@@ -136,10 +136,10 @@ export class Digest {
       type: 'digest',
       at: new Date(until).toISOString(),
       subject: `[threadwarden] Daily digest: ${summaryOf(counts)}`,
-      items: items.length ? items.slice(0, listed) : [quiet],
+      items: items.length ? items.slice(0, maxItems) : [quiet],
       total: sum(counts),
       counts: Object.fromEntries(byOutcome(counts)),
-      rest: items.length > listed ? `Not listed here: ${counted(items.length - listed, 'subsystem')}.` : undefined,
+      rest: items.length > maxItems ? `Not listed here: ${counted(items.length - maxItems, 'subsystem')}.` : undefined,
       url: this.context.auditUrl,
     };
   }

@@ -1,20 +1,20 @@
 import type { Decision } from '../../engine/index.js';
 import { ACTIONS, terminates, type Action, type ActionStatus } from '../../thread/actions.js';
-import type { Tone } from '../notice.js';
+import type { NoticeTone } from '../notice.js';
 
 export type Audience = 'USER' | 'ADMIN';
 
-/** A kind of decision that someone hears of. */
+/** A kind of decision that someone is notified of. */
 export interface EventType {
   /** Which of NOTIFY_ENABLED's pairs governs it. */
   kind: 'CANCEL' | 'WARN' | 'PENDING';
-  /** Administrators hear of every occasion. */
-  ownerHears: boolean;
-  tone: Tone;
+  /** Administrators are notified of every type. */
+  notifiesOwner: boolean;
+  tone: NoticeTone;
   /** In these, `*` stands for the action's noun. */
   title: string;
   plural: string;
-  /** Follows the thread's name. `#` stands for the cause, and `@` for the row's own words. */
+  /** Follows the thread's name. `#` stands for the cause, and `@` for the audit row's method. */
   predicate: string;
   /** The IDs of the MESSAGE statements that replace the default text. */
   messageIds?: Record<Audience, string>;
@@ -25,10 +25,10 @@ export interface EventType {
 const CANCELLED = { USER: 'TTS570', ADMIN: 'TTS575' };
 
 /** The most severe first. A site's text about a cancel is never used for one that failed, was held or cannot work. */
-const OCCASIONS = {
+const EVENT_TYPES = {
   alarm: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'alarm',
     title: 'call for an administrator',
     plural: 'calls for an administrator',
@@ -36,7 +36,7 @@ const OCCASIONS = {
   },
   ineffective: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'alarm',
     title: '* without effect',
     plural: '*s without effect',
@@ -45,7 +45,7 @@ const OCCASIONS = {
   },
   stillIneffective: {
     kind: 'PENDING',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'alarm',
     title: '* overdue',
     plural: '*s overdue',
@@ -53,8 +53,8 @@ const OCCASIONS = {
   },
   terminationFailed: {
     kind: 'CANCEL',
-    // The owner heard that it was requested, and must not be left believing so.
-    ownerHears: true,
+    // Corrects the notice that told the owner of the request.
+    notifiesOwner: true,
     tone: 'alarm',
     title: '* failed',
     plural: '*s failed',
@@ -62,7 +62,7 @@ const OCCASIONS = {
   },
   overdue: {
     kind: 'PENDING',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'alarm',
     title: '* overdue',
     plural: '*s overdue',
@@ -71,7 +71,7 @@ const OCCASIONS = {
   },
   requested: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'alarm',
     title: '* requested',
     plural: '*s requested',
@@ -81,7 +81,7 @@ const OCCASIONS = {
   },
   terminationHeld: {
     kind: 'CANCEL',
-    ownerHears: false,
+    notifiesOwner: false,
     tone: 'alarm',
     title: '* held back',
     plural: '*s held back',
@@ -89,7 +89,7 @@ const OCCASIONS = {
   },
   stepFailed: {
     kind: 'CANCEL',
-    ownerHears: false,
+    notifiesOwner: false,
     tone: 'alarm',
     title: '* failed',
     plural: '*s failed',
@@ -97,7 +97,7 @@ const OCCASIONS = {
   },
   ended: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'calm',
     title: '* completed',
     plural: '*s completed',
@@ -106,7 +106,7 @@ const OCCASIONS = {
   },
   endedByItself: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'calm',
     title: 'thread ended by itself',
     plural: 'threads ended by themselves',
@@ -114,7 +114,7 @@ const OCCASIONS = {
   },
   quiesced: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'caution',
     title: 'job quiesced',
     plural: 'jobs quiesced',
@@ -123,7 +123,7 @@ const OCCASIONS = {
   },
   handled: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'caution',
     title: 'violation handled by an exit',
     plural: 'violations handled by an exit',
@@ -132,7 +132,7 @@ const OCCASIONS = {
   },
   stepHeld: {
     kind: 'WARN',
-    ownerHears: false,
+    notifiesOwner: false,
     tone: 'caution',
     title: '* held back',
     plural: '*s held back',
@@ -140,7 +140,7 @@ const OCCASIONS = {
   },
   warned: {
     kind: 'WARN',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'caution',
     title: 'warning',
     plural: 'warnings',
@@ -150,7 +150,7 @@ const OCCASIONS = {
   },
   handedBack: {
     kind: 'WARN',
-    ownerHears: false,
+    notifiesOwner: false,
     tone: 'caution',
     title: 'violation handed back by an exit',
     plural: 'violations handed back by an exit',
@@ -159,7 +159,7 @@ const OCCASIONS = {
   },
   resumed: {
     kind: 'CANCEL',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'calm',
     title: 'job resumed',
     plural: 'jobs resumed',
@@ -167,7 +167,7 @@ const OCCASIONS = {
   },
   reset: {
     kind: 'WARN',
-    ownerHears: true,
+    notifiesOwner: true,
     tone: 'calm',
     title: 'warning withdrawn',
     plural: 'warnings withdrawn',
@@ -175,7 +175,7 @@ const OCCASIONS = {
   },
 } satisfies Record<string, EventType>;
 
-const BY_SEVERITY: EventType[] = Object.values(OCCASIONS);
+const BY_SEVERITY: EventType[] = Object.values(EVENT_TYPES);
 
 /** 0 is the most severe. */
 export const severityOf = (eventType: EventType): number => BY_SEVERITY.indexOf(eventType);
@@ -183,20 +183,20 @@ export const severityOf = (eventType: EventType): number => BY_SEVERITY.indexOf(
 type ByStatus = Partial<Record<ActionStatus, EventType>>;
 
 const TERMINATING: ByStatus = {
-  Pending: OCCASIONS.requested,
-  Successful: OCCASIONS.ended,
-  Overdue: OCCASIONS.overdue,
-  Failed: OCCASIONS.terminationFailed,
-  Suppressed: OCCASIONS.terminationHeld,
+  Pending: EVENT_TYPES.requested,
+  Successful: EVENT_TYPES.ended,
+  Overdue: EVENT_TYPES.overdue,
+  Failed: EVENT_TYPES.terminationFailed,
+  Suppressed: EVENT_TYPES.terminationHeld,
 };
 
-/** A mild step's Pending row is answered within moments, so only the answer is told. */
-const UNDONE: ByStatus = { Failed: OCCASIONS.stepFailed, Suppressed: OCCASIONS.stepHeld };
-const MILD: Partial<Record<Action, ByStatus>> = {
-  WARN: { Successful: OCCASIONS.warned, Reset: OCCASIONS.reset },
-  PGM: { ...UNDONE, Successful: OCCASIONS.handled },
-  QUIESCE: { ...UNDONE, Successful: OCCASIONS.quiesced },
-  RESUME: { ...UNDONE, Successful: OCCASIONS.resumed },
+/** No notice for Pending: the outcome of a step that does not terminate follows within moments. */
+const NOT_DONE: ByStatus = { Failed: EVENT_TYPES.stepFailed, Suppressed: EVENT_TYPES.stepHeld };
+const NON_TERMINATING: Partial<Record<Action, ByStatus>> = {
+  WARN: { Successful: EVENT_TYPES.warned, Reset: EVENT_TYPES.reset },
+  PGM: { ...NOT_DONE, Successful: EVENT_TYPES.handled },
+  QUIESCE: { ...NOT_DONE, Successful: EVENT_TYPES.quiesced },
+  RESUME: { ...NOT_DONE, Successful: EVENT_TYPES.resumed },
 };
 
 /** How the engine closes a row whose action was refused, or never arrived, once the thread has gone. */
@@ -205,14 +205,14 @@ const ENDED_BY_ITSELF = / (by itself|before this reached it)$/;
 /** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
 export function eventTypeOf(decision: Decision, endingInExit: ReadonlySet<string>): EventType | undefined {
   const { action, status, notify, cause, alarm, ineffective, method } = decision;
-  const eventType = (terminates(action) ? TERMINATING : MILD[action])?.[status];
-  if (alarm) return OCCASIONS.alarm;
-  if (eventType === OCCASIONS.requested && ineffective) return OCCASIONS.ineffective;
-  if (eventType === OCCASIONS.overdue && ineffective) return OCCASIONS.stillIneffective;
-  if (terminates(action) && ENDED_BY_ITSELF.test(method)) return OCCASIONS.endedByItself;
-  if (eventType !== OCCASIONS.handled || notify) return eventType;
+  const eventType = (terminates(action) ? TERMINATING : NON_TERMINATING[action])?.[status];
+  if (alarm) return EVENT_TYPES.alarm;
+  if (eventType === EVENT_TYPES.requested && ineffective) return EVENT_TYPES.ineffective;
+  if (eventType === EVENT_TYPES.overdue && ineffective) return EVENT_TYPES.stillIneffective;
+  if (terminates(action) && ENDED_BY_ITSELF.test(method)) return EVENT_TYPES.endedByItself;
+  if (eventType !== EVENT_TYPES.handled || notify) return eventType;
   // Where a step follows the hand-back, that has a notice of its own.
-  return endingInExit.has(cause.policyId) ? OCCASIONS.handedBack : undefined;
+  return endingInExit.has(cause.policyId) ? EVENT_TYPES.handedBack : undefined;
 }
 
 export const NOUNS: Record<Action, string> = {

@@ -6,8 +6,8 @@ import { formatAmount, formatSeconds } from '../../text/format.js';
 import { ACTIONS, terminates } from '../../thread/actions.js';
 import type { TextField } from '../../thread/fields.js';
 import { isInactive, isUtility, type Thread } from '../../thread/thread.js';
-import { clipped, inert } from '../../text/untrusted-text.js';
-import type { Item } from '../notice.js';
+import { clipped, defanged } from '../../text/untrusted-text.js';
+import type { NoticeItem } from '../notice.js';
 import { NOUNS, type Audience, type EventType } from './events.js';
 
 const UNKNOWN = 'N/A';
@@ -27,13 +27,13 @@ const NAMES: [field: TextField, label: string, column: string][] = [
 
 export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
-const sentence = (words: string) => `${inert(words, 300).replace(/\.$/, '')}.`;
+const sentence = (words: string) => `${defanged(words, 300).replace(/\.$/, '')}.`;
 
 export const formatInstant = (at: DateTime): string => at.toFormat('yyyy-MM-dd HH:mm:ss ZZZZ');
 
 /** "policy HRCPU", or who asked. */
-function authorityOf(cause: Cause): string {
-  return cause.policyId === MANUAL ? `by ${inert(cause.operator ?? 'an operator')}` : `policy ${cause.policyId}`;
+function requesterOf(cause: Cause): string {
+  return cause.policyId === MANUAL ? `by ${defanged(cause.operator ?? 'an operator')}` : `policy ${cause.policyId}`;
 }
 
 const amountOf = (value: number | undefined, { unit = 'count' }: Cause) =>
@@ -41,14 +41,14 @@ const amountOf = (value: number | undefined, { unit = 'count' }: Cause) =>
 
 function reasonOf(cause: Cause): string {
   const [observed, limit] = [amountOf(cause.observed, cause), amountOf(cause.limit, cause)];
-  const reason = inert(cause.reason, 200);
+  const reason = defanged(cause.reason, 200);
   const bound = reason.startsWith('IMIN') ? 'minimum' : 'limit';
   return observed && limit ? `${reason} was ${observed} against a ${bound} of ${limit}` : reason;
 }
 
 function causeOf({ cause, action }: Decision): string {
   const reason = reasonOf(cause);
-  if (cause.policyId === MANUAL) return `was picked out ${authorityOf(cause)}${reason && ` (${reason})`}`;
+  if (cause.policyId === MANUAL) return `was picked out ${requesterOf(cause)}${reason && ` (${reason})`}`;
   if (action === 'RESUME') return `is due to have its job resumed (${reason})`;
   if (cause.policyId === LOGFULL) return 'belongs to a batch job, and the active log is filling up';
   return `broke policy ${cause.policyId}${reason && `: ${reason}`}`;
@@ -56,12 +56,12 @@ function causeOf({ cause, action }: Decision): string {
 
 function nameOf({ token, plan, authid, jobname }: Thread): string {
   const parts = Object.entries({ plan, user: authid, job: jobname }).flatMap(([label, value]) =>
-    value?.trim() ? [`${label} ${inert(value, 40)}`] : [],
+    value?.trim() ? [`${label} ${defanged(value, 40)}`] : [],
   );
   return parts.length ? `thread ${token} (${parts.join(', ')})` : `thread ${token}`;
 }
 
-/** How the thread's task usually abends, where it has one and it does. */
+/** The abend that the action usually causes in the thread's task, if any. */
 function abendOf({ action, thread }: Decision): { code?: string; reason?: string } {
   if (action === 'FORCE') return { code: '222' };
   const cancelled = (action === 'CANCEL' || action === 'DUMP') && !isUtility(thread) && !isInactive(thread);
@@ -77,27 +77,27 @@ export class Wording {
     private readonly linkTo: (rowId: number) => string | undefined,
   ) {}
 
-  itemFor(decision: Decision, eventType: EventType, audience: Audience, rowId: number | undefined): Item {
+  itemFor(decision: Decision, eventType: EventType, audience: Audience, rowId: number | undefined): NoticeItem {
     const { thread, cause, ssid } = decision;
     const words = { '*': NOUNS[decision.action], '#': causeOf(decision), '@': sentence(decision.method) };
     const fill = (template: string) => template.replace(/[*#@]/g, (mark) => words[mark as keyof typeof words]);
-    const ruled = cause.policyId !== MANUAL;
+    const byPolicy = cause.policyId !== MANUAL;
     const text =
-      this.siteText(ruled ? eventType.messageIds?.[audience] : undefined, decision) ??
+      this.siteText(byPolicy ? eventType.messageIds?.[audience] : undefined, decision) ??
       `${ssid} ${nameOf(thread)} ${fill(eventType.predicate)}`;
     const note = eventType.violation ? this.siteText(cause.messageId, decision) : undefined;
     const advice = decision.ineffective && !decision.alarm && capitalised(sentence(decision.ineffective));
-    const plan = thread.plan?.trim() ? ` (${inert(thread.plan, 24)})` : '';
+    const plan = thread.plan?.trim() ? ` (${defanged(thread.plan, 24)})` : '';
     const facts: [string, string | undefined][] = [
       ['When', this.timeOf(decision.at).instant],
       ['Reason', reasonOf(cause)],
-      ['Detail', inert(decision.method, 300)],
+      ['Detail', defanged(decision.method, 300)],
       ['Next', this.nextOf(decision)],
-      ...NAMES.map(([field, label]): [string, string] => [label, inert(thread[field] ?? '')]),
+      ...NAMES.map(([field, label]): [string, string] => [label, defanged(thread[field] ?? '')]),
     ];
     return {
       tone: eventType.tone,
-      headline: `${capitalised(fill(eventType.title))}: thread ${thread.token}${plan}, ${authorityOf(cause)}`,
+      headline: `${capitalised(fill(eventType.title))}: thread ${thread.token}${plan}, ${requesterOf(cause)}`,
       text: [text, advice, note].filter(Boolean).join(' '),
       facts: facts.filter((fact): fact is [string, string] => Boolean(fact[1])),
       url: rowId === undefined ? undefined : this.linkTo(rowId),
@@ -117,7 +117,7 @@ export class Wording {
     return `${capitalised(NOUNS[next.action])} from ${when}, if nothing changes.`;
   }
 
-  /** One pass, so that a variable's name inside a value stays as it is. */
+  /** The site's MESSAGE with its variables filled in. One pass, so that a variable's name inside a value stays as it is. */
   private siteText(id: string | undefined, decision: Decision): string | undefined {
     const template = id === undefined ? undefined : this.ruleset.messages.get(id);
     if (template === undefined) return undefined;
@@ -125,19 +125,19 @@ export class Wording {
     const { date, time } = this.timeOf(decision.at);
     const abend = abendOf(decision);
     const values: Record<string, string | undefined> = {
-      ZAUTH: inert(thread.authid ?? ''),
-      ZCAUSE: inert(cause.reason),
+      ZAUTH: defanged(thread.authid ?? ''),
+      ZCAUSE: defanged(cause.reason),
       ZCODE: abend.code,
       ZDATE: date,
       ZDSN: decision.ssid,
-      ZJOBNAME: inert(thread.jobname ?? ''),
+      ZJOBNAME: defanged(thread.jobname ?? ''),
       ZMSGID: id,
-      ZPLAN: inert(thread.plan ?? ''),
+      ZPLAN: defanged(thread.plan ?? ''),
       ZPOLICY: cause.policyId,
       ZREASON: abend.reason,
       ZTIME: time,
       ZTOKEN: String(thread.token),
-      ZCORR: inert(thread.correlation ?? ''),
+      ZCORR: defanged(thread.correlation ?? ''),
       ZACTION: ACTIONS[decision.action].taken,
       ZVALUE: amountOf(cause.observed, cause),
       ZLIMIT: amountOf(cause.limit, cause),

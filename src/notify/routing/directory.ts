@@ -1,5 +1,5 @@
 import { compileMask } from '../../text/mask.js';
-import { isAddress } from './address.js';
+import { isAddress } from '../channels/mail-address.js';
 import type { DirectorySettings } from '../settings.js';
 
 export type IdKind = 'user' | 'cics' | 'ims';

@@ -3,8 +3,9 @@ import type { NotifyList, Ruleset } from '../../policy/ruleset.js';
 import { printable } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { hasOwnAddressSpace, type Thread } from '../../thread/thread.js';
-import { isAddress } from './address.js';
-import type { Messengers } from '../channels/tso.js';
+import { isAddress } from '../channels/mail-address.js';
+import type { Messengers } from '../channels/channel.js';
+import { namedDestinations } from '../channels/registry.js';
 import { compileDirectory, foldId, type IdKind } from './directory.js';
 import type { Destination } from '../notice.js';
 import type { NotifySettings } from '../settings.js';
@@ -18,11 +19,11 @@ export interface Unreachable {
   why: string;
 }
 
-export type Route = Destination | Unreachable;
+export type NoticeRoute = Destination | Unreachable;
 
-export const isReachable = (route: Route): route is Destination => 'channel' in route;
+export const isReachable = (route: NoticeRoute): route is Destination => 'channel' in route;
 
-export const speaksToOperator = (list: NotifyList | undefined): boolean => list?.name.startsWith('_WTO') ?? false;
+export const isWtoList = (list: NotifyList | undefined): boolean => list?.name.startsWith('_WTO') ?? false;
 
 const TSO_ID = /^[A-Z@#$][A-Z0-9@#$]{0,7}$/;
 
@@ -42,46 +43,47 @@ export function listFor(cause: Pick<Cause, 'policyId' | 'notifyList'>, ssid: str
 /** Finds the channel for each person and webhook that rules can name. */
 export class Recipients {
   private readonly lookUp: ReturnType<typeof compileDirectory>;
-  private readonly webhooks: Map<string, string>;
+  private readonly webhooks: Map<string, Destination>;
 
   constructor(
     private readonly settings: NotifySettings,
     private readonly sources: Messengers,
   ) {
     this.lookUp = compileDirectory(settings.directory ?? []);
-    this.webhooks = new Map(Object.keys(settings.webhooks ?? {}).map((name) => [name.toUpperCase(), name]));
+    this.webhooks = namedDestinations(settings);
   }
 
-  administrators(list: NotifyList, ssid: string | undefined): Route[] {
+  administrators(list: NotifyList, ssid: string | undefined): NoticeRoute[] {
     return [
       ...list.emailIds.map((address) => this.email(address, `EMAIL_IDS(${address})`)),
       ...list.webhooks.map((name) => this.webhook(name)),
-      ...list.tsoIds.map((id) => this.terminal(ssid, id) ?? this.listed('user', id, 'TSO_IDS')),
-      ...list.cicsIds.map(({ job, terminal }) => this.listed('cics', `${job}/${terminal}`, 'CICS_IDS')),
-      ...list.imsIds.map(({ imsid, lterm }) => this.listed('ims', `${imsid}/${lterm}`, 'IMS_IDS')),
+      ...list.tsoIds.map((id) => this.viaTso(ssid, id) ?? this.viaDirectory('user', id, 'TSO_IDS')),
+      ...list.cicsIds.map(({ job, terminal }) => this.viaDirectory('cics', `${job}/${terminal}`, 'CICS_IDS')),
+      ...list.imsIds.map(({ imsid, lterm }) => this.viaDirectory('ims', `${imsid}/${lterm}`, 'IMS_IDS')),
     ];
   }
 
   /**
-   * Goes by the authorization ID alone, which the database has authenticated; a client can set the other names to
-   * anything. Only work with an address space of its own is likely to have a TSO user behind it.
+   * The thread's owner, by the authorization ID alone, which the database has authenticated; a client
+   * can set the other names. Only work with an address space of its own is likely to have a TSO user behind it.
    */
   owner(thread: Thread, ssid: string): Destination | undefined {
     if (thread.authid === undefined) return undefined;
-    const terminal = hasOwnAddressSpace(thread) ? this.terminal(ssid, thread.authid) : undefined;
-    const route = terminal ?? this.listed('user', thread.authid, 'AUTHID');
+    const tso = hasOwnAddressSpace(thread) ? this.viaTso(ssid, thread.authid) : undefined;
+    const route = tso ?? this.viaDirectory('user', thread.authid, 'AUTHID');
     return isReachable(route) ? route : undefined;
   }
 
-  email(address: string, who = address): Route {
+  email(address: string, who = address): NoticeRoute {
     if (!this.settings.smtp) return { who, why: 'the configuration has no smtp' };
     return isAddress(address) ? { channel: 'email', recipient: address } : { who, why: 'it is not a mail address' };
   }
 
-  webhook(written: string): Route {
-    const name = this.webhooks.get(written.toUpperCase());
-    if (name !== undefined) return { channel: `webhook:${name}`, recipient: name };
-    const hint = didYouMean(written, [...this.webhooks.values()]);
+  webhook(written: string): NoticeRoute {
+    const destination = this.webhooks.get(written.toUpperCase());
+    if (destination) return destination;
+    const names = [...this.webhooks.values()].map(({ recipient }) => recipient);
+    const hint = didYouMean(written, names);
     return { who: `WEBHOOKS(${written})`, why: `the configuration has no such webhook${hint}` };
   }
 
@@ -110,13 +112,13 @@ export class Recipients {
     return [...lines].map(printable);
   }
 
-  private terminal(ssid: string | undefined, written: string): Destination | undefined {
+  private viaTso(ssid: string | undefined, written: string): Destination | undefined {
     const id = foldId(written);
     if (ssid === undefined || !this.sources.get(ssid)?.sendToUser || !TSO_ID.test(id)) return undefined;
     return { channel: 'tso', recipient: `${ssid}/${id}` };
   }
 
-  private listed(kind: IdKind, id: string, operand: string): Route {
+  private viaDirectory(kind: IdKind, id: string, operand: string): NoticeRoute {
     const who = `${operand}(${id})`;
     const address = this.lookUp(kind, id);
     if (address !== undefined) return this.email(address, who);

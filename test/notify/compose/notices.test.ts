@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import t from 'tap';
 import Type from 'typebox';
-import { isAddress } from '../../../src/notify/routing/address.js';
+import { isAddress } from '../../../src/notify/channels/mail-address.js';
 import { WEBHOOK_FORMATS } from '../../../src/notify/channels/webhook-formats.js';
 import { compileDirectory } from '../../../src/notify/routing/directory.js';
-import { inert } from '../../../src/text/untrusted-text.js';
+import { defanged } from '../../../src/text/untrusted-text.js';
 import { NOTIFY_SETTINGS, notifySettingsFaults } from '../../../src/notify/settings.js';
 import { Z_VARIABLES } from '../../../src/policy/values/z-variables.js';
 import { readCheckedYaml } from '../../../src/text/checked-yaml.js';
@@ -39,7 +39,7 @@ async function composer(t, settings = SETTINGS, options = {}) {
   return { ...bench, compose, told };
 }
 
-t.test('administrators hear of more than owners do', async (t) => {
+t.test('administrators are notified of more than owners do', async (t) => {
   const { told, logged } = await composer(t);
   const ruleset = plain();
   const expected = {
@@ -228,8 +228,8 @@ t.test('an ID cannot steer the directory', async (t) => {
 
 t.test("a client's text makes no link, mention or second line", async (t) => {
   for (const same of ['HRPAY', 'db2jcc_appli', 'HR@01', '-CANCEL THREAD(1402)', '10.1.2.3', '12:30:00'])
-    t.equal(inert(same), same);
-  t.equal(inert('https://example.org/x @here'), 'https[:]/ /example[.]org/x [@]here');
+    t.equal(defanged(same), same);
+  t.equal(defanged('https://example.org/x @here'), 'https[:]/ /example[.]org/x [@]here');
   const pieces = [
     'http',
     ':',
@@ -255,7 +255,7 @@ t.test("a client's text makes no link, mention or second line", async (t) => {
   const texts = fc.array(fc.constantFrom(...pieces), { maxLength: 12 }).map((parts) => parts.join(''));
   t.doesNotThrow(() =>
     fc.assert(
-      fc.property(texts, (text) => !live.test(inert(text))),
+      fc.property(texts, (text) => !live.test(defanged(text))),
       { seed: 1, numRuns: 3000 },
     ),
   );
@@ -307,13 +307,32 @@ t.test('faults in the settings name their key and quote no secret', async (t) =>
   t.same(
     faults.map((message) => message.split(' ')[0]),
     [
-      ...['smtp.from', 'smtp.cc', 'smtp.url', 'smtp.starttls', 'webhooks.A'],
+      ...['webhooks.A', 'smtp.from', 'smtp.cc', 'smtp.url', 'smtp.starttls'],
       ...['webhooks.a.url', 'webhooks.a.headers.Host', 'webhooks.a.headers.X-Key', 'webhooks.A.proxy'],
       ...['directory[0].email', 'directory[1].email', 'digest.timezone', 'digest.emails[0]', 'digest.webhooks[0]'],
     ],
   );
   t.notMatch(faults.join(), /hunter2/);
   t.same(faultsOf('directory: [{ id: A, email: a@example.com }]'), ['directory needs smtp, to send the mail']);
+});
+
+// A notice that an earlier release left in the outbox is delivered from this JSON.
+t.test('the stored JSON of a notice keeps its keys', async (t) => {
+  const { commit, store } = await notifierWith(t, { smtp });
+  const warnings = Array.from({ length: 25 }, (_, token) => decision({ thread: { token } }));
+  await commit(plain(), [cancel(), ...warnings]);
+  const [{ recipient, payload }] = await store.outbox.claim('email', 'test', 1, 1000);
+  const [item] = payload.items;
+  t.equal(recipient, 'dba@example.com');
+  t.equal(Object.keys(payload).sort().join(' '), 'at counts id items keep rest subject total type url');
+  t.equal(Object.keys(item).sort().join(' '), 'facts headline record text tone url');
+  t.match(payload, { type: 'decisions', at: '2026-03-02T09:00:00.000Z', counts: { 'Cancel Pending': 1 } });
+  t.same([item.tone, payload.items[1].tone], ['alarm', 'caution']);
+  t.same(item.facts[0], ['When', '2026-03-02 09:00:00 UTC']);
+  t.same(Object.keys(item.record).sort(), [
+    ...['action_method', 'action_status', 'action_taken', 'action_timestamp', 'authorization_id', 'db2_subsystem'],
+    ...['id', 'limit_value', 'observed_value', 'plan_name', 'policy_id', 'policy_reason', 'thread_token'],
+  ]);
 });
 
 const WORKED = "MESSAGE ID(TTS570) TEXT('it worked') MESSAGE ID(TTS575) TEXT('it worked')";
