@@ -17,7 +17,7 @@ function openingOf(bytes: Buffer): { start: number; text: string } | undefined {
 
 /**
  * The text is cut where a thread seems to start, which is only a guess. It was right if each piece parses as a list,
- * and the rest parses with a mark in their stead that turns up first in `threads`. If not, this throws or gives nothing.
+ * and the rest parses with a marker in their place that comes first in `threads`. If not, this throws or gives nothing.
  */
 async function parseInPieces(bytes: Buffer): Promise<unknown> {
   const opening = openingOf(bytes);

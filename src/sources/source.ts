@@ -41,7 +41,7 @@ export interface Source {
   /** For `doctor`: read-only checks beyond a poll. Each line is something to fix. */
   diagnose?(signal: AbortSignal): Promise<string[]>;
 
-  /** Another replica has the subsystem for now: what earlier polls showed will say nothing about later ones. */
+  /** Drops what earlier polls showed. Called when another replica takes the subsystem, which leaves a gap. */
   forget?(): void;
 
   close(): Promise<void>;

@@ -2,13 +2,13 @@ import { inBatches, insertBatch } from './drivers/batches.js';
 import { append, emptyChain } from './audit/chain.js';
 import type { NewAuditRow } from './audit/columns.js';
 import type { Chain, Database, Sql } from './drivers/database.js';
-import { writeSettings, writeStandings } from './entries.js';
+import { writeSettings, writeThreadStates } from './entries.js';
 import type { FencingLeases } from './leases.js';
 import { enqueue } from './outbox.js';
 import { storableText } from './drivers/storable.js';
 import { FencedError, type Commit, type Committed, type StoredRuleset } from './store.js';
 
-/** Whoever reads or moves the ends of a chain, or a subsystem's state, holds this. */
+/** Take this lock before reading or changing a subsystem's state or the ends of its hash chain. */
 export const lockSubsystem = (database: Database, transaction: Sql, ssid: string): Promise<void> =>
   database.lock(transaction, `subsystem ${ssid}`);
 
@@ -17,19 +17,19 @@ export function commit(database: Database, leases: FencingLeases, work: Commit):
   const { ssid, fence, standings, state, settings, ruleset } = work;
   const fenced = () => new FencedError(`this daemon no longer holds the lease on ${ssid}`);
   return database.main.transaction().execute(async (transaction) => {
-    if (fence !== undefined && !(await leases.stands(transaction, ssid, fence))) throw fenced();
+    if (fence !== undefined && !(await leases.isHeld(transaction, ssid, fence))) throw fenced();
     const rowIds = await appendRows(database, transaction, ssid, work.rows);
-    if (standings) await writeStandings(database, transaction, ssid, standings);
+    if (standings) await writeThreadStates(database, transaction, ssid, standings);
     if (state !== undefined) await writeState(database, transaction, ssid, state);
     const dropped = await enqueue(database, transaction, work.notices?.(rowIds) ?? []);
     if (settings?.size) await writeSettings(database, transaction, settings);
     if (ruleset) await keepRuleset(database, transaction, ruleset);
-    if (fence !== undefined && !(await leases.pin(transaction, ssid, fence))) throw fenced();
+    if (fence !== undefined && !(await leases.holdUntilCommit(transaction, ssid, fence))) throw fenced();
     return { rowIds, dropped };
   });
 }
 
-/** A row that names another subsystem joins that one's chain. */
+/** Appends rows to the hash chain of `ssid`, or of the subsystem that a row names. Returns their IDs. */
 async function appendRows(database: Database, transaction: Sql, ssid: string, rows: readonly NewAuditRow[]) {
   const ssidOf = (row: NewAuditRow) => storableText(row.db2_subsystem ?? ssid);
   const chains = new Map<string, Chain>();
@@ -41,7 +41,7 @@ async function appendRows(database: Database, transaction: Sql, ssid: string, ro
   }
   if (!rows.length) return [];
 
-  // Drawn under the lock, so that IDs rise along each chain.
+  // Allocated under the lock, so that IDs rise along each chain.
   const ids = await database.newIds(transaction, rows.length);
   let next = 0;
   for await (const batch of inBatches(rows)) {

@@ -4,7 +4,7 @@ import { inBatches, insertBatch } from './drivers/batches.js';
 import type { Database, Sql } from './drivers/database.js';
 import { KEY_LENGTH } from './drivers/storable.js';
 
-/** A thread's key holds names that its client chose, of any length and with any character. */
+/** A form of the key that an index can hold. A thread's key has names of any length and with any character. */
 function slotOf(key: string): string {
   const quoted = JSON.stringify(key);
   return quoted.length <= KEY_LENGTH ? quoted : hash('sha256', quoted);
@@ -22,7 +22,7 @@ const deleted = (changes: Changes) => [...changes].filter(([, value]) => value =
 const kept = <Value>(changes: Changes<Value>) =>
   [...changes].filter((it): it is [string, Value] => it[1] !== undefined);
 
-export async function writeStandings(database: Database, transaction: Sql, ssid: string, changes: Changes<string>) {
+export async function writeThreadStates(database: Database, transaction: Sql, ssid: string, changes: Changes<string>) {
   for await (const keys of inBatches(deleted(changes))) {
     await transaction.deleteFrom('standings').where('ssid', '=', ssid).where('slot', 'in', keys.map(slotOf)).execute();
   }

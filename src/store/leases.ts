@@ -4,17 +4,17 @@ import type { PostgresDatabase } from './drivers/postgres.js';
 import type { Lease, Leases } from './store.js';
 
 export interface FencingLeases extends Leases {
-  stands(connection: Sql, name: string, fence: number): Promise<boolean>;
-  /** As `stands`, and the transaction can then commit only while the lease still does. */
-  pin(transaction: Sql, name: string, fence: number): Promise<boolean>;
+  isHeld(connection: Sql, name: string, fence: number): Promise<boolean>;
+  /** As `isHeld`, and also keeps the transaction from committing after the lease has expired. */
+  holdUntilCommit(transaction: Sql, name: string, fence: number): Promise<boolean>;
 }
 
-/** The lock on a SQLite file already makes its daemon the only one, so these need no disk and end with the process. */
-export function soleLeases(): FencingLeases {
+/** Leases in memory, for SQLite: the file lock already keeps out any other daemon. */
+export function localLeases(): FencingLeases {
   const held = new Map<string, Lease>();
   // From the clock, so that fences rise across restarts too.
   let lastFence = Date.now();
-  const stands = (_: Sql, name: string, fence: number) => Promise.resolve(held.get(name)?.fence === fence);
+  const isHeld = (_: Sql, name: string, fence: number) => Promise.resolve(held.get(name)?.fence === fence);
   return {
     acquire(name, holder, address) {
       const old = held.get(name);
@@ -27,22 +27,22 @@ export function soleLeases(): FencingLeases {
       return Promise.resolve();
     },
     list: () => Promise.resolve([...held.values()].sort((a, b) => (a.name < b.name ? -1 : 1)).map((it) => ({ ...it }))),
-    stands,
-    pin: stands,
+    isHeld,
+    holdUntilCommit: isHeld,
   };
 }
 
 const FIELDS = ['name', 'holder', 'address', 'fence'] as const;
 
-/** A lease's row is never deleted, since it remembers the fence. */
+/** Leases in PostgreSQL. A lease's row is never deleted, because the next fence is counted from it. */
 export function sharedLeases({ leasing, now }: PostgresDatabase, leaseMs: number): FencingLeases {
-  const standing = (connection: Sql) => connection.selectFrom('leases').where('expires_at', '>', now);
+  const unexpired = (connection: Sql) => connection.selectFrom('leases').where('expires_at', '>', now);
   const fenced = (connection: Sql, name: string, fence: number) =>
-    standing(connection).where('name', '=', name).where('fence', '=', fence);
+    unexpired(connection).where('name', '=', name).where('fence', '=', fence);
   return {
     async acquire(name, holder, address) {
       // Looking first takes no lock, so asking for another's lease never waits for that replica's commit.
-      const current = await standing(leasing).select('holder').where('name', '=', name).executeTakeFirst();
+      const current = await unexpired(leasing).select('holder').where('name', '=', name).executeTakeFirst();
       if (current && current.holder !== holder) return undefined;
       const expiry = sql<number>`${now} + ${Math.ceil(leaseMs)}`;
       const isRenewal = sql<boolean>`leases.holder = ${holder} and leases.expires_at > ${now}`;
@@ -64,13 +64,13 @@ export function sharedLeases({ leasing, now }: PostgresDatabase, leaseMs: number
       await own.set({ expires_at: 0 }).execute();
     },
 
-    list: () => standing(leasing).select(FIELDS).orderBy('name').execute(),
+    list: () => unexpired(leasing).select(FIELDS).orderBy('name').execute(),
 
-    stands: async (connection, name, fence) =>
+    isHeld: async (connection, name, fence) =>
       !!(await fenced(connection, name, fence).select('name').executeTakeFirst()),
 
     // The row lock keeps a successor out until this transaction ends, and the server ends it when the lease does.
-    async pin(transaction, name, fence) {
+    async holdUntilCommit(transaction, name, fence) {
       const remaining = sql`greatest(expires_at - ${now}, 1)::text`;
       const deadline = sql`set_config('idle_in_transaction_session_timeout', ${remaining}, true)`;
       return !!(await fenced(transaction, name, fence).select(deadline.as('deadline')).forShare().executeTakeFirst());

@@ -4,7 +4,7 @@ import { auditCounts, auditPage, auditRow } from './audit/reader.js';
 import { commit, lockSubsystem } from './commit.js';
 import type { Database } from './drivers/database.js';
 import { mapOf, swapSetting } from './entries.js';
-import { sharedLeases, soleLeases, type FencingLeases } from './leases.js';
+import { sharedLeases, localLeases, type FencingLeases } from './leases.js';
 import { checkLocation, describeLocation, isPostgres } from './location.js';
 import { migrate } from './migrations/migrate.js';
 import { outboxOn } from './outbox.js';
@@ -34,11 +34,11 @@ export async function openStore(location: string, options: OpenOptions = {}): Pr
   if (!isPostgres(location)) {
     const { openSqlite } = await import('./drivers/sqlite.js');
     const database = await openSqlite(location, readOnly, create);
-    return storeOn(await migrated(database, create, () => true), soleLeases());
+    return storeOn(await migrated(database, create, () => true), localLeases());
   }
-  const { isRefusal, openPostgres } = await import('./drivers/postgres.js');
+  const { isPermanentError, openPostgres } = await import('./drivers/postgres.js');
   const database = await openPostgres(location, describeLocation(location), readOnly, leaseMs);
-  return storeOn(await migrated(database, create, isRefusal), sharedLeases(database, leaseMs));
+  return storeOn(await migrated(database, create, isPermanentError), sharedLeases(database, leaseMs));
 }
 
 async function migrated(database: Database, create: boolean, isFinal: (error: unknown) => boolean) {

@@ -6,7 +6,7 @@ import type { NewNotice, Outbox } from './store.js';
 
 const jsonOf = (payload: unknown) => JSON.stringify(payload ?? null);
 
-/** Returns how many found their queue full. Replicas that commit at the same moment may each fill the last places. */
+/** Queues notices, and counts those dropped from full queues. Concurrent replicas may overfill one slightly. */
 export async function enqueue(
   database: Database,
   transaction: Sql,
@@ -21,9 +21,10 @@ export async function enqueue(
     .execute();
   const lengths = new Map(queues.map(({ channel, length }) => [channel, length]));
   const admitted = notices.filter(({ channel, capacity }) => {
-    const tally = (lengths.get(channel) ?? 0) < capacity ? lengths : dropped;
-    tally.set(channel, (tally.get(channel) ?? 0) + 1);
-    return tally === lengths;
+    const hasRoom = (lengths.get(channel) ?? 0) < capacity;
+    const counts = hasRoom ? lengths : dropped;
+    counts.set(channel, (counts.get(channel) ?? 0) + 1);
+    return hasRoom;
   });
   const { now } = await transaction.selectNoFrom(database.now.as('now')).executeTakeFirstOrThrow();
   for await (const batch of inBatches(admitted)) {

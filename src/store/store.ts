@@ -22,11 +22,11 @@ export interface NewNotice {
   capacity: number;
 }
 
-/** Written whole or not at all. */
+/** What one transaction writes. */
 export interface Commit {
-  /** Whose chain the rows join, and whose state this is. */
+  /** The subsystem that the rows and the state belong to. */
   ssid: string;
-  /** From the lease named `ssid`. When given, the commit is refused with a FencedError unless that lease still stands. */
+  /** From the lease named `ssid`. When given, the commit is refused with a FencedError unless that lease is still held. */
   fence?: number;
   rows: readonly NewAuditRow[];
   /** Each changed thread's enforcement state as JSON text, by thread key; undefined deletes. */
@@ -47,7 +47,7 @@ export interface Committed {
   dropped: Map<string, number>;
 }
 
-/** The database is there, and no daemon has set it up. */
+/** The database exists, but has no tables yet. */
 export class NoStoreYet extends InputError {}
 
 export class FencedError extends Error {
@@ -99,7 +99,7 @@ export interface Leases {
   /** Takes a free or lapsed lease, or renews the holder's own. Undefined when another holds it. */
   acquire(name: string, holder: string, address: string): Promise<Lease | undefined>;
   release(name: string, holder: string): Promise<void>;
-  /** Those that stand. */
+  /** The leases that have not expired. */
   list(): Promise<Lease[]>;
 }
 

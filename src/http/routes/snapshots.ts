@@ -4,7 +4,7 @@ import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { PushHandler } from '../../daemon/subsystem/push-handler.js';
 import { RequestError } from '../../daemon/request-error.js';
-import { readPush, type PushReply, type Reading } from '../../sources/push/exchange.js';
+import { readPush, type PushReply, type ParsedPush } from '../../sources/push/exchange.js';
 import { InputError } from '../../text/input-error.js';
 import { API, type App } from '../app.js';
 import { SnapshotQueue } from '../snapshot-queue.js';
@@ -55,7 +55,7 @@ const schema = {
 export function snapshotRoute(parent: App, daemon: Daemon): void {
   const queue = new SnapshotQueue();
 
-  async function read(body: Buffer): Promise<Reading> {
+  async function read(body: Buffer): Promise<ParsedPush> {
     const reading = await readPush(body, daemon.reloader.ruleset.monitor.timezone);
     // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
     // wait only ends this turn of the event loop; sockets are read during the second.
@@ -65,7 +65,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
   }
 
   /** The reply, or the subsystem's name if another replica watches it. */
-  async function receive({ push, complaints }: Reading): Promise<PushReply | string> {
+  async function receive({ push, complaints }: ParsedPush): Promise<PushReply | string> {
     const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
     const { ssid } = subsystem;
     if (!(subsystem instanceof PushHandler))

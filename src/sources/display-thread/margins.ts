@@ -29,7 +29,7 @@ function expandTabs(line: string): string {
  * Takes the left margin off a saved report: blanks, carriage control, or the prefix of a system log, a job log or a
  * console session. A section's column header shows how wide it is. Lines that others wrote in between are dropped.
  */
-export class Margins {
+export class MarginStripper {
   /** Between a column header and its end line. */
   inSection = false;
   /** What stood before the latest column header. */

@@ -1,15 +1,15 @@
-export type Section = 'active' | 'inactive' | 'system' | 'indoubt' | 'postponed';
+export type ReportSection = 'active' | 'inactive' | 'system' | 'indoubt' | 'postponed';
 
 export interface Message {
   role: 'start' | 'section' | 'none found' | 'cut' | 'end' | 'failure' | 'other';
-  section?: Section;
+  section?: ReportSection;
   /** The subsystem's command prefix. */
   prefix?: string;
   /** The data-sharing member whose threads follow. */
   member?: string;
 }
 
-const section = (name: Section): Message => ({ role: 'section', section: name });
+const section = (name: ReportSection): Message => ({ role: 'section', section: name });
 
 const MESSAGES: Partial<Record<string, Message>> = {
   DSNV401I: { role: 'start' },
@@ -40,7 +40,7 @@ export function consoleMessageOf(line: string): Message | undefined {
   if (!id) return undefined;
   const prefix = word && word.length <= 8 && !FIRST_WORD.test(word) ? word : undefined;
   const none = id.startsWith('DSNV') ? NONE_FOUND.exec(line) : null;
-  if (none) return { role: 'none found', section: none[1]?.toLowerCase() as Section | undefined, prefix };
+  if (none) return { role: 'none found', section: none[1]?.toLowerCase() as ReportSection | undefined, prefix };
   return { role: 'other', ...MESSAGES[id], prefix, member: /FOR MEMBER:? *([A-Z0-9@#$]+)/.exec(line)?.[1] };
 }
 
@@ -49,7 +49,7 @@ export const endsSection = (line: string): boolean => /^ *DISPLAY [A-Z ]{1,24} R
 /** Db2 breaks long output with DSNV513I and resumes it with DSNV514I. A row with such a name has a status after it. */
 export const isBreak = (line: string): boolean => /^ *DSNV51[34]I(?! +[A-Z][A-Z\d]? +[*\d])/.test(line);
 
-const TYPES: Partial<Record<string, Section>> = {
+const TYPES: Partial<Record<string, ReportSection>> = {
   ACT: 'active',
   INA: 'inactive',
   SYS: 'system',
@@ -58,7 +58,7 @@ const TYPES: Partial<Record<string, Section>> = {
 };
 
 /** The kind of thread that an echoed command names in TYPE. */
-export function sectionAskedFor(line: string): Section | undefined {
+export function sectionAskedFor(line: string): ReportSection | undefined {
   const type = /DIS(?:PLAY)? +(?:THD|THREAD)\b.{0,100}?\bTYPE\(([A-Z]{3})/i.exec(line)?.[1];
   return type === undefined ? undefined : TYPES[type.toUpperCase()];
 }

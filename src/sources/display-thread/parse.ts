@@ -1,14 +1,14 @@
 import { printable } from '../../text/format.js';
 import { duplicateTokens } from '../../thread/parse/read-snapshot.js';
 import { detailIdOf } from './details.js';
-import { consoleMessageOf, endsSection, isBreak, type Message, type Section } from './messages.js';
+import { consoleMessageOf, endsSection, isBreak, type Message, type ReportSection } from './messages.js';
 import { isTask, layoutOf, resemblesRow, type Layout, type ReportedThread } from './rows.js';
 import { ThreadLines } from './thread-lines.js';
-import { Wraps } from './wraps.js';
+import { WrappedLines } from './wrapped-lines.js';
 
 export type { ReportedThread } from './rows.js';
 
-export interface Report {
+export interface ThreadReport {
   /** The threads of the subsystem that took the command. */
   threads: ReportedThread[];
   /** Under SCOPE(GROUP), the threads of each member that the report names. */
@@ -24,15 +24,15 @@ export interface Report {
   /** The row at which the report broke off, and which may lack some of its details. */
   cutOff?: ReportedThread;
   /** The kinds of thread that it covers. */
-  sections: Set<Section>;
+  sections: Set<ReportSection>;
   /** The subsystem's command prefix. */
   prefix?: string;
 }
 
 const MAX_DOUBTS = 20;
 
-class Parser {
-  readonly report: Report = {
+class ReportParser {
+  readonly report: ThreadReport = {
     threads: [],
     members: new Map(),
     finished: false,
@@ -45,14 +45,14 @@ class Parser {
   at = 0;
 
   private threads = this.report.threads;
-  private section: Section | undefined;
+  private section: ReportSection | undefined;
   private sectionOpen = false;
   private layout: Layout | undefined;
   private headerDue = false;
   private broken = false;
   private answered = false;
   private remarks: string[] = [];
-  private readonly wraps = new Wraps();
+  private readonly wraps = new WrappedLines();
 
   private parent: ReportedThread | undefined;
   private details: ThreadLines | undefined;
@@ -133,7 +133,7 @@ class Parser {
     return true;
   }
 
-  private openSection(section: Section | undefined, member: string | undefined): void {
+  private openSection(section: ReportSection | undefined, member: string | undefined): void {
     if (this.sectionOpen && !this.headerDue && !this.broken) {
       this.doubt('a section has no end line');
       this.details?.end(true);
@@ -222,8 +222,11 @@ class Parser {
 }
 
 /** The first report at or after `start`, the index of its first message if it has one, and where to go on from. */
-export function nextReport(lines: readonly string[], start: number): { report: Report; first?: number; next: number } {
-  const parser = new Parser(lines);
+export function nextReport(
+  lines: readonly string[],
+  start: number,
+): { report: ThreadReport; first?: number; next: number } {
+  const parser = new ReportParser(lines);
   parser.run(start);
   return { report: parser.report, first: parser.first, next: parser.at };
 }
@@ -232,7 +235,7 @@ export function nextReport(lines: readonly string[], start: number): { report: R
  * Reads the reply to one -DISPLAY THREAD command, or as much of it as has come. It never throws. Lines should keep
  * their trailing blanks, which help to tell a client's wrapped text from Db2's own lines.
  */
-export function parseDisplayThread(reply: string | readonly string[]): Report {
+export function parseDisplayThread(reply: string | readonly string[]): ThreadReport {
   const lines = [reply]
     .flat()
     .flatMap((text) => text.split(/[\r\n]+/))

@@ -5,7 +5,7 @@ import { detailIdOf } from './details.js';
 
 /** A thread as the report shows it. */
 export interface ReportedThread extends Thread {
-  /** The REQ column, which wraps. It is no field of a snapshot: Sightings turns it into one. */
+  /** The REQ column, which wraps. It is no field of a snapshot: ThreadHistory turns it into one. */
   requests?: number;
   /** The last part of a remote thread's LUWID, where Db2 prints it. It rises at each commit. */
   sequence?: string;

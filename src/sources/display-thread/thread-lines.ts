@@ -14,7 +14,7 @@ import { locationsIn } from './locations.js';
 import { consoleMessageOf, endsSection } from './messages.js';
 import { isTask, layoutOf, makeRemote, type Layout, type ReportedThread } from './rows.js';
 import { addUnknown, markUnknowns } from './unknowns.js';
-import type { Wraps } from './wraps.js';
+import type { WrappedLines } from './wrapped-lines.js';
 
 /** A detail starts no further right of the margin than this; what does is the rest of another. */
 const MAX_DETAIL_INDENT = 3;
@@ -76,7 +76,7 @@ export class ThreadLines {
     row: number,
     private readonly layout: Layout,
     private readonly doubt: (cause: string) => void,
-    private readonly wraps: Wraps,
+    private readonly wraps: WrappedLines,
   ) {
     this.owner = thread;
     const remote = thread !== undefined && thread.token !== 0 && isDatabaseAccess(thread);

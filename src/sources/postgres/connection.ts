@@ -7,7 +7,7 @@ import { BACKEND, ownBackends } from './own-backends.js';
 /** pg_locks.waitstart, and epochs that are exact to the microsecond. */
 const OLDEST_VERSION = 14;
 
-const GREETING = `
+const IDENTIFY = `
   SELECT current_setting('server_version_num')::int / 10000 AS version, ${BACKEND} AS backend
   FROM pg_stat_get_activity(pg_backend_pid())`;
 
@@ -40,7 +40,7 @@ export function checkUrl(url: string, ssid: string): void {
   }
 }
 
-interface Session {
+interface OpenConnection {
   client: pg.Client;
   socket: Socket;
   backend?: string;
@@ -49,35 +49,35 @@ interface Session {
 /** One session, opened when it is needed and given up at any doubt about its state. */
 export class Connection {
   private readonly mutex = new Mutex();
-  private session: Session | undefined;
+  private session: OpenConnection | undefined;
   private closed = false;
 
   constructor(private readonly url: string) {}
 
   query<Row extends object>(text: string, values: unknown[], signal: AbortSignal): Promise<Row[]> {
     return this.mutex.run(async () => {
-      const hangUp = () => this.hangUp();
-      signal.addEventListener('abort', hangUp);
+      const disconnect = () => this.disconnect();
+      signal.addEventListener('abort', disconnect);
       let sent = false;
       try {
         const client = this.session?.client ?? (await this.connect());
         sent = true;
         return (await client.query<Row>(text, values)).rows;
       } catch (error) {
-        this.hangUp();
+        this.disconnect();
         const message = messageOf(signal.aborted ? signal.reason : error);
         // Class 42 is raised before a statement does anything: privileges, unknown names.
         const refused = error instanceof pg.DatabaseError && error.code?.startsWith('42');
         throw sent && !refused ? new Error(message) : new NotRun(message);
       } finally {
-        signal.removeEventListener('abort', hangUp);
+        signal.removeEventListener('abort', disconnect);
       }
     }, signal);
   }
 
   close(): void {
     this.closed = true;
-    this.hangUp();
+    this.disconnect();
   }
 
   private async connect(): Promise<pg.Client> {
@@ -89,20 +89,20 @@ export class Connection {
       keepAlive: true,
       stream: () => socket,
     });
-    const session: Session = (this.session = { client, socket });
+    const session: OpenConnection = (this.session = { client, socket });
     client.on('error', () => {
-      if (this.session === session) this.hangUp();
+      if (this.session === session) this.disconnect();
     });
     await client.connect();
     await client.query(SESSION_SETTINGS);
-    const [greeting] = (await client.query<{ version: number; backend: string }>(GREETING)).rows;
-    if (!greeting || greeting.version < OLDEST_VERSION) throw new Error(`needs PostgreSQL ${OLDEST_VERSION} or later`);
-    ownBackends.add((session.backend = greeting.backend));
+    const [identity] = (await client.query<{ version: number; backend: string }>(IDENTIFY)).rows;
+    if (!identity || identity.version < OLDEST_VERSION) throw new Error(`needs PostgreSQL ${OLDEST_VERSION} or later`);
+    ownBackends.add((session.backend = identity.backend));
     return client;
   }
 
   /** Does not wait for the server, which may be the reason for it. */
-  private hangUp(): void {
+  private disconnect(): void {
     const { session } = this;
     this.session = undefined;
     if (session?.backend) ownBackends.delete(session.backend);

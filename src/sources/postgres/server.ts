@@ -40,7 +40,7 @@ export class PostgresServer implements Source {
   /** Keeps other statements from coming between an order's last check and its signal. */
   private readonly mutex = new Mutex();
   /** By process ID, why a backend could not be signalled at the last poll. */
-  private outOfReach = new Map<number, string>();
+  private cannotSignal = new Map<number, string>();
   private complete = true;
   private at = 0;
 
@@ -60,10 +60,10 @@ export class PostgresServer implements Source {
       return { ...read, prepared: prepared.map((row) => preparedThread(row, read.server)) };
     }, signal);
 
-    this.outOfReach = new Map();
+    this.cannotSignal = new Map();
     for (const { pid, superuser, maySignal } of rows) {
       if (maySignal) continue;
-      this.outOfReach.set(
+      this.cannotSignal.set(
         pid,
         superuser ? "only a superuser may signal a superuser's backend" : 'the role needs pg_signal_backend',
       );
@@ -137,6 +137,6 @@ export class PostgresServer implements Source {
     if (thread.token === 0) return 'a prepared transaction ends only by COMMIT PREPARED or ROLLBACK PREPARED';
     if (thread.protected) return PROTECTED;
     if (thread.parentToken) return 'a parallel worker ends with its leader';
-    return this.outOfReach.get(thread.token);
+    return this.cannotSignal.get(thread.token);
   }
 }

@@ -59,7 +59,7 @@ const isGarbled = (application: string, { version }: ServerRow) =>
   version <= 15 ? application.includes('?') : /\\x[89a-f][0-9a-f]/.test(application);
 
 /** What is known of a backend from earlier reads, and the server does not show. */
-interface History {
+interface BackendHistory {
   /** The last name that its role had. */
   role: Buffer | null;
   /** Between pg_backup_start and pg_backup_stop, whatever it has run since. */
@@ -68,7 +68,7 @@ interface History {
   lockWaits: LockWaits;
 }
 
-function historyOf(row: ActivityRow, last: History | undefined): History {
+function historyOf(row: ActivityRow, last: BackendHistory | undefined): BackendHistory {
   return {
     role: row.role ?? last?.role ?? null,
     inBackup: !row.stopsBackup && (row.startsBackup || !!last?.inBackup),
@@ -77,7 +77,7 @@ function historyOf(row: ActivityRow, last: History | undefined): History {
   };
 }
 
-function namesOf(row: ActivityRow, history: History, server: ServerRow): Thread {
+function namesOf(row: ActivityRow, history: BackendHistory, server: ServerRow): Thread {
   const authid = sharedName(history.role, server);
   const plan = sharedName(row.database, server);
   const unknown: FieldName[] = [];
@@ -106,7 +106,12 @@ function namesOf(row: ActivityRow, history: History, server: ServerRow): Thread 
   };
 }
 
-function threadOf(row: ActivityRow, history: History, blockedBy: number[], server: ServerRow): Thread | undefined {
+function threadOf(
+  row: ActivityRow,
+  history: BackendHistory,
+  blockedBy: number[],
+  server: ServerRow,
+): Thread | undefined {
   const names = namesOf(row, history, server);
   if (row.own || !(isClient(row) || row.leader)) return { ...names, protected: true, blockedBy };
   if (row.leader) return { ...names, protected: false, status: 'PT', where: 'DB2' };
@@ -114,7 +119,7 @@ function threadOf(row: ActivityRow, history: History, blockedBy: number[], serve
   if (row.state === null || row.state === 'starting') return undefined;
 
   const isIdle = row.state.startsWith('idle');
-  // Sitting still is the job of a backup's control session, and of one that holds an advisory lock for its program.
+  // A backup's control session, and one that holds an advisory lock for its program, are meant to be idle.
   const idlesOnPurpose = row.holdsAdvisoryLock || names.connectionType === 'UTILITY';
   const session = {
     ...names,
@@ -141,7 +146,7 @@ function threadOf(row: ActivityRow, history: History, blockedBy: number[], serve
 
 /** Turns the rows of successive reads into threads. */
 export class Sessions {
-  private histories = new Map<string, History>();
+  private histories = new Map<string, BackendHistory>();
 
   threadsOf(rows: ActivityRow[], server: ServerRow): Thread[] {
     const before = this.histories;

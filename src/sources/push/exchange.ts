@@ -10,14 +10,14 @@ import type { Snapshot } from '../../thread/thread.js';
 import { parseSnapshotJson } from '../snapshot-json.js';
 
 export interface Push {
-  /** Of the body, to know it when it comes again. */
+  /** The hash of the body, by which a repeated request is recognised. */
   hash: string;
   snapshot: Snapshot;
   /** By the ID of the action. */
   results: Map<string, Outcome>;
 }
 
-export interface Reading {
+export interface ParsedPush {
   push: Push;
   /** About odd values, which were left out. */
   complaints: string[];
@@ -91,7 +91,7 @@ async function parse(body: Buffer): Promise<unknown> {
 const PUSH_KEYS: readonly string[] = [...ENVELOPE, 'results'];
 
 /** An odd thread gives a complaint, not a refusal. An unknown key beside `threads` may be a mistyped `complete`. */
-export async function readPush(body: Buffer, timezone: string | undefined): Promise<Reading> {
+export async function readPush(body: Buffer, timezone: string | undefined): Promise<ParsedPush> {
   const raw = await parse(body);
   if (!isRecord(raw)) throw new InputError('the body must be a JSON object');
   const stray = Object.keys(raw).find((key) => !PUSH_KEYS.includes(key));

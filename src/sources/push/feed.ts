@@ -30,7 +30,7 @@ export const PushSettings = Type.Object({
   ),
 });
 
-/** A subsystem whose collector comes to us: its snapshots arrive by POST, and its orders leave in the reply. */
+/** A subsystem with a push collector: its snapshots arrive by POST, and its orders leave in the reply. */
 export interface PushFeed {
   readonly pushed: true;
   readonly ssid: string;

@@ -5,7 +5,7 @@ import { decodeEbcdic } from '../../policy/syntax/ebcdic.js';
 import { sniffUtf16 } from '../../text/encoding.js';
 import { quoted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
-import type { Reading } from './options.js';
+import type { FileContext } from './options.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -46,9 +46,9 @@ const startsWith = (bytes: Buffer, hex: string) => bytes.toString('hex', 0, hex.
 /** A piece expands to 32 MiB at most. */
 const GZIP_PIECE_BYTES = 32 * 1024;
 
-/** Driven by hand: in a pipeline, a file that is cut short would take the last of its good data with it. */
-async function* gunzip(input: Chunks, reading: Reading): Chunks {
-  const { file, warn } = reading;
+/** Writes to zlib directly: in a stream pipeline, a file that is cut short would take the last of its good data with it. */
+async function* gunzip(input: Chunks, context: FileContext): Chunks {
+  const { file, warn } = context;
   const output: Buffer[] = [];
   let expanded = 0;
   const inflater = createGunzip({ chunkSize: CHUNK_BYTES / 4 });
@@ -84,7 +84,7 @@ async function* gunzip(input: Chunks, reading: Reading): Chunks {
   if (!fault) return;
   if ((fault as NodeJS.ErrnoException).code !== 'Z_BUF_ERROR')
     throw new InputError(`${file}: damaged gzip data: ${messageOf(fault)}`);
-  reading.cutShort = true;
+  context.cutShort = true;
   warn(`${file} cut`, `${file}: warning: the gzip data is cut short; it was read as far as it goes`);
 }
 
@@ -105,7 +105,7 @@ function wholeLength(bytes: Buffer): number {
 }
 
 /** Decides for each run of bytes above ASCII, so that one pasted in from another code page does not garble the rest. */
-async function* utf8OrWindows(input: Chunks, { file, warn }: Reading): Chunks {
+async function* utf8OrWindows(input: Chunks, { file, warn }: FileContext): Chunks {
   let warned = false;
   const mend = (bytes: Buffer) => {
     if (isUtf8(bytes)) return bytes;
@@ -155,22 +155,22 @@ export async function* withLineFeeds(input: Chunks, onlyCr: boolean): Chunks {
 }
 
 /** A file's text as UTF-8, whatever its compression and encoding. */
-export async function textOf(input: Chunks, reading: Reading): Promise<Chunks> {
+export async function textOf(input: Chunks, context: FileContext): Promise<Chunks> {
   const hasMark = (head: Buffer) => head.length >= 4;
   const stored = await peek(input, hasMark);
   const { head, chunks } = startsWith(stored.head, '1f8b')
-    ? await peek(gunzip(stored.chunks, reading), hasMark)
+    ? await peek(gunzip(stored.chunks, context), hasMark)
     : stored;
   const foreign = Object.entries(NOT_TEXT).find(([mark]) => startsWith(head, mark));
-  if (foreign) throw new InputError(`${reading.file}: this is ${foreign[1]}`);
+  if (foreign) throw new InputError(`${context.file}: this is ${foreign[1]}`);
   const utf32 = startsWith(head, 'fffe0000') || startsWith(head, '0000feff') ? 'utf-32' : undefined;
-  const encoding = utf32 ?? sniffUtf16(head) ?? (startsWith(head, 'efbbbf') ? undefined : reading.options.encoding);
+  const encoding = utf32 ?? sniffUtf16(head) ?? (startsWith(head, 'efbbbf') ? undefined : context.options.encoding);
   if (encoding === undefined && isEbcdic(head)) {
     throw new InputError(
-      `${reading.file}: this is EBCDIC; transfer it as text, or convert it with iconv -f IBM1047 -t UTF-8`,
+      `${context.file}: this is EBCDIC; transfer it as text, or convert it with iconv -f IBM1047 -t UTF-8`,
     );
   }
-  if (encoding === undefined) return utf8OrWindows(chunks, reading);
+  if (encoding === undefined) return utf8OrWindows(chunks, context);
   if (!iconv.encodingExists(encoding)) throw new InputError(`unknown encoding ${quoted(encoding)}`);
   return decoded(chunks, encoding);
 }

@@ -2,7 +2,7 @@ import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { FIELD_SPELLINGS, fieldNamed, foldName, unknownFieldMessage } from '../../thread/parse/field-names.js';
 import { FIELDS, type FieldName } from '../../thread/fields.js';
-import type { Reading } from './options.js';
+import type { FileContext } from './options.js';
 
 /** Columns that describe the snapshot, not the thread. */
 const SNAPSHOT_COLUMNS = ['ssid', 'at', 'complete', 'messages'] as const;
@@ -10,7 +10,7 @@ export type SnapshotColumn = (typeof SNAPSHOT_COLUMNS)[number];
 
 const KNOWN_NAMES = [...SNAPSHOT_COLUMNS, ...FIELD_SPELLINGS];
 
-/** How many make a second. */
+/** Units per second. */
 const UNITS = new Map([
   ['s', 1],
   ['ms', 1e3],
@@ -19,13 +19,13 @@ const UNITS = new Map([
 
 const IGNORE = '-';
 
-interface Target {
+interface ColumnTarget {
   name: FieldName | SnapshotColumn | typeof IGNORE;
   perSecond?: number;
 }
 
 /** The user's --columns, by folded header. */
-export type ColumnMap = ReadonlyMap<string, Target & { header: string }>;
+export type ColumnMap = ReadonlyMap<string, ColumnTarget & { header: string }>;
 
 export interface FieldColumn {
   index: number;
@@ -52,7 +52,7 @@ function columnNamed(header: string): FieldName | SnapshotColumn | undefined {
   return isSnapshotColumn(name) ? name : fieldNamed(header);
 }
 
-function targetOf(header: string, written: string): Target {
+function targetOf(header: string, written: string): ColumnTarget {
   if (written === IGNORE) return { name: IGNORE };
   const [spelling = '', unit] = written.split(':');
   const name = columnNamed(spelling);
@@ -73,10 +73,10 @@ export function columnMapOf(columns: Record<string, string> = {}): ColumnMap {
   );
 }
 
-export const columnOf = (header: string, map: ColumnMap): Target['name'] | undefined =>
+export const columnOf = (header: string, map: ColumnMap): ColumnTarget['name'] | undefined =>
   map.get(foldName(header))?.name ?? columnNamed(header);
 
-export function readColumns(headers: readonly string[], map: ColumnMap, place: string, { warn }: Reading): Columns {
+export function readColumns(headers: readonly string[], map: ColumnMap, place: string, { warn }: FileContext): Columns {
   const columns: Columns = { fields: [], snapshot: { ssid: [], at: [], complete: [], messages: [] }, unnamed: [] };
   const present = new Set(headers.map(foldName));
   const mapped = new Set<string>();

@@ -13,7 +13,7 @@ import { readColumns, type ColumnMap, type Columns, type SnapshotColumn } from '
 import { NumberStyle } from './csv-numbers.js';
 import { csvRecords, unwrapped, type CsvRecord, type Header } from './csv-records.js';
 import { cellOf, fieldsOfRow, IS_WHOLE, jsonIn } from './csv-thread.js';
-import type { Placed, Reading } from './options.js';
+import type { LocatedSnapshot, FileContext } from './options.js';
 import { newRowGroup, RowGroups, type RowGroup } from './row-groups.js';
 
 /** Rows come in any order, so an index of the snapshots stays in memory until the file ends. */
@@ -22,22 +22,22 @@ export const MAX_CSV_SNAPSHOTS = 500_000;
 const MAX_KEY_LENGTH = 160;
 
 /** The rows that spell their subsystem and instant alike. */
-interface Group extends RowGroup {
+interface SnapshotRows extends RowGroup {
   line: number;
 }
 
 type StoredRow = [line: number, complete: string, messages: string, ...cells: string[]];
 
-interface Dated {
+interface DatedRows {
   ssid: string;
   at: number;
-  group: Group;
+  group: SnapshotRows;
 }
 
 /** A first pass gathers the rows and learns how the file writes dates and numbers; a second reads them in time order. */
-class Table {
+class CsvTable {
   readonly rows = new RowGroups();
-  private readonly groups = new Map<string, Group>();
+  private readonly groups = new Map<string, SnapshotRows>();
   private readonly columns: Columns;
   private readonly numbers: NumberStyle;
   private readonly dateOrders = new Set<DateOrder | undefined>();
@@ -47,11 +47,11 @@ class Table {
   constructor(
     private readonly header: Header,
     map: ColumnMap,
-    private readonly reading: Reading,
+    private readonly context: FileContext,
   ) {
-    const { file, options } = reading;
+    const { file, options } = context;
     const place = `${file}:${header.line}`;
-    this.columns = readColumns(header.cells, map, place, reading);
+    this.columns = readColumns(header.cells, map, place, context);
     this.numbers = new NumberStyle(options.decimalMark, header.delimiter === ',' ? 'point' : undefined);
     this.width = header.cells.findLastIndex((cell) => cell.trim()) + 1;
     if (!this.columns.fields.some(({ field }) => field === 'token')) {
@@ -68,7 +68,7 @@ class Table {
   add({ line, cells: written }: CsvRecord): void {
     const cells = written.map(unwrapped);
     if (cells.every((cell) => !cellOf(cell)) || this.repeatsHeader(cells)) return;
-    const place = `${this.reading.file}:${line}`;
+    const place = `${this.context.file}:${line}`;
     const fields = this.columns.fields.map((column) => cellOf(cells[column.index] ?? '', column));
     // A cell too many or too few moves every later value under the wrong header.
     if (cells.length > this.header.cells.length || (cells.length < this.width && fields.some(Boolean))) {
@@ -79,7 +79,7 @@ class Table {
     }
     for (const index of this.columns.unnamed) {
       if (cells[index]?.trim())
-        this.reading.warn(`unnamed ${index}`, `${place}: warning: column ${index + 1} has no header, and is left out`);
+        this.context.warn(`unnamed ${index}`, `${place}: warning: column ${index + 1} has no header, and is left out`);
     }
     this.columns.fields.forEach(({ field }, index) => {
       const { kind } = FIELDS[field];
@@ -96,8 +96,8 @@ class Table {
     if (group.bytes > MAX_SNAPSHOT_BYTES) throw new InputError(`${place}: ${TOO_MANY_BYTES}`);
   }
 
-  async *snapshots(): AsyncIterable<Placed> {
-    const { file, options, warn } = this.reading;
+  async *snapshots(): AsyncIterable<LocatedSnapshot> {
+    const { file, options, warn } = this.context;
     this.dateOrders.delete(undefined);
     const [shown, other] = this.dateOrders;
     if (other && !options.dateOrder)
@@ -112,7 +112,7 @@ class Table {
     this.groups.clear();
     dated.sort((a, b) => a.at - b.at || (a.ssid < b.ssid ? -1 : Number(a.ssid > b.ssid)));
 
-    let open: (Placed & { lines: Map<number, number> }) | undefined;
+    let open: (LocatedSnapshot & { lines: Map<number, number> }) | undefined;
     for (const { ssid, at, group } of dated) {
       if (open?.snapshot.ssid !== ssid || open.snapshot.at !== at) {
         if (open) yield open;
@@ -134,13 +134,13 @@ class Table {
     return this.header.cells.every((header, index) => foldName(header) === foldName(cells[index] ?? ''));
   }
 
-  private groupFor(ssid: string, at: string, line: number): Group {
+  private groupFor(ssid: string, at: string, line: number): SnapshotRows {
     const key = JSON.stringify([ssid.slice(0, MAX_KEY_LENGTH), at.trim().slice(0, MAX_KEY_LENGTH)]);
     let group = this.groups.get(key);
     if (group) return group;
     if (this.groups.size === MAX_CSV_SNAPSHOTS) {
       throw new InputError(
-        `${this.reading.file}:${line}: over ${formatCount(MAX_CSV_SNAPSHOTS)} snapshots, which is the limit for one CSV file; split it by time`,
+        `${this.context.file}:${line}: over ${formatCount(MAX_CSV_SNAPSHOTS)} snapshots, which is the limit for one CSV file; split it by time`,
       );
     }
     this.dateOrders.add(dateOrderShownBy(at));
@@ -148,8 +148,8 @@ class Table {
     return group;
   }
 
-  private dated(key: string, group: Group, { timezone, dateOrder }: ValueOptions): Dated {
-    const { file, options } = this.reading;
+  private dated(key: string, group: SnapshotRows, { timezone, dateOrder }: ValueOptions): DatedRows {
+    const { file, options } = this.context;
     const [ssid, at] = JSON.parse(key) as [string, string];
     const read = <T>(name: 'ssid' | 'at', given: T | undefined, fromCell: () => T) =>
       readingAt(`${file}:${group.line}: ${name}`, () => {
@@ -167,7 +167,7 @@ class Table {
   /** `lines` holds the line on which each token of the snapshot was met. */
   private readRow(row: StoredRow, snapshot: Snapshot, lines: Map<number, number>, values: ValueOptions): void {
     const [line, complete, messages, ...cells] = row;
-    const place = `${this.reading.file}:${line}`;
+    const place = `${this.context.file}:${line}`;
     const isGiven = (cell: string) => cell !== '' && !isNoValue(cell);
     if (isGiven(complete))
       snapshot.complete = readingAt(`${place}: complete`, () => readFlag(complete)) && snapshot.complete;
@@ -183,8 +183,8 @@ class Table {
     if (token === undefined) {
       if (!Object.keys(fields).length) return;
       snapshot.complete = false;
-      this.reading.warn(
-        `${this.reading.file} no token`,
+      this.context.warn(
+        `${this.context.file} no token`,
         `${place}: warning: the row has values but no token; it is left out, and its snapshot is marked incomplete`,
       );
       return;
@@ -204,16 +204,16 @@ export async function* readCsv(
   chunks: Chunks,
   header: Header,
   map: ColumnMap,
-  reading: Reading,
-): AsyncIterable<Placed> {
-  const table = new Table(header, map, reading);
+  context: FileContext,
+): AsyncIterable<LocatedSnapshot> {
+  const table = new CsvTable(header, map, context);
   try {
-    for await (const records of csvRecords(chunks, header, reading.file)) {
+    for await (const records of csvRecords(chunks, header, context.file)) {
       for (const record of records) table.add(record);
       if (table.rows.isFull) await table.rows.spill();
     }
-    if (reading.cutShort)
-      throw new InputError(`${reading.file}: the end is missing, so any of its snapshots may lack rows`);
+    if (context.cutShort)
+      throw new InputError(`${context.file}: the end is missing, so any of its snapshots may lack rows`);
     yield* table.snapshots();
   } finally {
     await table.rows.close();

@@ -25,7 +25,7 @@ export interface Frame {
 const isFiller = (byte = 0) => byte <= 0x20 || byte === 0xef || byte === 0xbb || byte === 0xbf;
 
 /** Gathers a frame outside the heap, and refuses it as soon as it is too large. */
-class Pieces {
+class FrameBuffer {
   /** Used again for each frame: fresh memory costs more than the copying does. */
   private room = Buffer.alloc(0);
   length = 0;
@@ -36,7 +36,7 @@ class Pieces {
     const needed = this.length + piece.length;
     if (needed > MAX_SNAPSHOT_BYTES) throw new InputError(`${this.file}:${line}: ${TOO_MANY_BYTES}`);
     if (needed > this.room.length) {
-      // In long strides, since room that is never written takes no memory.
+      // Grow in large steps, since pages that are never written take no memory.
       const larger = Buffer.allocUnsafe(Math.min(needed * 8, MAX_SNAPSHOT_BYTES));
       this.room.copy(larger, 0, 0, this.length);
       this.room = larger;
@@ -54,7 +54,7 @@ class Pieces {
 }
 
 export async function* jsonLines(chunks: Chunks, file: string): AsyncIterable<Frame> {
-  const pieces = new Pieces(file);
+  const pieces = new FrameBuffer(file);
   let line = 1;
   for await (const chunk of chunks) {
     for (let start = 0; start < chunk.length;) {
@@ -99,7 +99,7 @@ export function isCutShort(bytes: Buffer): boolean {
 
 /** Objects that follow one another, or stand in a list, however they are spread over lines. */
 export async function* jsonValues(chunks: Chunks, file: string): AsyncIterable<Frame> {
-  const pieces = new Pieces(file);
+  const pieces = new FrameBuffer(file);
   const nesting = new Nesting();
   let line = 1;
   let firstLine = 1;

@@ -6,7 +6,7 @@ import { checkSnapshotSize } from '../../thread/parse/snapshot-size.js';
 import { parseSnapshotJson } from '../snapshot-json.js';
 import type { Chunks } from './bytes.js';
 import { isCutShort, jsonLines, jsonValues, type Frame } from './json-frames.js';
-import type { Placed, Reading } from './options.js';
+import type { LocatedSnapshot, FileContext } from './options.js';
 
 async function parse({ bytes, line }: Frame, file: string): Promise<unknown> {
   readingAt(`${file}:${line}`, () => checkSnapshotSize(bytes));
@@ -21,7 +21,7 @@ async function parse({ bytes, line }: Frame, file: string): Promise<unknown> {
 }
 
 /** Fills in --ssid and --at where the snapshot has neither. */
-function withDefaults(raw: unknown, { options: { ssid, at } }: Reading): unknown {
+function withDefaults(raw: unknown, { options: { ssid, at } }: FileContext): unknown {
   if (!isRecord(raw) || (ssid === undefined && at === undefined)) return raw;
   const has = (key: string) => Object.keys(raw).some((name) => name.toLowerCase() === key && raw[name] !== null);
   return {
@@ -32,15 +32,19 @@ function withDefaults(raw: unknown, { options: { ssid, at } }: Reading): unknown
 }
 
 /** JSON Lines when `oneALine`; else snapshots laid out in any way, alone or in a list. */
-export async function* readJson(chunks: Chunks, reading: Reading, oneALine: boolean): AsyncIterable<Placed> {
-  const { file, options, warn } = reading;
+export async function* readJson(
+  chunks: Chunks,
+  context: FileContext,
+  oneALine: boolean,
+): AsyncIterable<LocatedSnapshot> {
+  const { file, options, warn } = context;
   for await (const frame of (oneALine ? jsonLines : jsonValues)(chunks, file)) {
     const place = `${file}:${frame.line}`;
     if (frame.unterminated && isCutShort(frame.bytes)) {
       warn(`${file} cut`, `${place}: warning: the last line is cut short, and was left out`);
       return;
     }
-    const raw = withDefaults(await parse(frame, file), reading);
+    const raw = withDefaults(await parse(frame, file), context);
     const snapshot = readingAt(place, () =>
       readSnapshot(raw, {
         timezone: options.timezone,

@@ -4,7 +4,7 @@ import type { Snapshot } from '../../thread/thread.js';
 export const DECIMAL_MARKS = ['point', 'comma'] as const;
 export type DecimalMark = (typeof DECIMAL_MARKS)[number];
 
-/** What a recording may leave unsaid. */
+/** How to read a recording, and defaults for what it lacks. */
 export interface RecordingOptions {
   /** For instants that carry no zone; the default is the process's. */
   timezone?: string;
@@ -25,8 +25,8 @@ export interface RecordingOptions {
   onProgress?: (bytesRead: number, totalBytes: number) => void;
 }
 
-/** One file on its way to snapshots. */
-export interface Reading {
+/** What a format's reader needs to know about the file that it is reading. */
+export interface FileContext {
   /** The file's name in messages. */
   file: string;
   options: RecordingOptions & { at?: number };
@@ -37,7 +37,7 @@ export interface Reading {
 }
 
 /** A snapshot, and the file and line where it starts. */
-export interface Placed {
+export interface LocatedSnapshot {
   snapshot: Snapshot;
   place: string;
 }

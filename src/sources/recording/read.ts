@@ -8,7 +8,7 @@ import { CR, LF, peek, textOf, withLineFeeds, type Chunks } from './bytes.js';
 import { columnMapOf, type ColumnMap } from './csv-columns.js';
 import { findRecordings, type RecordingFile } from './files.js';
 import { readJson } from './json.js';
-import type { Placed, Reading, RecordingOptions } from './options.js';
+import type { LocatedSnapshot, FileContext, RecordingOptions } from './options.js';
 import { SavedReports } from './saved-reports.js';
 
 export type { RecordingOptions } from './options.js';
@@ -22,7 +22,7 @@ const REPORT_START = /DSNV4\d\dI /;
 const FORMATS =
   'JSON snapshots, CSV with a token column (see --columns), or saved -DISPLAY THREAD output with its DSNV402I line';
 
-function checked(options: RecordingOptions): Reading['options'] {
+function checked(options: RecordingOptions): FileContext['options'] {
   const { timezone, dateOrder, ssid, at } = options;
   if (timezone !== undefined && !isTimezone(timezone)) {
     throw new InputError(`unknown time zone ${quoted(timezone)}; write it like Europe/Berlin or UTC+1`);
@@ -35,8 +35,8 @@ function checked(options: RecordingOptions): Reading['options'] {
 }
 
 /** One pass over a series of files. */
-class Series {
-  private readonly options: Reading['options'];
+class RecordingReader {
+  private readonly options: FileContext['options'];
   private readonly columns: ColumnMap;
   private readonly reports = new SavedReports();
   private readonly topics = new Set<string>();
@@ -55,10 +55,10 @@ class Series {
     for (const file of files) {
       const stream = file.open();
       try {
-        for await (const placed of this.readFile(this.counting(stream, file, total), file.name)) {
-          for (const warning of this.statuses.warningsFor(placed.snapshot.threads))
-            this.warn(warning, `${placed.place}: warning: ${warning}`);
-          yield this.inOrder(placed);
+        for await (const located of this.readFile(this.counting(stream, file, total), file.name)) {
+          for (const warning of this.statuses.warningsFor(located.snapshot.threads))
+            this.warn(warning, `${located.place}: warning: ${warning}`);
+          yield this.inOrder(located);
         }
       } finally {
         stream.destroy();
@@ -79,18 +79,18 @@ class Series {
     }
   }
 
-  private async *readFile(stored: Chunks, file: string): AsyncIterable<Placed> {
-    const reading: Reading = { file, options: this.options, warn: (topic, message) => this.warn(topic, message) };
+  private async *readFile(stored: Chunks, file: string): AsyncIterable<LocatedSnapshot> {
+    const context: FileContext = { file, options: this.options, warn: (topic, message) => this.warn(topic, message) };
     // A pipe of JSON Lines is read as it comes; the other formats need more of their start to be told apart.
     const enough = (head: Buffer) => head.length >= HEAD_BYTES || /^\s*\{.*\n/.test(head.toString('latin1'));
-    const { head, chunks: text } = await peek(await textOf(stored, reading), enough);
+    const { head, chunks: text } = await peek(await textOf(stored, context), enough);
     const chunks = withLineFeeds(text, head.includes(CR) && !head.includes(LF));
     const start = head.toString('utf8', 0, HEAD_BYTES).replace(/^\uFEFF/, '');
 
     if (JSON_START.test(start) || !start.replaceAll('\0', '').trim()) {
       const [first = '', second] = start.trimStart().split(/[\r\n]/, 2);
       const spread = first.startsWith('[') || (second !== undefined && !first.trimEnd().endsWith('}'));
-      yield* this.checkedAgainstFlags(readJson(chunks, reading, !spread), reading);
+      yield* this.checkedAgainstFlags(readJson(chunks, context, !spread), context);
       return;
     }
 
@@ -102,8 +102,8 @@ class Series {
     const header = findHeader(reportAt < 0 ? lines : lines.slice(0, reportAt), this.columns);
     if (header) {
       const { readCsv } = await import('./csv.js');
-      yield* this.checkedAgainstFlags(readCsv(chunks, header, this.columns, reading), reading);
-    } else if (!(yield* this.reports.read(chunks, reading))) {
+      yield* this.checkedAgainstFlags(readCsv(chunks, header, this.columns, context), context);
+    } else if (!(yield* this.reports.read(chunks, context))) {
       const jsonAt = lines.findIndex((line) => /^\s*(\{"|[[{]$)/.test(line));
       if (jsonAt > 0) throw new InputError(`${file}:1: not valid JSON: remove what stands above line ${jsonAt + 1}`);
       throw new InputError(`${file}: not a recording; expected ${FORMATS}`);
@@ -111,23 +111,26 @@ class Series {
   }
 
   /** --ssid and --at only fill gaps. Someone who expects them to overrule the file must hear that they do not. */
-  private async *checkedAgainstFlags(snapshots: AsyncIterable<Placed>, { file }: Reading): AsyncIterable<Placed> {
+  private async *checkedAgainstFlags(
+    snapshots: AsyncIterable<LocatedSnapshot>,
+    { file }: FileContext,
+  ): AsyncIterable<LocatedSnapshot> {
     let count = 0;
-    for await (const placed of snapshots) {
+    for await (const located of snapshots) {
       for (const name of ['ssid', 'at'] as const) {
-        if ((this.options[name] ?? placed.snapshot[name]) === placed.snapshot[name]) continue;
+        if ((this.options[name] ?? located.snapshot[name]) === located.snapshot[name]) continue;
         this.warn(
           `flag ${name}`,
-          `${placed.place}: warning: the file gives its own ${name}, which --${name} does not replace`,
+          `${located.place}: warning: the file gives its own ${name}, which --${name} does not replace`,
         );
       }
       count++;
-      yield placed;
+      yield located;
     }
     if (!count) this.warn(`${file} cut`, `${file}: warning: the file is empty`);
   }
 
-  private inOrder({ snapshot, place }: Placed): Snapshot {
+  private inOrder({ snapshot, place }: LocatedSnapshot): Snapshot {
     const { ssid, at } = snapshot;
     const latest = this.latest.get(ssid);
     if (latest && at < latest.at) {
@@ -153,5 +156,5 @@ class Series {
  * InputError when it is reached, so some snapshots may come before it.
  */
 export async function* readRecordings(paths: string[], options: RecordingOptions = {}): AsyncIterable<Snapshot> {
-  yield* new Series(options).read(paths);
+  yield* new RecordingReader(options).read(paths);
 }

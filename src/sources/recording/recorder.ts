@@ -33,7 +33,7 @@ export type RecordSetting = Static<typeof RecordSetting>;
 const DEFAULT_FILE_SIZE = '64MB';
 const DEFAULT_TOTAL_SIZE = '1GB';
 
-/** What may wait for a slow disk. One snapshot always may, whatever its size. */
+/** How much may be queued for a slow disk. One snapshot is always accepted, whatever its size. */
 const BACKLOG = { snapshots: 1000, threads: 100_000 };
 
 /** What follows the stem in the name of a file that a recorder made: its first instant and its number. */
@@ -87,7 +87,7 @@ export class Recorder {
     this.stem = `${name ?? 'threadwarden'}-${ssid.toUpperCase()}-`;
     this.gzip = given.gzip ?? gz !== undefined;
     this.totalSize = bytesOf(given.totalSize ?? DEFAULT_TOTAL_SIZE);
-    // Files go whole, so one that held most of the total would take most of the history with it.
+    // Keep a file well under the total: files are deleted whole, and a large one would take most of the history.
     this.fileSize = Math.min(bytesOf(given.fileSize ?? DEFAULT_FILE_SIZE), this.totalSize / 2);
   }
 

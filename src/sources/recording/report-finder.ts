@@ -4,12 +4,12 @@ import { InputError } from '../../text/input-error.js';
 import { TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
 import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
 import { MAX_DETAIL_LINES } from '../display-thread/details.js';
-import { Margins } from '../display-thread/margins.js';
-import { sectionAskedFor, type Section } from '../display-thread/messages.js';
-import { nextReport, type Report } from '../display-thread/parse.js';
-import { Stamps, type Stamp } from '../display-thread/stamps.js';
+import { MarginStripper } from '../display-thread/margins.js';
+import { sectionAskedFor, type ReportSection } from '../display-thread/messages.js';
+import { nextReport, type ThreadReport } from '../display-thread/parse.js';
+import { ReportTimes, type ReportTime } from '../display-thread/report-times.js';
 import type { Chunks } from './bytes.js';
-import type { Reading } from './options.js';
+import type { FileContext } from './options.js';
 
 export const MAX_LINE_LENGTH = 64 * 1024;
 export const MAX_REPORT_LINES = 1_500_000;
@@ -35,9 +35,9 @@ export async function* linesOf(chunks: Chunks, file: string): AsyncIterable<stri
 }
 
 export interface SavedReport {
-  report: Report;
+  report: ThreadReport;
   place: string;
-  stamp: Stamp | undefined;
+  stamp: ReportTime | undefined;
 }
 
 /** Finds the reports in a stream of lines. Where one ends is known only some lines later, so it keeps a window. */
@@ -46,15 +46,15 @@ export class ReportFinder {
   private texts: string[] = [];
   private numbers: number[] = [];
   /** By line number, what the text around a message adds to it. */
-  private headings = new Map<number, { stamp?: Stamp; asked?: Section }>();
-  private asked: Section | undefined;
+  private headings = new Map<number, { stamp?: ReportTime; asked?: ReportSection }>();
+  private asked: ReportSection | undefined;
   private length = 0;
   private lineNumber = 0;
   private nextLook = 0;
-  private readonly margins = new Margins();
-  private readonly clock = new Stamps();
+  private readonly margins = new MarginStripper();
+  private readonly clock = new ReportTimes();
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly context: FileContext) {}
 
   add(saved: string): void {
     this.lineNumber++;
@@ -77,7 +77,7 @@ export class ReportFinder {
   }
 
   *found(atEnd: boolean): Iterable<SavedReport> {
-    const { file, warn } = this.reading;
+    const { file, warn } = this.context;
     const isFull = () => this.texts.length > MAX_REPORT_LINES || this.length > MAX_REPORT_LENGTH;
     if (!atEnd && this.texts.length < this.nextLook && !isFull()) return;
     let start = 0;

@@ -3,10 +3,10 @@ import type { Thread } from '../../thread/thread.js';
 import type { Random } from './random.js';
 
 /** Who a thread is, and the table that it works on. */
-export type Names = Omit<Thread, 'token'> & { table?: string };
+export type SimulatedNames = Omit<Thread, 'token'> & { table?: string };
 
 /** `serial` is unique among the subsystem's live threads. */
-export type Naming = (random: Random, serial: number) => Names;
+export type Naming = (random: Random, serial: number) => SimulatedNames;
 
 const APPLICATIONS = [
   { code: 'ORD', table: 'SALES.ORDERS', department: 'DEPT10' },
@@ -21,7 +21,7 @@ const digits = (value: number, width: number) => String(value % 10 ** width).pad
 /** Above the shared regions' ASIDs. */
 const ownAsid = (serial: number) => (0x100 + (serial % 0x7f00)).toString(16).toUpperCase().padStart(4, '0');
 
-function application(random: Random, suffix: string): Names & { program: string } {
+function application(random: Random, suffix: string): SimulatedNames & { program: string } {
   const { code, table, department } = random.pick(APPLICATIONS);
   return {
     plan: `${code}${suffix}`,

@@ -1,5 +1,5 @@
 import { isDatabaseAccess } from '../../thread/thread.js';
-import type { Names } from './names.js';
+import type { SimulatedNames } from './names.js';
 import type { Random } from './random.js';
 import { DEFAULT_LIFE, type Incident, type Scenario } from './scenario.js';
 import { SimulatedThread, type Profile } from './simulated-thread.js';
@@ -11,7 +11,7 @@ const WAITER_GAP = 0.5;
 /** An ordinary thread found at the start is at most this old, in seconds. */
 const OLDEST = 3600;
 
-interface Settings {
+interface PopulationSettings {
   ssid: string;
   threads: number;
   start: number;
@@ -20,8 +20,8 @@ interface Settings {
 
 const hex = (value: number, width: number) => value.toString(16).toUpperCase().padStart(width, '0');
 
-/** One workload a seat, in the mix's proportions, so that the mix does not drift towards long-lived threads. */
-function seatsOf(count: number, mix: Scenario['mix']): Workload[] {
+/** One workload for each thread slot, in the mix's proportions, so that the mix does not drift towards long-lived threads. */
+function slotsOf(count: number, mix: Scenario['mix']): Workload[] {
   const weights = WORKLOAD_NAMES.map((name) => (mix ? (mix[name] ?? 0) : WORKLOADS[name].share));
   const total = weights.reduce((sum, weight) => sum + weight);
   let sum = 0;
@@ -32,14 +32,14 @@ function seatsOf(count: number, mix: Scenario['mix']): Workload[] {
   });
 }
 
-/** The threads of a subsystem: who comes, who goes, and which token each gets. */
+/** Starts and ends a simulated subsystem's threads, and assigns their tokens. */
 export class Population {
-  /** One for each seat. */
+  /** One for each slot. */
   ordinary: SimulatedThread[] = [];
-  /** The scenario's. */
+  /** The threads that the scenario started. */
   scripted: SimulatedThread[] = [];
 
-  private readonly seats: Workload[];
+  private readonly slots: Workload[];
   private readonly owners = new Map<number, SimulatedThread | undefined>();
   private arrivals: { at: number; arrive: (now: number) => void }[] = [];
   /** By incident ID, its latest thread. */
@@ -55,9 +55,9 @@ export class Population {
 
   constructor(
     private readonly random: Random,
-    private readonly settings: Settings,
+    private readonly settings: PopulationSettings,
   ) {
-    this.seats = seatsOf(settings.threads, settings.scenario?.mix);
+    this.slots = slotsOf(settings.threads, settings.scenario?.mix);
   }
 
   owner(token: number): SimulatedThread | undefined {
@@ -73,15 +73,15 @@ export class Population {
     this.lastToken = 0;
   }
 
-  /** Fills each seat whose thread has ended with one that is partway through its life. */
+  /** Fills each slot whose thread has ended with one that is partway through its life. */
   replenish(now: number, upSince: number): void {
-    this.seats.forEach((workload, seat) => {
-      const last = this.ordinary[seat];
+    this.slots.forEach((workload, slot) => {
+      const last = this.ordinary[slot];
       if (last && last.endsAt > now) return;
       if (last) this.release(last);
       const life = this.random.between(...workload.life);
       const age = this.random.next() * Math.min(life, OLDEST, now - (last?.endsAt ?? upSince));
-      this.ordinary[seat] = this.create({ ...workload, keepAlive: KEEP_ALIVE }, {}, now - age, now - age + life, now);
+      this.ordinary[slot] = this.create({ ...workload, keepAlive: KEEP_ALIVE }, {}, now - age, now - age + life, now);
     });
   }
 
@@ -156,7 +156,7 @@ export class Population {
 
   private create(
     kind: Workload & Profile,
-    given: Names,
+    given: SimulatedNames,
     start: number,
     end: number,
     now: number,

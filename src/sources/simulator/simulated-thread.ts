@@ -1,6 +1,6 @@
 import type { FieldName, Lock, Where } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
-import type { Names } from './names.js';
+import type { SimulatedNames } from './names.js';
 import type { Random } from './random.js';
 import type { Behaviour, Workload } from './workloads.js';
 
@@ -40,7 +40,7 @@ export class SimulatedThread {
   private committedAt: number;
 
   constructor(
-    { table, ...names }: Names & { token: number },
+    { table, ...names }: SimulatedNames & { token: number },
     readonly profile: Profile,
     readonly startedAt: number,
     public endsAt: number,
@@ -100,7 +100,7 @@ export class SimulatedThread {
   }
 
   /** As a monitor would see it now. `briefHolder` is a thread that it waits for at this instant only. */
-  sighting(briefHolder?: SimulatedThread): Thread {
+  toThread(briefHolder?: SimulatedThread): Thread {
     const { work, commits, profile } = this;
     const { rates, inDb2, ziip = 0, changed = 0, keepAlive = Infinity } = profile;
     const elapsed = this.now - this.startedAt;

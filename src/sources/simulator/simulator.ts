@@ -135,22 +135,22 @@ export class Simulator {
       // A holder is used once and a waiter never, so that ordinary work forms no chain.
       if (holder) writers.delete(thread.table);
       else if (writes) writers.set(thread.table, thread);
-      threads.push(thread.sighting(holder), ...thread.tasks.map((task) => task.sighting()));
+      threads.push(thread.toThread(holder), ...thread.tasks.map((task) => task.toThread()));
     }
     for (const thread of this.population.scripted) {
-      threads.push(thread.sighting(), ...thread.tasks.map((task) => task.sighting()));
+      threads.push(thread.toThread(), ...thread.tasks.map((task) => task.toThread()));
     }
     return threads;
   }
 
   /** The live threads that a policy is right to end. Every other thread is innocent. */
   guilty(): Thread[] {
-    return this.population.scripted.filter(({ profile }) => profile.guilty).map((thread) => thread.sighting());
+    return this.population.scripted.filter(({ profile }) => profile.guilty).map((thread) => thread.toThread());
   }
 
   /** Whichever thread has the token now; for a parallel task's token, its parent. */
   threadWith(token: number): Thread | undefined {
-    return this.population.owner(token)?.sighting();
+    return this.population.owner(token)?.toThread();
   }
 
   /** Acts only if `target` is still the thread that has its token, and `recheck` has nothing against it. */
@@ -163,7 +163,7 @@ export class Simulator {
     }
     const thread = this.population.owner(target.token);
     if (!thread || !isSameThread(thread.names, target)) return { result: 'gone', detail: 'the thread has ended' };
-    const fresh = thread.sighting();
+    const fresh = thread.toThread();
     const refusal = refusalOf(mechanism, fresh);
     if (refusal) return { result: 'failed', detail: refusal };
     const others = mechanism === 'quiesce' ? this.threads().filter(({ token }) => token !== fresh.token) : undefined;

@@ -7,10 +7,10 @@ const DETAIL_WIDTH = 62;
 const REQUESTS_WRAP = 32_768;
 
 const SECTIONS = { ACTIVE: 'DSNV402I', INACTIVE: 'DSNV424I', SYSTEM: 'DSNV497I' } as const;
-export type Section = keyof typeof SECTIONS;
-export const isSection = (word: string): word is Section => Object.hasOwn(SECTIONS, word);
+export type ThreadType = keyof typeof SECTIONS;
+export const isSection = (word: string): word is ThreadType => Object.hasOwn(SECTIONS, word);
 
-function sectionOf(thread: Thread): Section {
+function sectionOf(thread: Thread): ThreadType {
   if (thread.connectionType === undefined) return 'SYSTEM';
   return thread.where === 'IDLE' ? 'INACTIVE' : 'ACTIVE';
 }
@@ -57,7 +57,7 @@ function detailsOf(thread: Thread): string[] {
 }
 
 /** The body of a -DISPLAY THREAD report, in Db2's layout. */
-export function threadReport(threads: Thread[], section: Section, prefix: string): string[] {
+export function threadReport(threads: Thread[], section: ThreadType, prefix: string): string[] {
   const shown = threads.filter((thread) => sectionOf(thread) === section);
   const opening = `DSNV401I  ${prefix} DISPLAY THREAD REPORT FOLLOWS -`;
   if (shown.length === 0) return [opening, `DSNV419I  ${prefix} NO CONNECTIONS FOUND`];

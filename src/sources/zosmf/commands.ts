@@ -3,7 +3,7 @@ import { printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { isDatabaseAccess, isInactive, type Thread } from '../../thread/thread.js';
 import { consoleMessageOf } from '../display-thread/messages.js';
-import { MAX_COMMAND_LENGTH, type Command, type Reply } from './console.js';
+import { MAX_COMMAND_LENGTH, type ConsoleCommand, type ConsoleReply } from './console.js';
 
 // Every value that enters a command passes one of these first. None lets a wild card or a separator through.
 const NAME = /^[A-Z@#$][A-Z0-9@#$]{0,7}$/;
@@ -58,14 +58,14 @@ export function messagesIn(lines: string[]): string {
 const hasLastLine = (lines: string[]) =>
   lines.some((line) => ['end', 'failure'].includes(consoleMessageOf(line)?.role ?? ''));
 
-export const action = (text: string): Command => ({
+export const action = (text: string): ConsoleCommand => ({
   text,
   isFinished: (lines) => verdictOf(lines) !== undefined,
   // DSNL450I may follow the message that accepts the command.
   mayHaveMore: text.includes(' CANCEL DDF '),
 });
 
-export function outcomeOf(text: string, { lines }: Reply): Outcome {
+export function outcomeOf(text: string, { lines }: ConsoleReply): Outcome {
   return { result: verdictOf(lines) ?? 'unknown', detail: `${text}: ${messagesIn(lines) || 'no reply came'}` };
 }
 
@@ -103,14 +103,14 @@ export function cancel({ mechanism, action: step, thread }: Order): string {
   return `CANCEL ${mechanism === 'cancel-ddf' ? 'DDF ' : ''}THREAD(${thread.token})${option}`;
 }
 
-export const displayUtilities = (prefix: string): Command => ({
+export const displayUtilities = (prefix: string): ConsoleCommand => ({
   text: `${prefix} DISPLAY UTILITY(*)`,
   isFinished: hasLastLine,
-  harmless: true,
+  readOnly: true,
 });
 
 /** An operator's command. The blank after the prefix keeps it from spelling another subsystem's. */
-export function db2Command(prefix: string, given: string): Command {
+export function db2Command(prefix: string, given: string): ConsoleCommand {
   const written = given.trim().replace(/^-/, '');
   if (!DB2_COMMAND.test(written)) {
     throw new InputError('a Db2 command is one line of letters, digits, blanks and @ # $ ( ) , . * : _ = / -');
@@ -122,17 +122,17 @@ export function db2Command(prefix: string, given: string): Command {
   const most = MAX_COMMAND_LENGTH - prefix.length - 1;
   if (text.length > most) throw new InputError(`a Db2 command has at most ${most} characters here`);
   const isFinished = verb.startsWith('CAN') ? action(text).isFinished : hasLastLine;
-  return { text: `${prefix} ${text}`, isFinished, harmless: verb.startsWith('DIS') };
+  return { text: `${prefix} ${text}`, isFinished, readOnly: verb.startsWith('DIS') };
 }
 
 /** Why a SEND failed, if it did. */
-export function sendFailure({ lines }: Reply): string | undefined {
+export function sendFailure({ lines }: ConsoleReply): string | undefined {
   const failed = verdictOf(lines) === 'failed' || lines.some((line) => idOf(line)?.startsWith('IKJ'));
   return failed ? `SEND: ${messagesIn(lines)}` : undefined;
 }
 
 /** As many SEND commands as the text needs, broken between words where possible. SEND answers only when it fails. */
-export function sends(userId: string, text: string, keep: boolean): Command[] {
+export function sends(userId: string, text: string, keep: boolean): ConsoleCommand[] {
   const user = /^[\w@#$]+$/.test(userId) ? userId.toUpperCase() : '';
   if (!NAME.test(user)) throw new InputError(`"${printable(userId)}" is not a TSO user ID`);
   const command = (part: string) => `SEND '${part.replaceAll("'", "''")}',USER=(${user}),${keep ? 'LOGON' : 'NOW'}`;

@@ -1,35 +1,35 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Mutex } from '../../async/mutex.js';
 import { MAX_REPLY_BYTES, ZosmfError, type Endpoint } from './endpoint.js';
-import { Shared } from './shared.js';
+import { SharedByKey } from './shared-by-key.js';
 
 export const MAX_COMMAND_LENGTH = 126;
 const PAUSE_MS = 200;
 const TRIES = 3;
 
 /** Replies to two commands could be mixed up, so all sources that use a console take turns. */
-const CONSOLES = new Shared(() => new Mutex());
+const CONSOLES = new SharedByKey(() => new Mutex());
 
-export interface Reply {
+export interface ConsoleReply {
   /** With their leading blanks. */
   lines: string[];
   /** False when the deadline came first. */
   finished: boolean;
 }
 
-export interface Command {
+export interface ConsoleCommand {
   text: string;
   /** Whether these lines are the whole reply. */
   isFinished: (lines: string[]) => boolean;
   /** It changes nothing, so it may be issued again. */
-  harmless?: boolean;
+  readOnly?: boolean;
   /** A message may follow those that finish the reply, so it is asked for once more. */
   mayHaveMore?: boolean;
 }
 
-export type Issue = (command: Command) => Promise<Reply>;
+export type IssueCommand = (command: ConsoleCommand) => Promise<ConsoleReply>;
 
-interface Settings {
+interface ConsoleSettings {
   name: string;
   system: string | undefined;
   /** Seconds. */
@@ -55,14 +55,14 @@ export class Console {
 
   constructor(
     private readonly endpoint: Endpoint,
-    private readonly settings: Settings,
+    private readonly settings: ConsoleSettings,
   ) {
     this.path = `/restconsoles/consoles/${encodeURIComponent(settings.name)}`;
     this.mutex = CONSOLES.hold(`${endpoint.origin} ${settings.name}`, this);
   }
 
   /** Gives `use` the console to itself, so that nothing of ours comes between a check and the action that follows. */
-  hold<Result>(signal: AbortSignal, use: (issue: Issue) => Promise<Result>): Promise<Result> {
+  hold<Result>(signal: AbortSignal, use: (issue: IssueCommand) => Promise<Result>): Promise<Result> {
     return this.mutex.run(() => use((command) => this.issue(command, signal)), signal);
   }
 
@@ -72,7 +72,7 @@ export class Console {
   }
 
   /** A failed request may have taken a piece of the reply with it, so it is the whole command that is tried again. */
-  private async issue(command: Command, signal: AbortSignal): Promise<Reply> {
+  private async issue(command: ConsoleCommand, signal: AbortSignal): Promise<ConsoleReply> {
     if (command.text.length > MAX_COMMAND_LENGTH) {
       throw new ZosmfError(`a console command has at most ${MAX_COMMAND_LENGTH} characters`, { refused: true });
     }
@@ -80,14 +80,14 @@ export class Console {
       try {
         return await this.collect(command, signal);
       } catch (error) {
-        if (!command.harmless || !(error instanceof ZosmfError && error.traits.transient) || tries === TRIES)
+        if (!command.readOnly || !(error instanceof ZosmfError && error.traits.transient) || tries === TRIES)
           throw error;
         await sleep(PAUSE_MS * tries, undefined, { signal });
       }
     }
   }
 
-  private async collect({ text, isFinished, mayHaveMore }: Command, signal: AbortSignal): Promise<Reply> {
+  private async collect({ text, isFinished, mayHaveMore }: ConsoleCommand, signal: AbortSignal): Promise<ConsoleReply> {
     const { system, replyTimeout } = this.settings;
     let answer = await this.endpoint.request(this.path, { cmd: text, system }, signal);
     const deadline = performance.now() + replyTimeout * 1000;

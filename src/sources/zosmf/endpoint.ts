@@ -3,7 +3,7 @@ import { Agent, type Dispatcher } from 'undici';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
 import { Mutex } from '../../async/mutex.js';
-import { Shared } from './shared.js';
+import { SharedByKey } from './shared-by-key.js';
 
 /** About 100,000 remote threads, with their detail lines. */
 export const MAX_REPLY_BYTES = 32 * 1024 * 1024;
@@ -37,8 +37,8 @@ interface Logon {
   mutex: Mutex;
 }
 
-/** Each wrong password counts towards revoking the user ID, so all sources that log on as it stand or fall together. */
-const LOGONS = new Shared<Logon>(() => ({ state: 'untried', mutex: new Mutex() }));
+/** Each wrong password counts towards revoking the user ID, so one rejection stops every source with that ID. */
+const LOGONS = new SharedByKey<Logon>(() => ({ state: 'untried', mutex: new Mutex() }));
 
 function objectIn(body: string): Record<string, unknown> | undefined {
   try {
@@ -74,7 +74,7 @@ export class Endpoint {
   ) {
     this.origin = url.origin;
     this.root = `${url.pathname.replace(/\/+$/, '').replace(/\/zosmf$/, '')}/zosmf`;
-    // Said outright, so that no environment variable can turn the check off.
+    // Set explicitly, so that no environment variable can turn the check off.
     this.agent = new Agent({ connect: { ...tls, rejectUnauthorized: true } });
     this.logon = LOGONS.hold(`${url.origin} ${login?.user ?? String(tls.cert)}`, this);
     this.credentials = login && Buffer.from(`${login.user}:${login.password}`).toString('base64');

@@ -11,12 +11,12 @@ import {
   type Snapshot,
   type Thread,
 } from '../../thread/thread.js';
-import { parseDisplayThread, type Report } from '../display-thread/parse.js';
-import { DISPLAY_THREAD_FIELDS, Sightings } from '../display-thread/sightings.js';
+import { parseDisplayThread, type ThreadReport } from '../display-thread/parse.js';
+import { DISPLAY_THREAD_FIELDS, ThreadHistory } from '../display-thread/thread-history.js';
 import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import * as commands from './commands.js';
 import { consoleFor } from './connect.js';
-import type { Console, Issue } from './console.js';
+import type { Console, IssueCommand } from './console.js';
 import { ZosmfError } from './endpoint.js';
 import type { ZosmfSettings } from './source.js';
 import { utilitiesIn, utilityOf } from './utilities.js';
@@ -24,7 +24,7 @@ import { utilitiesIn, utilityOf } from './utilities.js';
 /** After polls have failed for this long, Db2 may have restarted unseen and begun its tokens again. */
 const RESTART_MS = 120_000;
 
-const doubtsIn = (reports: Report[]) =>
+const doubtsIn = (reports: ThreadReport[]) =>
   [...new Set(reports.flatMap(({ doubts }) => doubts.map(({ cause }) => cause)))].join('; ');
 
 /** A remote thread that was cut off from its last detail would pass for a new one, and escape an EXCLUDE that needs it. */
@@ -60,14 +60,20 @@ const CAPABILITIES: Capabilities = {
 export async function openSubsystem(settings: ZosmfSettings, context: SourceContext): Promise<Source> {
   const ssid = settings.ssid.toUpperCase();
   const member = settings.member?.toUpperCase() ?? ssid;
-  return new Subsystem(ssid, settings.prefix.toUpperCase(), member, await consoleFor(settings, context), context.warn);
+  return new ZosmfSubsystem(
+    ssid,
+    settings.prefix.toUpperCase(),
+    member,
+    await consoleFor(settings, context),
+    context.warn,
+  );
 }
 
 /** One Db2 subsystem or data-sharing member, as an operator's console sees it. */
-class Subsystem implements Source {
+class ZosmfSubsystem implements Source {
   readonly capabilities: Capabilities;
 
-  private readonly sightings = new Sightings();
+  private readonly history = new ThreadHistory();
   /** The start of the first poll after the last good one. */
   private failingSince: number | undefined;
   private doubts = '';
@@ -89,7 +95,7 @@ class Subsystem implements Source {
       // In this order, the only thread that both reports can miss is a connection that has just woken.
       const active = await this.display('ACTIVE', issue);
       const inactive = idleThreads ? [await this.display('INACTIVE', issue)] : [];
-      if (performance.now() - this.failingSince > RESTART_MS) this.sightings.clear();
+      if (performance.now() - this.failingSince > RESTART_MS) this.history.clear();
       this.failingSince = undefined;
 
       const doubts = doubtsIn([active, ...inactive]);
@@ -101,7 +107,7 @@ class Subsystem implements Source {
       const reported = [...active.threads.filter(({ token }) => !wentIdle.has(token)), ...idle];
       const complete = [active, ...inactive].every((report) => report.complete);
       const at = (this.at = Math.max(Date.now(), this.at + 1));
-      const threads = this.sightings.observe(reported, monotonicMs(), complete);
+      const threads = this.history.observe(reported, monotonicMs(), complete);
       return { ssid: this.ssid, at, complete, threads: threads.filter((thread) => idleThreads || !isInactive(thread)) };
     });
   }
@@ -123,7 +129,7 @@ class Subsystem implements Source {
         const isDb2 = mechanism !== 'quiesce' && mechanism !== 'resume';
         const text = isDb2 ? `${this.prefix} ${command}` : command;
         progress.sent = isDb2 ? `-${command}` : command;
-        if (isDb2) this.sightings.noteCancelled(thread.token);
+        if (isDb2) this.history.noteCancelled(thread.token);
         return { ...commands.outcomeOf(text, await issue(commands.action(text))), ...progress };
       });
     } catch (error) {
@@ -134,7 +140,7 @@ class Subsystem implements Source {
   }
 
   async sendToUser(userId: string, text: string, { keep, signal }: { keep: boolean; signal: AbortSignal }) {
-    // A turn for each line, so that a long message does not hold up a poll.
+    // Take the console once for each line, so that a long message does not hold up a poll.
     for (const send of commands.sends(userId, text, keep)) {
       const failure = commands.sendFailure(await this.console.hold(signal, (issue) => issue(send)));
       if (failure) throw new Error(failure);
@@ -165,7 +171,7 @@ class Subsystem implements Source {
   }
 
   forget(): void {
-    this.sightings.clear();
+    this.history.clear();
   }
 
   close(): Promise<void> {
@@ -173,13 +179,13 @@ class Subsystem implements Source {
   }
 
   /** Rejects when Db2 says that the command failed, or says nothing. */
-  private async display(type: 'ACTIVE' | 'INACTIVE', issue: Issue): Promise<Report> {
+  private async display(type: 'ACTIVE' | 'INACTIVE', issue: IssueCommand): Promise<ThreadReport> {
     const text = `${this.prefix} DISPLAY THREAD(*) TYPE(${type}) DETAIL LIMIT(*)`;
     const isFinished = (lines: string[]) => parseDisplayThread(lines).finished;
-    const { lines, finished } = await issue({ text, isFinished, harmless: true });
+    const { lines, finished } = await issue({ text, isFinished, readOnly: true });
     const report = parseDisplayThread(lines);
     if (report.error) {
-      this.sightings.clear();
+      this.history.clear();
       throw new Error(`${text}: ${report.error}`);
     }
     if (!finished && !lines.some((line) => line.includes('DSNV'))) {
@@ -193,7 +199,10 @@ class Subsystem implements Source {
   }
 
   /** The command, without a prefix, and the rows that it rests on; or the outcome, if nothing is to be sent. */
-  private async prepare(order: Order, issue: Issue): Promise<Outcome | ({ command: string } & Partial<Confirmed>)> {
+  private async prepare(
+    order: Order,
+    issue: IssueCommand,
+  ): Promise<Outcome | ({ command: string } & Partial<Confirmed>)> {
     const { mechanism } = order;
     if (mechanism === 'resume') return { command: commands.reset(order.thread, mechanism) };
     const utilities =
@@ -208,9 +217,9 @@ class Subsystem implements Source {
   }
 
   /** Looks again, as the last request before the action. Returns the outcome if the action must not be sent. */
-  private async confirm({ thread, mechanism }: Order, issue: Issue): Promise<Outcome | Confirmed> {
+  private async confirm({ thread, mechanism }: Order, issue: IssueCommand): Promise<Outcome | Confirmed> {
     const report = await this.display('ACTIVE', issue);
-    const rows = this.sightings.recognise(report.threads, monotonicMs());
+    const rows = this.history.recognise(report.threads, monotonicMs());
     const fresh = rows.find(({ token }) => token === thread.token);
     const others = rows.filter((row) => row !== fresh);
 

@@ -30,7 +30,7 @@ export function append(chain: Chain, id: number, given: NewAuditRow): Partial<Li
   const columns: (keyof LinkedRow)[] = [];
   const values: (string | number)[] = [];
   const put = (column: ColumnName) => {
-    let value: unknown = column === 'id' ? id : given[column];
+    let value: unknown = column === 'id' ? id : (given as Partial<AuditRow>)[column];
     if (column === 'db2_subsystem') value = chain.ssid;
     if (column === 'action_date') value ??= given.action_timestamp.slice(0, 10);
     if (typeof value === 'string') values.push(storableText(value));

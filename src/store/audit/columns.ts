@@ -1,7 +1,7 @@
 // The browser console imports this file: it must need nothing from Node.
 import type { ActionStatus, ActionTaken } from '../../thread/actions.js';
 
-export interface Column {
+export interface AuditColumn {
   /** `count` and `seconds` are numbers; `number` is either, as the policy's threshold has it. */
   kind: 'text' | 'count' | 'seconds' | 'number';
   /** A heading for people. */
@@ -109,7 +109,7 @@ export const COLUMNS = {
   limit_value: { kind: 'number', label: 'Limit' },
   ruleset_hash: text('Rule set'),
   row_hash: text('Row hash'),
-} as const satisfies Record<string, Column>;
+} as const satisfies Record<string, AuditColumn>;
 
 export type ColumnName = keyof typeof COLUMNS;
 
@@ -117,7 +117,7 @@ export const COLUMN_NAMES = Object.keys(COLUMNS) as ColumnName[];
 
 export const isColumn = (word: string): word is ColumnName => Object.hasOwn(COLUMNS, word);
 
-export const columnOf = (column: ColumnName): Column => COLUMNS[column];
+export const columnOf = (column: ColumnName): AuditColumn => COLUMNS[column];
 
 /** The columns that no stored row lacks. */
 export const NEVER_NULL: readonly ColumnName[] = [
@@ -132,20 +132,20 @@ export const NEVER_NULL: readonly ColumnName[] = [
 
 type Values = { [N in ColumnName]: (typeof COLUMNS)[N]['kind'] extends 'text' ? string : number };
 
-interface Action {
+interface ActionColumns {
   /** ISO 8601 in UTC, to the millisecond. */
   action_timestamp: string;
   action_taken: ActionTaken;
   action_status: ActionStatus;
 }
 
-type Given = Action & Pick<Values, 'id' | 'db2_subsystem' | 'action_date' | 'row_hash'>;
+type Given = ActionColumns & Pick<Values, 'id' | 'db2_subsystem' | 'action_date' | 'row_hash'>;
 
 /** As stored: what is unknown is null. */
 export type AuditRow = Given & { [N in Exclude<ColumnName, keyof Given>]: Values[N] | null };
 
 /** Unless they are given, `db2_subsystem` is the commit's and `action_date` the timestamp's. */
-export type NewAuditRow = Action & Partial<Omit<Values, keyof Action | 'id' | 'row_hash'>>;
+export type NewAuditRow = ActionColumns & Partial<Omit<Values, keyof ActionColumns | 'id' | 'row_hash'>>;
 
 /** A row as a view shows it. */
 export type ViewedRow = Partial<AuditRow> & Pick<AuditRow, 'id'>;

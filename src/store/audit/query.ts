@@ -7,15 +7,15 @@ import { keyPart, storableText } from '../drivers/storable.js';
 
 export type Value = string | number | null;
 
-export type Match =
+export type ValueMatch =
   | { test: 'unknown' }
   | { test: 'mask' | 'text'; value: string }
   | { test: '=' | '<' | '<=' | '>' | '>='; value: number };
 
 /** A row passes when any one of the matches holds. */
-export interface Filter {
+export interface ColumnFilter {
   column: ColumnName;
-  anyOf: Match[];
+  anyOf: ValueMatch[];
 }
 
 export interface Sort {
@@ -25,7 +25,7 @@ export interface Sort {
 
 export interface AuditQuery {
   /** A row must pass them all. */
-  filters: Filter[];
+  filters: ColumnFilter[];
   /** `since <= action_timestamp < until`, written as that column is. */
   since?: string;
   until?: string;
@@ -77,7 +77,7 @@ export function parseAuditQuery(
   parameters: Record<string, string | string[] | undefined>,
   { maxLimit = MAX_PAGE_ROWS, now = Date.now() } = {},
 ): AuditQuery {
-  const filters: Filter[] = [];
+  const filters: ColumnFilter[] = [];
   const options: Partial<Record<keyof typeof OPTIONS, string>> = {};
   for (const [name, given] of Object.entries(parameters)) {
     if (given === undefined) continue;
@@ -128,7 +128,7 @@ const EVERYDAY_NAMES = new Map(
 const hint = (word: string, known: string[]) => didYouMean(EVERYDAY_NAMES.get(word.toLowerCase()) ?? word, known);
 
 /** Values of one column are alternatives, except that each comparison must hold: `>5` with `<10` is a range. */
-function filtersOf(column: ColumnName, values: string[]): Filter[] {
+function filtersOf(column: ColumnName, values: string[]): ColumnFilter[] {
   if (values.length > MAX_MATCHES) throw new InputError(`${column} is given more than ${MAX_MATCHES} times`);
   const matches = values.map((value) => matchOf(column, value));
   const bounds = matches.filter(({ test }) => /^[<>]/.test(test));
@@ -138,7 +138,7 @@ function filtersOf(column: ColumnName, values: string[]): Filter[] {
 
 const COMPARISON = /^([<>]=?|=)? *(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i;
 
-function matchOf(column: ColumnName, written: string): Match {
+function matchOf(column: ColumnName, written: string): ValueMatch {
   if (written === '=') return { test: 'unknown' };
   if (columnOf(column).kind === 'text') {
     const value = storableText(written);

@@ -6,8 +6,8 @@ import { COLUMN_NAMES, VIEWS, type AuditRow, type ViewedRow } from './columns.js
 import type { Database } from '../drivers/database.js';
 import type { AuditCount } from '../store.js';
 
-/** An order that no index serves takes a pass over the table for each stride, so strides are long. */
-const STRIDE_ROWS = 50_000;
+/** Large, because a sort order that no index serves costs a table scan for each query. */
+const IDS_PER_QUERY = 50_000;
 
 /** In the order of `ids`, with the view's columns and those sorted by. A row pruned meanwhile is left out. */
 async function rowsOf({ reader }: Database, { view, order }: AuditQuery, ids: number[]): Promise<ViewedRow[]> {
@@ -38,8 +38,8 @@ export async function auditPage(database: Database, query: AuditQuery): Promise<
 export async function* auditBatches(database: Database, query: AuditQuery): AsyncGenerator<ViewedRow[]> {
   let { after, limit: wanted = Infinity } = query;
   while (wanted > 0) {
-    const stride = Math.min(wanted, STRIDE_ROWS);
-    const ids = await findIds(database, { ...query, after }, stride);
+    const limit = Math.min(wanted, IDS_PER_QUERY);
+    const ids = await findIds(database, { ...query, after }, limit);
     for await (const batch of inBatches(ids)) {
       const rows = await rowsOf(database, query, batch);
       const last = rows.at(-1);
@@ -48,7 +48,7 @@ export async function* auditBatches(database: Database, query: AuditQuery): Asyn
       wanted -= rows.length;
       yield viewed(query, rows);
     }
-    if (ids.length < stride) return;
+    if (ids.length < limit) return;
   }
 }
 

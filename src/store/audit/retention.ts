@@ -83,7 +83,7 @@ export async function prune({ database }: Store, { before, exportTo, signal }: P
       for (let more = true; more && !signal?.aborted;) {
         const { chain, rows, broken } = await oldestRows(database, ssid, cutoff);
         if (rows.length) await archive?.save(rows);
-        const deleted = await cut(database, chain, rows);
+        const deleted = await deleteRows(database, chain, rows);
         pruned.rows += deleted;
         if (broken) pruned.broken.push(ssid);
         more = deleted === BATCH_ROWS;
@@ -113,7 +113,7 @@ function oldestRows({ reader }: Database, ssid: string, cutoff: string) {
     for (const row of found) {
       if (row.action_timestamp >= cutoff) break;
       const previousHash = rows.at(-1)?.row_hash ?? chain.pruned_hash;
-      // A row that was hashed anew is given away only by the next, so the one before a break is evidence too.
+      // Keep the row before a break too: if it was altered and rehashed, only the next row shows that.
       if (hashOf(previousHash, row) !== row.row_hash) return { chain, rows: rows.slice(0, -1), broken: true };
       rows.push(row);
     }
@@ -121,7 +121,7 @@ function oldestRows({ reader }: Database, ssid: string, cutoff: string) {
   });
 }
 
-async function cut(database: Database, { ssid, pruned_id, pruned_position }: Chain, rows: LinkedRow[]) {
+async function deleteRows(database: Database, { ssid, pruned_id, pruned_position }: Chain, rows: LinkedRow[]) {
   const last = rows.at(-1);
   if (!last) return 0;
   return database.main.transaction().execute(async (transaction) => {
@@ -140,7 +140,7 @@ async function cut(database: Database, { ssid, pruned_id, pruned_position }: Cha
   });
 }
 
-/** A rule set stays while it is the latest, or a row, a standing, a state or a setting names it. */
+/** A rule set stays while it is the latest, or a row, a thread's or subsystem's state, or a setting names it. */
 async function pruneRulesets(database: Database, before: number): Promise<number> {
   const { reader, main } = database;
   const old = await reader

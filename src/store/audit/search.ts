@@ -1,13 +1,13 @@
 import { sql, type RawBuilder } from 'kysely';
 import { literalPrefix } from '../../text/mask.js';
-import type { AuditQuery, Filter, Match, Sort, Value } from './query.js';
+import type { AuditQuery, ColumnFilter, ValueMatch, Sort, Value } from './query.js';
 import { columnOf, NEVER_NULL, type ColumnName } from './columns.js';
 import type { Database } from '../drivers/database.js';
 import { KEY_LENGTH, keyPart } from '../drivers/storable.js';
 
 type Fragment = RawBuilder<unknown>;
 
-/** A mask that more values than this could fit is left to a walk through time, which soon meets them. */
+/** A mask that could fit more values than this uses the time index instead, where matching rows are then frequent. */
 const MAX_KEYS = 100;
 
 /** The columns that have an index, most selective first. Each index keeps a value's rows in order of time. */
@@ -34,7 +34,7 @@ const any = (conditions: Fragment[]) => (conditions.length ? sql`(${sql.join(con
 const folded = (column: ColumnName, text: string) =>
   columnOf(column).folded ? text.replace(/[a-z]+/g, (letters) => letters.toUpperCase()) : text;
 
-function conditionOf(database: Database, column: ColumnName, match: Match): Fragment {
+function conditionOf(database: Database, column: ColumnName, match: ValueMatch): Fragment {
   const value = sql.ref(column);
   switch (match.test) {
     case 'unknown':
@@ -61,22 +61,22 @@ function orderBy(order: Sort[]): Fragment {
   );
 }
 
-/** The rows after a place, nearest first: those that tie with it on all but the last column, then all but two... */
-function stretchesAfter(order: Sort[], place: Value[]): Fragment[][] {
-  const stretches: Fragment[][] = [];
+/** Conditions for the rows after a cursor, nearest first: those that tie with it on all but the last column, then all but two... */
+function rangesAfter(order: Sort[], place: Value[]): Fragment[][] {
+  const cursorRanges: Fragment[][] = [];
   const ties: Fragment[] = [];
   order.forEach((sort, i) => {
     const [key, value] = [sortKey(sort), place[i] ?? null];
     const beyond = sql`${key} ${sql.raw(sort.descending ? '<' : '>')} ${value}`;
     if (value !== null) {
-      stretches.unshift([...ties, NEVER_NULL.includes(sort.column) ? beyond : any([beyond, sql`${key} is null`])]);
+      cursorRanges.unshift([...ties, NEVER_NULL.includes(sort.column) ? beyond : any([beyond, sql`${key} is null`])]);
     }
     ties.push(value === null ? sql`${key} is null` : sql`${key} = ${value}`);
   });
-  return stretches;
+  return cursorRanges;
 }
 
-/** Hops through an index from one value to the next, without reading the rows in between. */
+/** Lists an index's distinct values that have this prefix, by a skip scan that reads no rows in between. */
 async function keysStartingWith({ reader }: Database, column: ColumnName, prefix: string) {
   const key = sql.raw(indexKey(column));
   const first = (from: Fragment) => sql`(select ${key} from thread_audit where ${from} order by ${key} limit 1)`;
@@ -90,7 +90,7 @@ async function keysStartingWith({ reader }: Database, column: ColumnName, prefix
 }
 
 /** The values in the column's index under which all of a filter's rows lie, if they are few. */
-async function keysOf(database: Database, { column, anyOf }: Filter): Promise<Value[] | undefined> {
+async function keysOf(database: Database, { column, anyOf }: ColumnFilter): Promise<Value[] | undefined> {
   const keys = new Set<Value>();
   for (const match of anyOf) {
     if (match.test === '=') {
@@ -108,7 +108,7 @@ async function keysOf(database: Database, { column, anyOf }: Filter): Promise<Va
   return keys.size <= MAX_KEYS ? [...keys] : undefined;
 }
 
-async function bestIndex(database: Database, filters: Filter[]) {
+async function bestIndex(database: Database, filters: ColumnFilter[]) {
   for (const column of INDEXED) {
     const filter = filters.find((it) => it.column === column);
     const keys = filter && (await keysOf(database, filter));
@@ -118,14 +118,14 @@ async function bestIndex(database: Database, filters: Filter[]) {
 }
 
 /**
- * The IDs of the first `limit` rows of a query. In order of time, each value of the best index and each stretch after
+ * The IDs of the first `limit` rows of a query. In order of time, each value of the best index and each condition of
  * the cursor is one range of that index, read no further than the limit: so a deep page costs what the first does.
  */
 export async function findIds(database: Database, query: AuditQuery, limit: number): Promise<number[]> {
   const { filters, since, until, order, after } = query;
   const index = await bestIndex(database, filters);
   if (index?.keys.length === 0) return [];
-  const conditionsOf = (some: Filter[]) =>
+  const conditionsOf = (some: ColumnFilter[]) =>
     some.map(({ column, anyOf }) => any(anyOf.map((match) => conditionOf(database, column, match))));
   // PostgreSQL takes each filter to leave next to nothing, and would then fetch and sort all that the index holds for a
   // value. Of what `coalesce` hides, it expects half to pass.
@@ -144,7 +144,7 @@ export async function findIds(database: Database, query: AuditQuery, limit: numb
     conditions.push(sql`action_timestamp < ${until}`);
   }
 
-  const stretches = after ? stretchesAfter(order, after).map(all) : [sql`true`];
+  const cursorRanges = after ? rangesAfter(order, after).map(all) : [sql`true`];
   const columns = sql.join(order.map(({ column }) => sql.ref(column)));
   const range = (where: Fragment[]) => sql`select * from (
     select ${columns} from thread_audit where ${all([...where, ...conditions])}
@@ -152,8 +152,8 @@ export async function findIds(database: Database, query: AuditQuery, limit: numb
   const seeks = index?.keys.map((key) => sql`${index.key} = ${key}`) ?? [sql`true`];
 
   const ids: number[] = [];
-  for (const stretch of byTime && order.length === 2 ? stretches : [any(stretches)]) {
-    const ranges = seeks.map((seek) => range([seek, stretch]));
+  for (const cursorRange of byTime && order.length === 2 ? cursorRanges : [any(cursorRanges)]) {
+    const ranges = seeks.map((seek) => range([seek, cursorRange]));
     const { rows } = await sql<{ id: number }>`
       select id from (${sql.join(ranges, sql` union all `)}) as parts
       order by ${orderBy(order)} limit ${limit - ids.length}`.execute(database.reader);

@@ -1,3 +1,4 @@
+import { Mutex } from '../../async/mutex.js';
 import { counted } from '../../text/format.js';
 import { emptyChain, hashOf } from './chain.js';
 import type { Chain, Link, LinkedRow, Sql } from '../drivers/database.js';
@@ -30,7 +31,7 @@ export interface Verification {
 const SCAN_ROWS = 250;
 
 /** Follows one chain from where retention left it, and stops at the first fault. */
-class Walk {
+class ChainVerifier {
   fault?: ChainFault;
   /** The last row that is sound so far. */
   private last: { id: number; hash: string; position: number };
@@ -92,7 +93,7 @@ class Walk {
     } else if (link.previous_id > last.id) {
       this.missing(Math.max(absent, 1), link.previous_id, id);
     } else {
-      // The last row agrees with its own hash, but whoever wrote it worked that out anew.
+      // The last row matches its own hash but not this link, so its hash was recomputed.
       if (link.previous_id < last.id) this.inserted(last.id);
       else this.changed(last.id);
       last.position = Math.max(last.position - 1, this.chain.pruned_position);
@@ -130,41 +131,41 @@ async function* scanAudit(connection: Sql): AsyncGenerator<LinkedRow[]> {
 
 export async function verifyChains(snapshot: Sql): Promise<Verification> {
   const chains = await snapshot.selectFrom('audit_chains').selectAll().execute();
-  const walks = new Map(chains.map((chain) => [chain.ssid, new Walk(chain)]));
+  const verifiers = new Map(chains.map((chain) => [chain.ssid, new ChainVerifier(chain)]));
   const lost = new Map<string, ChainReport>();
   const loseRecord = (ssid: string, fault: ChainFault) => {
-    if (!lost.has(ssid)) lost.set(ssid, { ...new Walk(emptyChain(ssid)).report(), fault });
+    if (!lost.has(ssid)) lost.set(ssid, { ...new ChainVerifier(emptyChain(ssid)).report(), fault });
   };
 
   let nextId = 1;
   for await (const rows of scanAudit(snapshot)) {
     for (const row of rows) {
-      if (row.id > nextId) for (const walk of walks.values()) walk.noteGap(nextId, row.id - 1);
+      if (row.id > nextId) for (const verifier of verifiers.values()) verifier.noteGap(nextId, row.id - 1);
       nextId = row.id + 1;
-      const walk = walks.get(row.db2_subsystem);
-      if (walk) walk.visit(row);
+      const verifier = verifiers.get(row.db2_subsystem);
+      if (verifier) verifier.visit(row);
       else loseRecord(row.db2_subsystem, { kind: 'inserted', id: row.id, message: `row ${row.id} is in no chain` });
     }
   }
-  for (const walk of walks.values()) walk.noteGap(nextId, Infinity);
+  for (const verifier of verifiers.values()) verifier.noteGap(nextId, Infinity);
   // Every commit leaves a record of its subsystem's chain, even one without rows.
   for (const { ssid } of await snapshot.selectFrom('states').select('ssid').execute()) {
-    if (!walks.has(ssid)) loseRecord(ssid, { kind: 'missing', id: null, message: 'the whole chain is missing' });
+    if (!verifiers.has(ssid)) loseRecord(ssid, { kind: 'missing', id: null, message: 'the whole chain is missing' });
   }
 
-  const reports = [...[...walks.values()].map((walk) => walk.report()), ...lost.values()];
+  const reports = [...[...verifiers.values()].map((verifier) => verifier.report()), ...lost.values()];
   return { ok: reports.every(({ fault }) => !fault), chains: reports.sort((a, b) => (a.ssid < b.ssid ? -1 : 1)) };
 }
 
-const running = new WeakMap<Store, Promise<unknown>>();
+const mutexes = new WeakMap<Store, Mutex>();
 
 /**
  * Checks every chain as of one instant, so commits and retention may go on meanwhile. Each check holds a connection
- * for as long as it takes, so they take turns.
+ * for as long as it takes, so they run one at a time.
  */
 export function verifyAudit(store: Store): Promise<Verification> {
-  const check = () => store.database.reader.transaction().setIsolationLevel('repeatable read').execute(verifyChains);
-  const result = (running.get(store) ?? Promise.resolve()).then(check, check);
-  running.set(store, result);
-  return result;
+  const mutex = mutexes.get(store) ?? new Mutex();
+  mutexes.set(store, mutex);
+  const snapshot = store.database.reader.transaction().setIsolationLevel('repeatable read');
+  return mutex.run(() => snapshot.execute(verifyChains));
 }

@@ -2,10 +2,10 @@ import { setImmediate } from 'node:timers/promises';
 import { CompiledQuery } from 'kysely';
 import type { Database, Sql, Tables } from './database.js';
 
-/** Times the columns of the widest table, this is under either database's limit on parameters. */
+/** This many rows of the widest table stay under both databases' limits on parameters. */
 const BATCH_ROWS = 250;
 
-/** Gives the event loop a turn between batches, so that a storm's commit does not keep the daemon from answering. */
+/** Gives the event loop a turn between batches, so that a large commit does not keep the daemon from answering. */
 export async function* inBatches<Item>(items: readonly Item[]): AsyncGenerator<Item[]> {
   for (let start = 0; start < items.length; start += BATCH_ROWS) {
     if (start > 0) await setImmediate();
@@ -13,7 +13,7 @@ export async function* inBatches<Item>(items: readonly Item[]): AsyncGenerator<I
   }
 }
 
-/** Inserts one batch, naming only the columns that it uses. The query builder takes longer over this than SQLite. */
+/** Inserts one batch, naming only the columns that it uses. Raw SQL, since the query builder is too slow. */
 export async function insertBatch<Table extends keyof Tables>(
   { kind }: Database,
   transaction: Sql,

@@ -27,8 +27,9 @@ export interface Tables {
   threadwarden_format: { version: number };
   thread_audit: LinkedRow;
   audit_chains: Chain;
+  /** Each subsystem's state. */
   states: { ssid: string; json: string };
-  /** `entry` is `[key, value]`, and `slot` a form of the key that any index can hold. */
+  /** Each thread's enforcement state. `entry` is `[key, value]`, and `slot` a form of the key that any index can hold. */
   standings: { ssid: string; slot: string; entry: string };
   settings: { slot: string; entry: string };
   rulesets: { hash: string; file: string; text_json: string; used_at: number };

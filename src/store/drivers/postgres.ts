@@ -12,10 +12,10 @@ const SLOW_READ_MS = 30_000;
 const GRACE_MS = 2000;
 
 /** A wrong password, an unknown database, no privilege: trying again will not help. */
-const REFUSALS = new Set(['28000', '28P01', '3D000', '3F000', '42501']);
+const PERMANENT_ERRORS = new Set(['28000', '28P01', '3D000', '3F000', '42501']);
 
-export const isRefusal = (error: unknown): boolean =>
-  error instanceof pg.DatabaseError && REFUSALS.has(error.code ?? '');
+export const isPermanentError = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && PERMANENT_ERRORS.has(error.code ?? '');
 
 export interface PostgresDatabase extends Database {
   /** Connections of their own, so that no commit or query can make a renewal late. */
@@ -76,7 +76,7 @@ class PoolDriver implements Driver {
       connectionTimeoutMillis: CONNECT_MS,
       query_timeout: settings.statement_timeout + GRACE_MS,
     });
-    // A lost connection fails the statement that meets it; as an event that nobody hears, it would end the process.
+    // A lost connection fails the statement that meets it; as an unhandled event, it would end the process.
     this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
   }
 
@@ -215,7 +215,7 @@ export async function openPostgres(
   } catch (error) {
     await database.close();
     if (error instanceof InputError) throw error;
-    throw new (isRefusal(error) ? InputError : Error)(`${name}: ${messageOf(error)}`, { cause: error });
+    throw new (isPermanentError(error) ? InputError : Error)(`${name}: ${messageOf(error)}`, { cause: error });
   }
   if (!readOnly) {
     const evict = () => evictFrozen(silenceMs).execute(leasing);

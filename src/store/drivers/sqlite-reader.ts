@@ -26,14 +26,14 @@ const THREAD = `
     }
   });`;
 
-type Reply = { names: string[]; rows: unknown[][] } | { fault: string };
+type WorkerReply = { names: string[]; rows: unknown[][] } | { fault: string };
 
 class ReaderThread implements DatabaseConnection {
   readonly ended: Promise<Error>;
   idleTimer?: NodeJS.Timeout;
   private readonly worker: Worker;
   private failure?: Error;
-  private answer?: (reply: Reply) => void;
+  private answer?: (reply: WorkerReply) => void;
 
   constructor(path: string) {
     const driver = createRequire(import.meta.url).resolve('@photostructure/sqlite');
@@ -44,7 +44,7 @@ class ReaderThread implements DatabaseConnection {
       env: {},
       resourceLimits: { maxYoungGenerationSizeMb: 8 },
     });
-    this.worker.on('message', (reply: Reply) => this.answer?.(reply));
+    this.worker.on('message', (reply: WorkerReply) => this.answer?.(reply));
     this.ended = once(this.worker, 'exit').then(
       () => new Error('the store is closed'),
       (error: unknown) => error as Error,
@@ -62,7 +62,7 @@ class ReaderThread implements DatabaseConnection {
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     if (this.failure) throw this.failure;
     this.worker.ref();
-    const reply = await new Promise<Reply>((resolve) => {
+    const reply = await new Promise<WorkerReply>((resolve) => {
       this.answer = resolve;
       this.worker.postMessage({ sql: query.sql, parameters: query.parameters });
     });

@@ -100,7 +100,7 @@ const kyselyOn = (driver: Driver): Sql =>
  * Node cannot lock a file, but SQLite can: an exclusive transaction on an empty database beside the store lasts until
  * it is closed or the process dies, and does not keep readers from the store itself.
  */
-function lockOut(path: string, name: string): DatabaseSyncInstance {
+function lockFile(path: string, name: string): DatabaseSyncInstance {
   const lock = new DatabaseSync(`${path}.lock`);
   try {
     lock.exec('pragma journal_mode = memory; begin exclusive');
@@ -136,7 +136,7 @@ export async function openSqlite(name: string, readOnly: boolean, create: boolea
     // Someone else's database must be left exactly as it is.
     await checkFormat(database, database.main);
     if (readOnly) return database;
-    opened.unshift(lockOut(path, name));
+    opened.unshift(lockFile(path, name));
     file.exec('pragma journal_mode = wal; pragma synchronous = full; pragma fullfsync = on');
     file.exec('pragma cache_size = -16384; pragma journal_size_limit = 67108864');
     return database;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { parseDisplayThread } from '../../../src/sources/display-thread/parse.js';
-import { DISPLAY_THREAD_FIELDS, Sightings } from '../../../src/sources/display-thread/sightings.js';
+import { DISPLAY_THREAD_FIELDS, ThreadHistory } from '../../../src/sources/display-thread/thread-history.js';
 import { isCanonicalThread } from '../../../src/thread/parse/canonical-thread.js';
 import { HEADER, remoteDetail, remoteRow, reply, report, row, section } from '../../support/display-thread.js';
 
@@ -64,7 +64,7 @@ t.test('rows and their details become threads', async (t) => {
       ...{ networkId: 'NET1', luName: 'P446', uniqueness: 'C0FFEE000077', location: '::FFFF:198.51.100.4' },
     },
   ]);
-  const observed = new Sightings().observe(threads, 0, true);
+  const observed = new ThreadHistory().observe(threads, 0, true);
   t.ok(observed.every(isCanonicalThread));
   t.strictSame(
     observed.flatMap(Object.keys).filter((field) => !DISPLAY_THREAD_FIELDS.includes(field)),
@@ -283,7 +283,7 @@ t.test('shuffled and damaged lines never make it throw, or yield a malformed thr
   const property = fc.property(
     fc.array(fc.oneof(fc.constantFrom(...MIXED), damaged), { maxLength: 30, size: 'max' }),
     (lines) =>
-      new Sightings()
+      new ThreadHistory()
         .observe(parseDisplayThread([...MIXED.slice(0, 3), ...lines]).threads, 0, true)
         // The quick check leaves any name with a surrogate to the full reader.
         .map((thread) => JSON.parse(JSON.stringify(thread).replace(/\\ud[89a-f]..|[\uD800-\uDFFF\uFFFD]/g, '?')))
@@ -294,17 +294,17 @@ t.test('shuffled and damaged lines never make it throw, or yield a malformed thr
 
 /** "age/requests" of token 1 at each of a series of reports, a minute apart. A report of null is partial and lacks it. */
 function timeline(...reports) {
-  const sightings = new Sightings();
+  const history = new ThreadHistory();
   return reports
     .map((fields, minute) => {
       const shown = fields ? [{ token: 1, plan: 'P', authid: 'A', correlation: 'C', asid: '0001', ...fields }] : [];
-      const [thread] = sightings.observe(shown, minute * 60_000, fields !== null);
+      const [thread] = history.observe(shown, minute * 60_000, fields !== null);
       return thread ? `${thread.elapsed}/${thread.sql}` : '-';
     })
     .join(' ');
 }
 
-t.test('age and requests count from the first sighting, across a wrap', async (t) => {
+t.test('age and requests count from the first observation, across a wrap', async (t) => {
   t.equal(timeline({ requests: 32000 }, { requests: 32760 }, { requests: 5 }), '0/0 60/760 120/773');
   t.equal(timeline({ requests: 0 }, { requests: 20000 }, { requests: 7232 }), '0/0 60/20000 120/40000');
   t.equal(timeline({ requests: 1 }, null, { requests: 9 }), '0/0 - 120/8', 'a partial report forgets nobody');
@@ -355,5 +355,5 @@ t.test('a pooled remote thread starts afresh at any sign that its transaction ma
   const committed = [remoteRow(1), ' V445-NET1.P446.C0FFEE000001.002A=1 ACCESSING DATA FOR 192.0.2.1'];
   const { threads } = parseDisplayThread(report(committed));
   t.has(threads, [{ uniqueness: 'C0FFEE000001', sequence: '002A' }]);
-  t.ok(new Sightings().observe(threads, 0, true).every(isCanonicalThread));
+  t.ok(new ThreadHistory().observe(threads, 0, true).every(isCanonicalThread));
 });

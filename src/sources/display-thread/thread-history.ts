@@ -2,7 +2,7 @@ import type { FieldName } from '../../thread/fields.js';
 import { isDatabaseAccess, isEnding, isInactive, isSameThread, type Thread } from '../../thread/thread.js';
 import type { ReportedThread } from './rows.js';
 
-/** What a report can show, with the two that Sightings adds. */
+/** What a report can show, with the two that ThreadHistory adds. */
 export const DISPLAY_THREAD_FIELDS: readonly FieldName[] = [
   ...(['token', 'uniqueness', 'networkId', 'luName', 'parentToken', 'status', 'where', 'protected'] as const),
   ...(['plan', 'authid', 'correlation', 'connection', 'connectionType', 'jobname', 'asid', 'location'] as const),
@@ -23,7 +23,7 @@ const WORK_NAMES = [
   ...(['workstation', 'clientAuthid', 'clientApplication', 'accounting'] as const),
 ];
 
-interface Sighting {
+interface Observation {
   thread: ReportedThread;
   at: number;
   since: number;
@@ -38,8 +38,11 @@ interface Sighting {
 const servesOtherWork = (before: ReportedThread, now: ReportedThread) =>
   isDatabaseAccess(now) && WORK_NAMES.some((name) => before[name] && now[name] && before[name] !== now[name]);
 
-/** The requests made between two sightings, or undefined when the second may be another thread or other work. */
-function stepFrom({ thread: before, largestStep, cancelled, idle }: Sighting, now: ReportedThread): number | undefined {
+/** The requests made between two observations, or undefined when the second may be another thread or other work. */
+function stepFrom(
+  { thread: before, largestStep, cancelled, idle }: Observation,
+  now: ReportedThread,
+): number | undefined {
   if (!isSameThread(before, now) || before.connection !== now.connection || before.asid !== now.asid) return undefined;
   // A connection that goes inactive gives its thread back, and gets any other when it wakes.
   if (isInactive(before) !== isInactive(now) || servesOtherWork(before, now)) return undefined;
@@ -57,23 +60,23 @@ const awaitsClient = ({ status, where }: Thread) => status === 'RA' && where ===
 
 /**
  * A high-performance DBAT stays in the active report between transactions, where it looks like this. So does a thread
- * whose client hangs with its locks held. Such a spell is therefore aged, but apart from the work on either side.
+ * whose client hangs with its locks held. So the wait has an age of its own, separate from the work around it.
  */
 const mayBeBetweenTransactions = (before: ReportedThread, now: ReportedThread) =>
   awaitsClient(before) && awaitsClient(now) && before.requests === now.requests;
 
-function threadOf(shown: ReportedThread, sighting: Sighting | undefined, at: number): Thread {
+function threadOf(shown: ReportedThread, observation: Observation | undefined, at: number): Thread {
   const { requests, ...thread } = shown;
   delete thread.sequence;
-  if (!sighting) return thread;
-  thread.elapsed = Math.max(0, at - sighting.since) / 1000;
+  if (!observation) return thread;
+  thread.elapsed = Math.max(0, at - observation.since) / 1000;
   // A task's requests would be added to its parent's, and they are not the application's statements.
-  if (requests !== undefined && thread.parentToken === undefined) thread.sql = sighting.requests;
+  if (requests !== undefined && thread.parentToken === undefined) thread.sql = observation.requests;
   return thread;
 }
 
-/** The sighting that goes on from `before`, unless the row may be another thread. */
-function continued(before: Sighting | undefined, thread: ReportedThread): Sighting | undefined {
+/** The observation that continues `before`, unless the row may be another thread. */
+function continued(before: Observation | undefined, thread: ReportedThread): Observation | undefined {
   const step = before && stepFrom(before, thread);
   if (!before || step === undefined) return undefined;
   return { ...before, thread, requests: before.requests + step, largestStep: Math.max(before.largestStep, step) };
@@ -83,10 +86,10 @@ function continued(before: Sighting | undefined, thread: ReportedThread): Sighti
  * A report has no start times and no counters. This remembers one subsystem's threads from report to report, and gives
  * each its age (`elapsed`) and its requests (`sql`) since it was first seen. Both start at 0, so both understate.
  */
-export class Sightings {
-  private known = new Map<number, Sighting>();
+export class ThreadHistory {
+  private known = new Map<number, Observation>();
 
-  /** `at` is in milliseconds, on any clock. A partial report forgets nobody. The threads given are not changed. */
+  /** `at` is in milliseconds, on any clock. A partial report removes no thread. The threads given are not changed. */
   observe(reported: readonly ReportedThread[], at: number, complete: boolean): Thread[] {
     const earlier = this.known;
     if (complete) this.known = new Map();
@@ -94,11 +97,11 @@ export class Sightings {
       if (shown.token === 0) return threadOf(shown, undefined, at);
       const before = earlier.get(shown.token);
       const same = continued(before, shown);
-      const sighting = { ...(same ?? { thread: shown, since: at, requests: 0, largestStep: 0 }), at };
+      const observation = { ...(same ?? { thread: shown, since: at, requests: 0, largestStep: 0 }), at };
       if (before && same && !same.idle && mayBeBetweenTransactions(before.thread, shown))
-        Object.assign(sighting, { idle: true, since: before.at, requests: 0 });
-      this.known.set(shown.token, sighting);
-      return threadOf(shown, sighting, at);
+        Object.assign(observation, { idle: true, since: before.at, requests: 0 });
+      this.known.set(shown.token, observation);
+      return threadOf(shown, observation, at);
     });
   }
 
@@ -108,16 +111,16 @@ export class Sightings {
    */
   recognise(reported: readonly ReportedThread[], at: number): Thread[] {
     return reported.map((shown) => {
-      const sighting = continued(this.known.get(shown.token), shown);
-      if (!sighting) this.known.delete(shown.token);
-      return threadOf(shown, sighting, at);
+      const observation = continued(this.known.get(shown.token), shown);
+      if (!observation) this.known.delete(shown.token);
+      return threadOf(shown, observation, at);
     });
   }
 
   /** From here on, any fall in this token's request count is a successor, however well a wrap would explain it. */
   noteCancelled(token: number): void {
-    const sighting = this.known.get(token);
-    if (sighting) sighting.cancelled = true;
+    const observation = this.known.get(token);
+    if (observation) observation.cancelled = true;
   }
 
   /** For when Db2 may have restarted, and so begun its tokens again. */

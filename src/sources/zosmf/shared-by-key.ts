@@ -1,5 +1,5 @@
 /** A value for each key, shared by all that hold the key, and forgotten with the last of them. */
-export class Shared<Value> {
+export class SharedByKey<Value> {
   private readonly entries = new Map<string, { value: Value; holders: Set<object> }>();
 
   constructor(private readonly create: () => Value) {}

@@ -2,7 +2,7 @@ import type { ValueOptions } from '../../thread/parse/field-values.js';
 import { looksLikeInstant, parseInstant } from '../../thread/parse/instant.js';
 
 /** When a report was made. It is read only if it is needed, and throws if it is ambiguous. */
-export type Stamp = (options: ValueOptions) => number;
+export type ReportTime = (options: ValueOptions) => number;
 
 const TIME_OF_DAY = /(?<![\d.:])\d\d[:.]\d\d[:.]\d\d(?:\.\d+)?/;
 /** The system log's yyddd or yyyyddd, before the time of day. */
@@ -12,8 +12,8 @@ const JOB_LOG_DATE = /---- [A-Z]+DAY, +(\d\d [A-Z]{3} \d{4}) ----/;
 
 const MAX_LENGTH = 120;
 
-const stampOf =
-  (text: string): Stamp =>
+const reportTimeOf =
+  (text: string): ReportTime =>
   ({ timezone, dateOrder }) =>
     parseInstant(text, timezone, dateOrder);
 
@@ -31,7 +31,7 @@ function instantIn(line: string): string | undefined {
 }
 
 /** Works out when saved reports were made: from a log's prefix, or from a line with an instant above the report. */
-export class Stamps {
+export class ReportTimes {
   private date: string | undefined;
   private above: string | undefined;
 
@@ -41,14 +41,14 @@ export class Stamps {
     if (/\d[:.]\d\d/.test(line)) this.above = line;
   }
 
-  /** The stamp of a message that has this prefix. A line above serves only the message that follows it. */
-  take(prefix: string): Stamp | undefined {
+  /** The time of a message that has this prefix. A line above serves only the message that follows it. */
+  take(prefix: string): ReportTime | undefined {
     const { above } = this;
     this.above = undefined;
     const time = TIME_OF_DAY.exec(prefix)?.[0];
     const [, century = '20', year, day = ''] = LOG_DATE.exec(prefix) ?? [];
-    if (time && year) return stampOf(`${century}${year}.${day} ${time}`);
+    if (time && year) return reportTimeOf(`${century}${year}.${day} ${time}`);
     const written = instantIn(prefix) ?? (time && this.date ? `${this.date} ${time}` : above && instantIn(above));
-    return written ? stampOf(written) : undefined;
+    return written ? reportTimeOf(written) : undefined;
   }
 }

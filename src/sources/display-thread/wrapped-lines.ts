@@ -6,7 +6,7 @@ import { addUnknown } from './unknowns.js';
  * Finds the client text that lost blanks where it wrapped. Db2 fills a line before it wraps, so a wrapped line that
  * is shorter than a row, or than another line of the same detail in the report, had its trailing blanks trimmed.
  */
-export class Wraps {
+export class WrappedLines {
   private readonly widest = new Map<string, number>();
   private readonly wraps: { thread: Thread; id: string; field: TextField; length: number; least: number }[] = [];
 
