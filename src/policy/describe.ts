@@ -50,7 +50,8 @@ export function describeWindow(window: TimeWindow | undefined, timezone?: string
 /** "CPU time above 10 s in one unit of work". */
 export function describeThreshold(threshold: Threshold, policy?: Pick<Limit, 'minmaxInterval' | 'addZiip'>): string {
   const { scope, limit, pool } = threshold;
-  const { label, unit, ziip, level }: Measure = MEASURES[threshold.measure];
+  const { label, unit, ziip, kind }: Measure = MEASURES[threshold.measure];
+  const level = kind === 'level';
   const interval = policy ? `an interval of ${formatSeconds(policy.minmaxInterval)}` : 'one interval';
   const spans: Record<Scope, string> = {
     MAX: level ? '' : " over the thread's life",

@@ -42,54 +42,56 @@ export interface Field {
   kind: Kind;
   /** The Db2 instrumentation name, accepted in place of ours. */
   ifi?: string;
+  /** When a row lacks it, its last value stands for the thread's life (`lasting`), or protects for three wakeups. */
+  inGap?: 'lasting' | 'transient';
 }
 
 export const FIELDS = {
   token: { kind: 'token' },
-  uniqueness: { kind: 'text', ifi: 'QWHSLUUV' },
-  started: { kind: 'instant' },
+  uniqueness: { kind: 'text', inGap: 'lasting', ifi: 'QWHSLUUV' },
+  started: { kind: 'instant', inGap: 'lasting' },
   ace: { kind: 'text' },
   networkId: { kind: 'text', ifi: 'QWHSNID' },
   luName: { kind: 'text', ifi: 'QWHSLUNM' },
   parentToken: { kind: 'token' },
 
-  plan: { kind: 'text', ifi: 'QWHCPLAN' },
-  authid: { kind: 'text', ifi: 'QWHCAID' },
+  plan: { kind: 'text', inGap: 'lasting', ifi: 'QWHCPLAN' },
+  authid: { kind: 'text', inGap: 'lasting', ifi: 'QWHCAID' },
   operator: { kind: 'text', ifi: 'QWHCOPID' },
-  correlation: { kind: 'text', ifi: 'QWHCCV' },
-  connection: { kind: 'text', ifi: 'QWHCCN' },
-  connectionType: { kind: 'connectionType', ifi: 'QWHCATYP' },
-  program: { kind: 'text', ifi: 'QPACPKID' },
-  collection: { kind: 'text', ifi: 'QPACCOLN' },
-  storedProcedure: { kind: 'text' },
-  jobname: { kind: 'text' },
-  asid: { kind: 'text' },
-  system: { kind: 'text' },
-  location: { kind: 'text' },
-  workstation: { kind: 'text' },
+  correlation: { kind: 'text', inGap: 'lasting', ifi: 'QWHCCV' },
+  connection: { kind: 'text', inGap: 'lasting', ifi: 'QWHCCN' },
+  connectionType: { kind: 'connectionType', inGap: 'lasting', ifi: 'QWHCATYP' },
+  program: { kind: 'text', inGap: 'transient', ifi: 'QPACPKID' },
+  collection: { kind: 'text', inGap: 'transient', ifi: 'QPACCOLN' },
+  storedProcedure: { kind: 'text', inGap: 'transient' },
+  jobname: { kind: 'text', inGap: 'lasting' },
+  asid: { kind: 'text', inGap: 'lasting' },
+  system: { kind: 'text', inGap: 'lasting' },
+  location: { kind: 'text', inGap: 'lasting' },
+  workstation: { kind: 'text', inGap: 'lasting' },
   utilityId: { kind: 'text' },
 
-  accounting: { kind: 'text', ifi: 'QMDAACCT' },
+  accounting: { kind: 'text', inGap: 'lasting', ifi: 'QMDAACCT' },
   accountingToken: { kind: 'text' },
-  productName: { kind: 'text' },
-  productVersion: { kind: 'text' },
-  productRelease: { kind: 'text' },
-  productMod: { kind: 'text' },
-  qmdaLocation: { kind: 'text' },
-  qmdaNetid: { kind: 'text' },
-  qmdaLuname: { kind: 'text' },
-  qmdaConnection: { kind: 'text' },
-  qmdaConnectionType: { kind: 'text' },
-  qmdaCorrelation: { kind: 'text' },
-  qmdaAuthid: { kind: 'text' },
-  qmdaPlan: { kind: 'text' },
-  clientPlatform: { kind: 'text', ifi: 'QMDAPLAT' },
-  clientApplication: { kind: 'text', ifi: 'QMDAAPPL' },
-  clientAuthid: { kind: 'text', ifi: 'QMDAATID' },
+  productName: { kind: 'text', inGap: 'lasting' },
+  productVersion: { kind: 'text', inGap: 'lasting' },
+  productRelease: { kind: 'text', inGap: 'lasting' },
+  productMod: { kind: 'text', inGap: 'lasting' },
+  qmdaLocation: { kind: 'text', inGap: 'lasting' },
+  qmdaNetid: { kind: 'text', inGap: 'lasting' },
+  qmdaLuname: { kind: 'text', inGap: 'lasting' },
+  qmdaConnection: { kind: 'text', inGap: 'lasting' },
+  qmdaConnectionType: { kind: 'text', inGap: 'lasting' },
+  qmdaCorrelation: { kind: 'text', inGap: 'lasting' },
+  qmdaAuthid: { kind: 'text', inGap: 'lasting' },
+  qmdaPlan: { kind: 'text', inGap: 'lasting' },
+  clientPlatform: { kind: 'text', inGap: 'lasting', ifi: 'QMDAPLAT' },
+  clientApplication: { kind: 'text', inGap: 'lasting', ifi: 'QMDAAPPL' },
+  clientAuthid: { kind: 'text', inGap: 'lasting', ifi: 'QMDAATID' },
 
-  status: { kind: 'text' },
-  where: { kind: 'where' },
-  protected: { kind: 'flag' },
+  status: { kind: 'text', inGap: 'transient' },
+  where: { kind: 'where', inGap: 'transient' },
+  protected: { kind: 'flag', inGap: 'transient' },
   idle: { kind: 'duration' },
   uowElapsed: { kind: 'duration' },
   pageLocks: { kind: 'level' },
@@ -148,4 +150,10 @@ export const FIELD_NAMES = Object.keys(FIELDS) as FieldName[];
 
 export function fieldsOfKind<K extends Kind>(...kinds: K[]): FieldOfKind<K>[] {
   return FIELD_NAMES.filter((name): name is FieldOfKind<K> => (kinds as Kind[]).includes(FIELDS[name].kind));
+}
+
+type FieldInGap<How> = { [N in FieldName]: (typeof FIELDS)[N] extends { inGap: How } ? N : never }[FieldName];
+
+export function fieldsInGap<How extends 'lasting' | 'transient'>(how: How): FieldInGap<How>[] {
+  return FIELD_NAMES.filter((name): name is FieldInGap<How> => (FIELDS[name] as Field).inGap === how);
 }

@@ -87,7 +87,7 @@ const NAMES = {
   connectionType: maybe('TSO', 'DRDA', 'CICS', 'UTILITY'),
 };
 
-const SUMMED = Object.values(MEASURES).flatMap((it) => (it.level ? [] : it.fields));
+const SUMMED = Object.values(MEASURES).flatMap((it) => (it.kind === 'level' ? [] : it.fields));
 const COUNTERS = [...new Set([...SUMMED, 'ziipCpu', 'db2ZiipCpu', 'sql'])].filter((name) => name !== 'commits');
 const FRACTIONAL = /cpu|srb|elapsed|wait/i;
 

@@ -1,7 +1,8 @@
 import t from 'tap';
 import { isCanonicalThread } from '../../src/thread/parse/canonical-thread.js';
 import { fieldsOfKind } from '../../src/thread/fields.js';
-import { amountOf, MEASURES } from '../../src/thread/measures.js';
+import { amountOf } from '../../src/thread/amounts.js';
+import { MEASURES } from '../../src/thread/measures.js';
 
 const NUMBERS = fieldsOfKind('time', 'count', 'level', 'duration');
 

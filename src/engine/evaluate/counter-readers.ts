@@ -1,4 +1,5 @@
-import { amountOf, MEASURES, rounded } from '../../thread/measures.js';
+import { amountOf, rounded } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import { read, type CompiledThreshold } from './readings.js';
 import { unitsOf, type TrackedThread, type Window } from '../tracking/tracked-thread.js';
 import type { Waiters } from '../tracking/waiters.js';

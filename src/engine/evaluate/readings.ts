@@ -1,5 +1,6 @@
 import type { Limit, Threshold } from '../../policy/ruleset.js';
-import { amountOf, MEASURES, rounded, type Measure, type Scope } from '../../thread/measures.js';
+import { amountOf, rounded } from '../../thread/amounts.js';
+import { MEASURES, type Measure, type Scope } from '../../thread/measures.js';
 import { cannotTell, isInactive, isWaiting, type Thread } from '../../thread/thread.js';
 import { isStopped, secondsStopped } from './stops.js';
 import { unitsOf, type TrackedThread, type Window } from '../tracking/tracked-thread.js';

@@ -1,4 +1,5 @@
-import { amountOf, MEASURES } from '../../thread/measures.js';
+import { amountOf } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
 import type { TrackedThread } from './tracked-thread.js';
 

@@ -1,5 +1,5 @@
 import { fieldsOfKind } from '../../thread/fields.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { statusMeaning } from '../../thread/status.js';
 import { threadKey, type Thread } from '../../thread/thread.js';
 

@@ -1,6 +1,7 @@
 import type { Getter } from '../../thread/field-getters.js';
 import type { FieldName } from '../../thread/fields.js';
-import { amountOf, MEASURES } from '../../thread/measures.js';
+import { amountOf } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import { isBlank } from '../../thread/names.js';
 import { hasNoPlan, threadKey, type Thread } from '../../thread/thread.js';
 import { withRow, type RowHistory } from './changed-rows.js';

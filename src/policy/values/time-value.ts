@@ -1,4 +1,4 @@
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { excerpt } from '../report.js';
 import { ValueError, type Warn } from './value-syntax.js';
 

@@ -1,4 +1,4 @@
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import type { ActivityRow } from './statements.js';
 
 /** Stands for a holder with no backend to name. pg_blocking_pids calls a prepared transaction that too. */

@@ -3,7 +3,7 @@ import { InputError } from '../../text/input-error.js';
 import { withFields } from '../../thread/parse/canonical-thread.js';
 import { readValue, type ValueOptions } from '../../thread/parse/field-values.js';
 import { FIELDS, type FieldName, type Kind } from '../../thread/fields.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import type { Thread } from '../../thread/thread.js';
 import { markUndecodable } from '../../thread/parse/unknown-fields.js';
 import type { FieldColumn } from './csv-columns.js';

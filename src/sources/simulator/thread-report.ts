@@ -1,5 +1,6 @@
 import { printable } from '../../text/format.js';
-import { amountOf, MEASURES } from '../../thread/measures.js';
+import { amountOf } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import { isDatabaseAccess, type Thread } from '../../thread/thread.js';
 
 const HEADER = 'NAME     ST A   REQ ID           AUTHID   PLAN     ASID TOKEN';

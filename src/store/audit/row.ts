@@ -2,7 +2,8 @@ import type { Decision } from '../../engine/index.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { CONNECTION_TYPES } from '../../thread/connection-types.js';
 import type { FieldName } from '../../thread/fields.js';
-import { amountOf, MEASURES } from '../../thread/measures.js';
+import { amountOf } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import { objectWith } from '../../thread/parse/shapes.js';
 import type { ColumnName, NewAuditRow } from './columns.js';
 

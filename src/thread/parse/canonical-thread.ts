@@ -1,6 +1,7 @@
 import { CONNECTION_TYPES } from '../connection-types.js';
 import { isNoValue, isRecord, LOCK_PARTS } from './field-values.js';
-import { FIELD_NAMES, FIELDS, WHERE, type FieldName, type Kind } from '../fields.js';
+import { reduceFields } from '../field-access.js';
+import { FIELD_NAMES, FIELDS, fieldsOfKind, WHERE, type FieldName, type Kind, type NumberField } from '../fields.js';
 import { objectWith } from './shapes.js';
 import type { Thread } from '../thread.js';
 
@@ -61,21 +62,11 @@ const CHECK_BY_NAME = new Map<string, Check>([
 const lastNames: string[] = FIELD_NAMES.map(() => 'token');
 const lastChecks: Check[] = FIELD_NAMES.map(() => isCount);
 
-const one = (value: unknown) => (isSeconds(value) ? 1 : 0);
-
-/** Names each field, with no loop: V8 allocates a heap number whenever a fraction is read by a computed key. */
-const countValidTimes = (raw: Record<string, unknown>) =>
-  one(raw.idle) +
-  one(raw.uowElapsed) +
-  one(raw.elapsed) +
-  one(raw.cpu) +
-  one(raw.ziipCpu) +
-  one(raw.srb) +
-  one(raw.db2Elapsed) +
-  one(raw.db2Cpu) +
-  one(raw.db2ZiipCpu) +
-  one(raw.ioWait) +
-  one(raw.lockWait);
+/** Counted apart from the loop below: V8 allocates a heap number whenever a fraction is read by a computed key. */
+const countValidTimes = reduceFields<NumberField, number>(
+  fieldsOfKind('time', 'duration'),
+  (count = 0, value) => count + (isSeconds(value) ? 1 : 0),
+);
 
 /** Whether a thread is already in canonical form, and needs no full read. This is the hot loop of every wakeup. */
 export function isCanonicalThread(raw: unknown): raw is Thread {
@@ -97,7 +88,7 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
       return false;
     }
   }
-  return raw.token !== undefined && countValidTimes(raw) === times;
+  return raw.token !== undefined && countValidTimes(raw as Thread) === times;
 }
 
 export const isCanonicalValue = (field: FieldName, value: unknown): boolean =>

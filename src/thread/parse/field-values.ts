@@ -5,7 +5,7 @@ import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { FIELDS, WHERE, type FieldName, type Kind, type KindValues, type Lock, type Where } from '../fields.js';
 import type { DateOrder } from './date-order.js';
 import { canonicalInstant } from './instant.js';
-import { rounded } from '../measures.js';
+import { rounded } from '../amounts.js';
 
 export interface ValueOptions {
   /** For instants that carry no zone. */

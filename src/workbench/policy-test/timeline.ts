@@ -5,7 +5,7 @@ import { formatCount, quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { FIELDS, type FieldName, type NumberField } from '../../thread/fields.js';
 import { looksLikeInstant, parseInstant } from '../../thread/parse/instant.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { duplicateTokens, readSsid, readThread } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot, Thread } from '../../thread/thread.js';
 import { WITH_UNIT, type Fields, type WrittenWakeup } from './schema.js';

@@ -1,5 +1,5 @@
 import { isNextRowOf, type FoldedThreads } from '../../engine/index.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { isWaiting, type Thread } from '../../thread/thread.js';
 
 /** What grows while a thread waits for a lock. */

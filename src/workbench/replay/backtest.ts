@@ -1,7 +1,7 @@
 import type { Decision } from '../../engine/index.js';
 import { LOGFULL, type Mode, type Ruleset } from '../../policy/ruleset.js';
 import { terminates } from '../../thread/actions.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { isWaiting, type Snapshot } from '../../thread/thread.js';
 import { WhatIf } from './what-if.js';
 import { MissingFields } from './missing-fields.js';

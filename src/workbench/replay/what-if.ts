@@ -1,5 +1,5 @@
 import { foldTasks, isNextRowOf } from '../../engine/index.js';
-import { rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
 import { isSameThread, type Snapshot, type Thread } from '../../thread/thread.js';
 import { AvertedWaits } from './averted-waits.js';
 import { isTerminated, USAGE_FIELDS, type Hit, type Usage } from './hits.js';

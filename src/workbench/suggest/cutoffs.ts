@@ -1,5 +1,6 @@
 import type { Threshold } from '../../policy/ruleset.js';
-import { MEASURES, rounded } from '../../thread/measures.js';
+import { rounded } from '../../thread/amounts.js';
+import { MEASURES } from '../../thread/measures.js';
 import type { UsageGroup } from './usage-sampler.js';
 
 /** The largest values that the policy language can write. */

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { GETTERS } from '../../../src/thread/field-getters.js';
 import { InputError } from '../../../src/text/input-error.js';
 import { isCanonicalThread } from '../../../src/thread/parse/canonical-thread.js';
 import { fieldNamed, foldName, FIELD_SPELLINGS } from '../../../src/thread/parse/field-names.js';
@@ -268,13 +267,4 @@ t.test('any text is an instant or an InputError', async () => {
     });
   });
   fc.assert(property, { seed: 13, numRuns: 2000 });
-});
-
-t.test('each getter reads its own field', async (t) => {
-  const names = Object.keys(GETTERS);
-  const thread = Object.fromEntries(names.map((name) => [name, name]));
-  t.strictSame(
-    names.map((name) => GETTERS[name](thread)),
-    names,
-  );
 });
