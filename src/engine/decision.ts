@@ -3,7 +3,7 @@ import type { ConnectionType } from '../thread/connection-types.js';
 import type { FieldName } from '../thread/fields.js';
 import type { Thread } from '../thread/thread.js';
 
-/** Why something is done to a thread. Plain data: it is stored, and outlives the rules that gave it. */
+/** Why something is done to a thread. It is stored, and outlives the rules that gave it. */
 export interface Cause {
   /** A LIMIT's, or MANUAL or LOGFULL. */
   policyId: string;
@@ -19,7 +19,7 @@ export interface Cause {
   operator?: string;
 }
 
-/** One thing that the engine decided or saw: a row of THREAD_AUDIT, and the matter of a notice. */
+/** One thing that the engine decided or saw: a row of THREAD_AUDIT, and the subject of a notice. */
 export interface Decision {
   at: number;
   ssid: string;
@@ -36,6 +36,8 @@ export interface Decision {
   next?: { action: Action; at: number };
   /** For a cancel that cannot take effect in the thread's present state: why, and which step would. Also in `method`. */
   ineffective?: string;
+  /** A closing row whose action never reached the thread, which ended by itself. */
+  unsent?: true;
   /** A person must act: administrators are told whatever NOTIFY_ENABLED says. */
   alarm?: true;
   /** Set where an exit chose who is told. */

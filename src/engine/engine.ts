@@ -1,48 +1,42 @@
-import type { Snapshot, Thread } from '../thread/thread.js';
-import type { ExitOutcome, Holds, EngineResult } from './decision.js';
-import { answer } from './enforce/requests.js';
+import type { Snapshot } from '../thread/thread.js';
+import type { EngineResult, ExitOutcome, Holds } from './decision.js';
+import { indoubtTokensIn } from './enforce/console-messages.js';
 import { countStreaks, escalate } from './enforce/escalation.js';
-import { KnownTasks } from './tracking/known-tasks.js';
 import { quiesceBatchJobs, readLogMessages } from './enforce/log-full.js';
 import { intervene, type Intervention } from './enforce/manual.js';
-import { indoubtTokensIn } from './enforce/console-messages.js';
-import { foldTasks } from './tracking/parallel-tasks.js';
-import { noteStops, release, releaseEnded } from './enforce/quiesce.js';
-import { recheck, type Outgoing } from './enforce/recheck.js';
-import { ThreadTracker, type TrackerUpdate } from './tracking/thread-tracker.js';
-import type { SubsystemRules } from './rules/subsystem-rules.js';
+import { noteStops, releaseEnded, resumeReleased } from './enforce/quiesce.js';
+import { recheckOrder, type Outgoing } from './enforce/recheck.js';
+import { noteAnswer } from './enforce/requests.js';
+import { ResultBuilder } from './enforce/result-builder.js';
+import { isUnderWay, isWorthKeeping, namesOf, progressOn } from './enforce/state.js';
+import type { EnforcementState, LadderProgress, SubsystemState } from './enforce/state.js';
+import { fromStored, toStored, type StoredState } from './enforce/stored-format.js';
+import { conclude, noteIndoubt, noteOutcome, reviewTermination } from './enforce/termination.js';
 import { evalContextOf, type EvalContext } from './evaluate/context.js';
-import {
-  progressOn,
-  freshState,
-  isUnderWay,
-  isWorthKeeping,
-  namesOf,
-  type LadderProgress,
-  type EnforcementState,
-} from './enforce/state.js';
-import { conclude, noteIndoubt, noteOutcome, review } from './enforce/termination.js';
+import type { SubsystemRules } from './rules/subsystem-rules.js';
+import { KnownTasks } from './tracking/known-tasks.js';
+import { foldTasks } from './tracking/parallel-tasks.js';
+import { ThreadTracker, type TrackerUpdate } from './tracking/thread-tracker.js';
 import type { TrackedThread } from './tracking/tracked-thread.js';
-import { ResultBuilder, type StoredState } from './enforce/result-builder.js';
 import { Waiters } from './tracking/waiters.js';
 
 export interface EngineOptions {
-  /** For replays: no order or exit call comes out, and every action is taken to arrive. */
+  /** For replays: no order or exit call comes out, and every action counts as accepted. */
   dryRun?: boolean;
 }
 
 /**
- * Decides for one subsystem. It does no I/O and reads no clock. Each call changes `ledger`, which the caller must
- * commit together with the step's decisions before it sends the step's orders; if that fails, it calls `restore`.
+ * Decides for one subsystem. It does no I/O and reads no clock. After each call that returns a result, the caller must
+ * commit `toStored()` together with the decisions before it sends the orders. If that fails, it calls `restore`.
  */
 export class Engine {
-  private stored: StoredState = { state: freshState(), standings: new Map() };
+  private state = fromStored({ subsystem: undefined, threads: new Map() });
   private readonly tracker = new ThreadTracker();
-  private waiters = new Waiters(foldTasks([], false));
   private readonly tasks = new KnownTasks();
-  private seenAt: number | undefined;
-  /** The roster knows all that the ledger remembers: it has decided a wakeup, or been restored. */
-  private isRecalled = false;
+  private waiters = new Waiters(foldTasks([], false));
+  private seenAt = 0;
+  /** It has neither decided a wakeup nor been restored, so the store may know threads that the tracker does not. */
+  private isNew = true;
   /** How far the clock has stepped forward since the last wakeup. */
   private clockStep = 0;
 
@@ -55,8 +49,13 @@ export class Engine {
     return this.current;
   }
 
-  get storedState(): StoredState {
-    return this.stored;
+  get subsystemState(): Readonly<SubsystemState> {
+    return this.state.subsystem;
+  }
+
+  /** What has been done to each thread, by its key. */
+  get states(): ReadonlyMap<string, EnforcementState> {
+    return this.state.threads;
   }
 
   /** The threads of the last snapshot. */
@@ -69,38 +68,41 @@ export class Engine {
     return tracked?.wakeup ? tracked : undefined;
   }
 
-  /** The scene of the last snapshot, for looking at its threads. */
-  context(holds: Holds = {}, at = this.seenAt ?? 0): EvalContext {
-    return evalContextOf(at, this.current, holds, this.waiters, (thread) =>
-      this.tracker.threadsWith(thread, this.current),
-    );
+  /** The context of the last snapshot, for looking at its threads. */
+  context(holds: Holds = {}, at = this.seenAt): EvalContext {
+    const { current: rules, tracker } = this;
+    return evalContextOf(at, rules, holds, this.waiters, (thread) => tracker.threadsWith(thread, rules));
   }
 
-  /** Policies whose meaning is unchanged keep their counts and windows; terminations stay tracked. */
+  /** Policies whose meaning is unchanged keep their counts and windows. Terminations are still followed to their end. */
   setRules(rules: SubsystemRules): void {
     this.current = rules;
     this.tracker.setRules(rules);
     this.dropStaleLadders();
   }
 
-  /** Puts in the ledger the names that a refresh has come to protect. Returns whether that changed it. */
+  /** Adds to the state the names that a refresh has come to protect. Returns whether there is anything to commit. */
   rememberProtected(holds: Holds = {}): boolean {
-    const { state } = this.stored;
-    if (!state.remembered) return false;
-    const before = JSON.stringify(state.remembered);
-    state.remembered = this.tracker.remember(this.context(holds));
-    return JSON.stringify(state.remembered) !== before;
+    const { subsystem } = this.state;
+    if (!subsystem.remembered) return false;
+    const before = JSON.stringify(subsystem.remembered);
+    subsystem.remembered = this.tracker.remember(this.context(holds));
+    return JSON.stringify(subsystem.remembered) !== before;
   }
 
-  /** Takes up a ledger from the store, in place of its own. */
-  restore(storedState: StoredState): void {
-    this.stored = storedState;
-    if (!this.isRecalled) {
-      this.tracker.recall(storedState.state, this.current);
-      this.tasks.restore(storedState.state.tasks ?? []);
+  toStored(): StoredState {
+    return toStored(this.state);
+  }
+
+  /** Replaces its state with the store's. */
+  restore(stored: StoredState): void {
+    this.state = fromStored(stored);
+    if (this.isNew) {
+      this.tracker.startFrom(this.state.subsystem, this.current);
+      this.tasks.restore(this.state.subsystem.tasks ?? []);
     }
-    this.isRecalled = true;
-    this.tracker.restore(storedState.standings, this.current);
+    this.isNew = false;
+    this.tracker.restore(this.state.threads, this.current);
     this.dropStaleLadders();
   }
 
@@ -112,72 +114,59 @@ export class Engine {
 
   /** One wakeup. */
   decide(snapshot: Snapshot, holds: Holds = {}): EngineResult {
-    const { state, standings } = this.stored;
-    if (state.at !== undefined && snapshot.at < state.at) this.turnClockBack(snapshot.at);
-    else if (this.clockStep) this.skipTime(Math.min(this.clockStep, snapshot.at - (state.at ?? snapshot.at)));
-    this.clockStep = 0;
-    this.isRecalled = true;
-    state.at = snapshot.at;
-    state.wakeups++;
+    const { messages = [] } = snapshot;
+    this.startWakeup(snapshot.at);
+    const { concerned, ended, remembered } = this.track(snapshot, holds);
+    const builder = this.builder(holds);
+    Object.assign(builder.subsystem, { remembered, tasks: this.tasks.all });
 
-    const { builder, concerned, ended, remembered } = this.look(snapshot, holds);
-    state.remembered = remembered;
-    state.tasks = this.tasks.all;
-    for (const enforcement of standings.values()) {
-      for (const pending of enforcement.errands ?? [])
-        answer(builder, enforcement, this.threadOf(enforcement), pending);
+    // First what has become of earlier actions, then the new ones.
+    failUnanswered(builder);
+    readLogMessages(builder, messages);
+    const indoubt = indoubtTokensIn(messages, this.current);
+    for (const state of indoubt.length ? builder.states.values() : []) {
+      if (indoubt.includes(state.thread.token)) noteIndoubt(builder, state, 'DSNL450I');
     }
-    readLogMessages(builder, snapshot.messages ?? []);
-    const indoubt = indoubtTokensIn(snapshot.messages ?? [], this.current);
-    for (const enforcement of indoubt.length ? standings.values() : []) {
-      if (indoubt.includes(enforcement.thread.token))
-        noteIndoubt(builder, enforcement, this.threadOf(enforcement), 'DSNL450I');
-    }
-    for (const tracked of ended) this.end(builder, tracked);
-    for (const tracked of concerned) this.adopt(tracked);
-    const climbing = concerned.filter((tracked) => review(builder, tracked));
-    for (const tracked of climbing) countStreaks(builder, tracked);
-    escalate(builder, climbing);
-    quiesceBatchJobs(builder, () => this.seen());
-    for (const enforcement of standings.values()) release(builder, enforcement, this.threadOf(enforcement));
-    noteStops(builder, (enforcement) => this.trackedOf(enforcement));
-    return this.finish(builder);
+    for (const tracked of ended) noteEnded(builder, tracked);
+    for (const tracked of concerned) this.attachState(tracked);
+    const active = concerned.filter((tracked) => reviewTermination(builder, tracked));
+    for (const tracked of active) countStreaks(builder, tracked);
+    escalate(builder, active);
+    quiesceBatchJobs(builder, this.seen());
+    resumeReleased(builder, { backOff: true });
+    noteStops(builder);
+    return finish(builder);
   }
 
   /** Keeps threads and windows current while nothing may be decided. A `restore` must come before the next wakeup. */
   observe(snapshot: Snapshot): void {
-    this.look(snapshot, {});
+    this.track(snapshot, {});
   }
 
   /** Takes in the answers to orders and exit calls, by ID. A step that an implicit exit handed back is taken now. */
   report(outcomes: ReadonlyMap<string, ExitOutcome>, holds: Holds = {}, at?: number): EngineResult {
     const builder = this.builder(holds, at);
-    const tracks = new Set<TrackedThread>();
-    const cleared = new Set<LadderProgress>();
-    for (const enforcement of outcomes.size ? this.stored.standings.values() : []) {
-      const { termination } = enforcement;
-      const result = termination && !termination.queued && !termination.outcome && outcomes.get(termination.id);
-      if (result) noteOutcome(enforcement, termination, result);
-      if (result && result.detail?.includes('DSNL450I'))
-        noteIndoubt(builder, enforcement, this.threadOf(enforcement), 'DSNL450I');
-      for (const pending of enforcement.errands ?? []) {
-        const outcome = outcomes.get(pending.id);
+    const handedBack = new Map<LadderProgress, TrackedThread>();
+    for (const state of outcomes.size ? builder.states.values() : []) {
+      const { termination } = state;
+      const answer = termination?.delivery === 'sent' && outcomes.get(termination.id);
+      if (answer) noteOutcome(builder, state, termination, answer);
+      for (const request of state.pending) {
+        const outcome = outcomes.get(request.id);
         if (!outcome) continue;
-        answer(builder, enforcement, this.threadOf(enforcement), pending, outcome);
-        const progress = progressOn(enforcement, pending.policy);
-        const tracked = this.trackedOf(enforcement);
-        if (!tracked || !progress || !pending.intended || progress.cleared !== pending.intended) continue;
-        tracks.add(tracked);
-        cleared.add(progress);
+        noteAnswer(builder, state, request, outcome);
+        const [progress, tracked] = [progressOn(state, request.policyKey), builder.trackedOf(state)];
+        const isHandedBack = progress?.exit?.state === 'handed-back' && progress.exit.step === request.intended;
+        if (isHandedBack && tracked) handedBack.set(progress, tracked);
       }
     }
-    if (tracks.size) escalate(builder, tracks, cleared);
-    return this.finish(builder);
+    if (handedBack.size) escalate(builder, new Set(handedBack.values()), new Set(handedBack.keys()));
+    return finish(builder);
   }
 
   /** Why an order or an exit call that is on record must not leave after all. */
   recheck(outgoing: Outgoing, holds: Holds = {}, at?: number): string | undefined {
-    return recheck(outgoing, this.tracker, this.context(holds, at));
+    return recheckOrder(outgoing, this.tracker, this.context(holds, at));
   }
 
   /** An operator's action. Nothing is decided when the token is no longer that thread's. */
@@ -185,102 +174,91 @@ export class Engine {
     const builder = this.builder(holds, at);
     const tracked = this.tracked(intervention.token);
     if (tracked?.key === intervention.key) {
-      this.adopt(tracked);
+      this.attachState(tracked);
       intervene(builder, tracked, intervention);
     }
-    return this.finish(builder);
+    return finish(builder);
   }
 
   /** Resumes every address space that we quiesced. */
   releaseAll(reason: string, at: number): EngineResult {
     const builder = this.builder({}, at);
     // The message that the log has room again may come while nobody is watching.
-    this.stored.state.logFull = undefined;
-    for (const enforcement of this.stored.standings.values()) {
-      // No answer is still to come, and a resume that was lost in a crash would keep this one from being sent.
-      for (const pending of enforcement.errands ?? [])
-        answer(builder, enforcement, this.threadOf(enforcement), pending);
-      if (enforcement.quiesced) enforcement.quiesced.release = reason;
-    }
-    for (const enforcement of this.stored.standings.values())
-      release(builder, enforcement, this.threadOf(enforcement), false);
-    return this.finish(builder);
+    builder.subsystem.logFull = undefined;
+    // A resume whose answer was lost in a crash would keep the new one from being sent.
+    failUnanswered(builder);
+    for (const { quiesced } of builder.states.values()) if (quiesced) quiesced.releasedBy = reason;
+    resumeReleased(builder, { backOff: false });
+    return finish(builder);
   }
 
   private builder(holds: Holds, at?: number): ResultBuilder {
-    return new ResultBuilder(this.context(holds, at), this.stored, this.options.dryRun ?? false);
+    return new ResultBuilder(this.context(holds, at), this.state, this.tracker, this.options.dryRun ?? false);
   }
 
-  private look({ at, complete, threads }: Snapshot, holds: Holds): TrackerUpdate & { builder: ResultBuilder } {
+  private track({ at, complete, threads }: Snapshot, holds: Holds): TrackerUpdate {
     const folded = foldTasks(this.tasks.fill(threads, complete), this.current.ruleset.monitor.sumParallelElapsed);
     this.seenAt = at;
     this.waiters = new Waiters(folded);
-    const builder = this.builder(holds);
-    return { builder, ...this.tracker.call(folded, complete, builder.context) };
+    return this.tracker.update(folded, complete, this.context(holds));
   }
 
-  private end(builder: ResultBuilder, { enforcement, thread }: TrackedThread): void {
-    if (!enforcement) return;
-    enforcement.thread = namesOf(thread);
-    enforcement.ended = true;
-    conclude(builder, enforcement, enforcement.thread, 'the thread ended');
-    enforcement.stops = undefined;
-    releaseEnded(builder, enforcement);
+  /** Counts the wakeup, and corrects the instants that ladders and CANCEL_LIMIT count from if the clock has stepped. */
+  private startWakeup(at: number): void {
+    const { subsystem, threads } = this.state;
+    const gap = at - (subsystem.at ?? at);
+    const step = Math.min(this.clockStep, gap);
+    // After a step back, what seems to lie in the future counts as having happened just now.
+    const corrected = (instant: number) => (gap < 0 ? Math.min(instant, at) : instant + step);
+    if (step !== 0) {
+      subsystem.charges = subsystem.charges.map(corrected);
+      for (const { termination } of threads.values()) {
+        if (!termination) continue;
+        termination.at = corrected(termination.at);
+        termination.overdue.since = corrected(termination.overdue.since);
+      }
+    }
+    this.clockStep = 0;
+    this.isNew = false;
+    subsystem.at = at;
+    subsystem.wakeups++;
   }
 
   /** A thread known only by its names can come back under the key of one that ended and is still owed a resume. */
-  private adopt(tracked: TrackedThread): void {
-    tracked.enforcement ??= this.stored.standings.get(tracked.key);
-    if (tracked.enforcement) tracked.enforcement.ended = undefined;
-  }
-
-  private trackedOf(enforcement: EnforcementState): TrackedThread | undefined {
-    const tracked = this.tracker.get(enforcement.thread.token);
-    return tracked?.enforcement === enforcement ? tracked : undefined;
-  }
-
-  private threadOf(enforcement: EnforcementState): Thread {
-    return this.trackedOf(enforcement)?.thread ?? enforcement.thread;
+  private attachState(tracked: TrackedThread): void {
+    tracked.enforcement ??= this.state.threads.get(tracked.key);
+    if (tracked.enforcement?.life === 'ended') tracked.enforcement.life = 'live';
   }
 
   private dropStaleLadders(): void {
     const keys = new Set(this.current.policies.map(({ key }) => key));
-    for (const enforcement of this.stored.standings.values()) {
-      enforcement.climbs = enforcement.climbs.filter(({ key }) => keys.has(key));
-    }
+    for (const state of this.states.values()) state.ladders = state.ladders.filter((it) => keys.has(it.policyKey));
   }
+}
 
-  /** Moves the instants that ladders and the cancel budget count from, so that this much time has not passed. */
-  private skipTime(ms: number): void {
-    const { state, standings } = this.stored;
-    state.charges = state.charges.map((charge) => charge + ms);
-    for (const { termination } of standings.values()) {
-      if (!termination) continue;
-      termination.at += ms;
-      termination.overdue.since += ms;
-    }
-  }
+/** A request that is still open at the next wakeup will get no answer. */
+function failUnanswered(builder: ResultBuilder): void {
+  for (const state of builder.states.values()) for (const request of state.pending) noteAnswer(builder, state, request);
+}
 
-  /** After a clock correction, what seems to lie in the future is taken to have happened just now. */
-  private turnClockBack(at: number): void {
-    const { state, standings } = this.stored;
-    state.charges = state.charges.map((charge) => Math.min(charge, at));
-    for (const { termination } of standings.values()) {
-      if (!termination) continue;
-      termination.at = Math.min(termination.at, at);
-      termination.overdue.since = Math.min(termination.overdue.since, at);
-    }
-  }
+function noteEnded(builder: ResultBuilder, { enforcement: state, thread }: TrackedThread): void {
+  if (!state) return;
+  state.thread = namesOf(thread);
+  state.life = 'ended';
+  state.stops = undefined;
+  conclude(builder, state, state.thread, 'the thread ended');
+  releaseEnded(builder, state);
+}
 
-  private finish(builder: ResultBuilder): EngineResult {
-    for (const [key, enforcement] of this.stored.standings) {
-      if (!enforcement.climbs.every(isUnderWay)) enforcement.climbs = enforcement.climbs.filter(isUnderWay);
-      // While the log is full, a job whose quiesce keeps failing must not be tried at every wakeup.
-      if (isWorthKeeping(enforcement) || (enforcement.retries && builder.isLogFull())) continue;
-      const tracked = this.trackedOf(enforcement);
-      if (tracked) tracked.enforcement = undefined;
-      this.stored.standings.delete(key);
-    }
-    return builder.step;
+/** Drops the states that have nothing left to remember, and returns the result. */
+function finish(builder: ResultBuilder): EngineResult {
+  for (const [key, state] of builder.states) {
+    if (!state.ladders.every(isUnderWay)) state.ladders = state.ladders.filter(isUnderWay);
+    // While the log is full, the failures of a job's quiesce are kept, so that it is not tried at every wakeup.
+    if (isWorthKeeping(state) || (state.retries && builder.isLogFull())) continue;
+    const tracked = builder.trackedOf(state);
+    if (tracked) tracked.enforcement = undefined;
+    builder.states.delete(key);
   }
+  return builder.result;
 }

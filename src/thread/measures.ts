@@ -122,12 +122,14 @@ export const MEASURES = {
     unit: 'seconds',
     whileStopped: 'age',
     whyNot: whyNotIdle,
-    read: ({ thread, at, stillSince }) => thread.idle ?? (stillSince === undefined ? undefined : (at - stillSince) / 1000),
+    read: ({ thread, at, stillSince }) =>
+      thread.idle ?? (stillSince === undefined ? undefined : (at - stillSince) / 1000),
     needs: () => [['where'], ['pageLocks', 'locks', 'uowElapsed'], ['idle', 'sql', 'getpages', ...STATEMENTS]],
   }),
   WAITERS: level('threads waiting on it', undefined, ['MAX'], {
     // A thread that waits for a lock is a victim, whoever waits for it in turn.
-    whyNot: (thread) => (isWaiting(thread) || cannotTell(thread, 'blockedBy') ? 'the thread is waiting itself' : undefined),
+    whyNot: (thread) =>
+      isWaiting(thread) || cannotTell(thread, 'blockedBy') ? 'the thread is waiting itself' : undefined,
     read: ({ thread }, _, locks) => locks.on(thread.token),
     needs: () => [['blockedBy']],
   }),

@@ -15,7 +15,7 @@ export const BREAKS = {
     ['daemon/subsystem/subsystem.js', 'Promise.all([this.deliver(step),', 'Promise.all([early,'],
   ],
   'failure-does-not-escalate': [
-    ['engine/enforce/termination.js', "if (termination.outcome?.result !== 'done') {", 'if (false) {'],
+    ['engine/enforce/termination.js', "if (termination.delivery !== 'done') {", 'if (false) {'],
   ],
   'stored-ladders': [['daemon/subsystem/subsystem.js', 'standings: changes,', '']],
   'same-thread': [['sources/zosmf/subsystem.js', 'if (obstacle)', 'if (false)']],

@@ -54,10 +54,10 @@ export function timeline(policy, { ssid = 'DB2A', dryRun = true, ...options } = 
     refresh: (text) => run.engine.setRules(rulesOf(text)),
     /** A new engine that knows only what the store would have kept. */
     restart() {
-      const { state, standings } = run.engine.storedState;
-      const loaded = JSON.parse(JSON.stringify({ state, standings: [...standings] }));
+      const { subsystem, threads } = run.engine.toStored();
+      const loaded = JSON.parse(JSON.stringify({ subsystem, threads: [...threads] }));
       run.engine = new Engine(run.engine.rules, { dryRun });
-      run.engine.restore({ state: loaded.state, standings: new Map(loaded.standings) });
+      run.engine.restore({ subsystem: loaded.subsystem, threads: new Map(loaded.threads) });
     },
   };
   return run;

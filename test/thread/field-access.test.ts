@@ -4,7 +4,10 @@ import { FIELD_NAMES } from '../../src/thread/fields.js';
 
 t.test('each getter reads its own field', async (t) => {
   const thread = Object.fromEntries(FIELD_NAMES.map((name) => [name, name]));
-  t.strictSame(FIELD_NAMES.map((name) => getterOf(name)(thread)), FIELD_NAMES);
+  t.strictSame(
+    FIELD_NAMES.map((name) => getterOf(name)(thread)),
+    FIELD_NAMES,
+  );
 });
 
 t.test("nothing but a field's name is compiled", async (t) => {

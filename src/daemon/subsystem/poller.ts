@@ -115,7 +115,7 @@ export class Poller extends Subsystem {
   private async resume(): Promise<void> {
     this.resumed = true;
     await this.mutex.run(() => this.prepare()).catch(ignoreRequestError);
-    const { state, standings } = this.engine.storedState;
+    const { subsystemState: state, states: standings } = this.engine;
     if (standings.size && state.at !== undefined) this.slot = performance.now() - Math.max(Date.now() - state.at, 0);
   }
 
@@ -133,7 +133,7 @@ export class Poller extends Subsystem {
   private async wakeUp(): Promise<boolean> {
     const { source, ssid, interval } = this;
     const { counters, log } = this.services;
-    const after = this.heard.snapshotAt ?? this.engine.storedState.state.at;
+    const after = this.heard.snapshotAt ?? this.engine.subsystemState.at;
     if (source.waitForNext && !(await source.waitForNext(after, this.stopping.signal))) {
       if (this.isRunning()) log.info({ ssid }, '%s: the source has no more snapshots', ssid);
       this.fault = 'the source has no more snapshots';

@@ -122,7 +122,7 @@ export class PushHandler extends Subsystem<Exchange> {
   }
 
   private checkInstant({ at }: Snapshot, timely: boolean): void {
-    const last = this.engine.storedState.state.at;
+    const last = this.engine.subsystemState.at;
     if (!timely) {
       const cause = `at is ${iso(at)}, over five minutes from the daemon's clock, ${iso(Date.now())}`;
       throw new RequestError('unprocessable', `${cause}; check the collector's clock and time zone`);

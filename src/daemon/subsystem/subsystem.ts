@@ -1,18 +1,15 @@
 import type { Logger } from 'pino';
 import {
   Engine,
-  freshState,
   isLogMessage,
   type Capabilities,
   type Decision,
-  type EnforcementState,
   type EngineResult,
   type ExitCall,
   type ExitOutcome,
   type Intervention,
   type Outgoing,
   type SubsystemRules,
-  type SubsystemState,
 } from '../../engine/index.js';
 import type { Exits } from '../../exits/exits.js';
 import type { Notifier } from '../../notify/notifier.js';
@@ -57,7 +54,7 @@ export interface HeldLease {
 
 /** As stored, and read back by later releases. */
 interface SubsystemRecord<Extra> {
-  engine: SubsystemState;
+  engine: unknown;
   extra?: Extra;
 }
 
@@ -197,7 +194,7 @@ export abstract class Subsystem<Extra = unknown> {
   /** A console message comes once. One that came while nothing could be committed is heeded now, or jobs stay quiesced. */
   protected decide(snapshot: Snapshot, holds = this.holds()): EngineResult {
     const { engine } = this;
-    this.logMessages = this.logMessages.filter(({ at }) => at > (engine.storedState.state.at ?? -Infinity));
+    this.logMessages = this.logMessages.filter(({ at }) => at > (engine.subsystemState.at ?? -Infinity));
     const missed = this.logMessages.flatMap(({ at, line }) => (at < snapshot.at ? line : []));
     return engine.decide({ ...snapshot, messages: [...missed, ...(snapshot.messages ?? [])] }, holds);
   }
@@ -217,8 +214,8 @@ export abstract class Subsystem<Extra = unknown> {
     this.loadedUnder = fence;
     this.extra = loaded?.extra;
     this.engine.restore({
-      state: loaded?.engine ?? freshState(),
-      standings: new Map([...standings].map(([key, json]) => [key, JSON.parse(json) as EnforcementState])),
+      subsystem: loaded?.engine,
+      threads: new Map([...standings].map(([key, json]) => [key, JSON.parse(json) as unknown])),
     });
     this.agreed = true;
   }
@@ -268,8 +265,9 @@ export abstract class Subsystem<Extra = unknown> {
     const { gateway, notifier, counters, log } = this.services;
     const { ruleset } = this.engine.rules;
     const audited = decisions.filter((decision) => decision.audited);
-    const state: SubsystemRecord<Extra> = { engine: this.engine.storedState.state, extra: this.extra };
-    const { changes, saved } = this.changedStandings();
+    const stored = this.engine.toStored();
+    const state: SubsystemRecord<Extra> = { engine: stored.subsystem, extra: this.extra };
+    const { changes, saved } = this.changedStandings(stored.threads);
     try {
       const { dropped } = await gateway.commit({
         ssid: this.ssid,
@@ -296,17 +294,20 @@ export abstract class Subsystem<Extra = unknown> {
 
   /** Says which jobs stay quiesced now that the daemon is going. */
   protected reportQuiesced(why: string): void {
-    for (const { quiesced, thread } of this.engine.storedState.standings.values()) {
+    for (const { quiesced, thread } of this.engine.states.values()) {
       if (!quiesced) continue;
       const job = printable(thread.jobname ?? `of thread ${thread.token}`);
       this.services.log.error({ ssid: this.ssid }, '%s: job %s is still quiesced: %s', this.ssid, job, why);
     }
   }
 
-  private changedStandings(): { changes: Map<string, string | undefined>; saved: Map<string, string> } {
+  private changedStandings(threads: ReadonlyMap<string, unknown>): {
+    changes: Map<string, string | undefined>;
+    saved: Map<string, string>;
+  } {
     const changes = new Map<string, string | undefined>();
     const saved = new Map<string, string>();
-    for (const [key, standing] of this.engine.storedState.standings) {
+    for (const [key, standing] of threads) {
       saved.set(key, JSON.stringify(standing));
       if (saved.get(key) !== this.saved.get(key)) changes.set(key, saved.get(key));
     }

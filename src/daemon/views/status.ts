@@ -63,7 +63,7 @@ const iso = (at: number | undefined) => (at === undefined ? undefined : new Date
 
 export function activityOf({ engine, health, recordingSwitch }: Subsystem): Activity {
   const { up, fault, heardAt, snapshotAt, threads, complete } = health;
-  const { rules, storedState } = engine;
+  const { rules, states, subsystemState } = engine;
   const violations = new Map(rules.policies.map(({ limit }) => [limit.id, 0]));
   let violatingThreads = 0;
   for (const { violations: violated } of engine.seen()) {
@@ -71,14 +71,14 @@ export function activityOf({ engine, health, recordingSwitch }: Subsystem): Acti
     violatingThreads++;
     for (const { limit } of violated.keys()) violations.set(limit.id, (violations.get(limit.id) ?? 0) + 1);
   }
-  const standings = [...storedState.standings.values()];
+  const standings = [...states.values()];
   const terminations = standings.flatMap(({ termination }) => termination ?? []);
-  const left = budgetLeft(storedState.state, { at: storedState.state.at ?? 0, rules });
+  const left = budgetLeft(subsystemState, { at: subsystemState.at ?? 0, rules });
   return {
     ...{ up, fault, lastPollAt: iso(heardAt), snapshotAt: iso(snapshotAt), threads, complete, violatingThreads },
     violations: Object.fromEntries(violations),
     pendingTerminations: terminations.length,
-    overdueTerminations: terminations.filter(({ overdue }) => overdue.requests > 0).length,
+    overdueTerminations: terminations.filter(({ overdue }) => overdue.due > 0).length,
     quiesced: standings.filter(({ quiesced }) => quiesced).length,
     cancelBudget: { left, ...rules.ruleset.monitor.cancelLimit },
     recording: recordingSwitch.running,

@@ -92,7 +92,7 @@ function listed({ subsystem, context, tracked }: Found): ListedThread {
         it,
         tracked,
         context,
-        subsystem.engine.storedState.state,
+        subsystem.engine.subsystemState,
       );
       return { policyId, verdict, why, ladder, warnings, next };
     }),

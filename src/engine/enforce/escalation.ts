@@ -1,36 +1,40 @@
 import { counted, formatSeconds, listed } from '../../text/format.js';
 import { isHarsher, terminates, type Action, type SourceAction } from '../../thread/actions.js';
 import { MEASURES } from '../../thread/measures.js';
-import { storedHistory } from '../tracking/changed-rows.js';
 import type { Cause, Decision } from '../decision.js';
-import { callExit, implicitExitOf, reset } from './requests.js';
-import { isSnoozed } from '../tracking/identity.js';
-import { forecast, nextAction, withAutoForce, type NextAction } from './ladder.js';
-import { quiesce, whyNotResume } from './quiesce.js';
+import { policiesOver, type EvalContext } from '../evaluate/context.js';
 import { ratioOf, type Violation } from '../evaluate/readings.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
-import { policiesOver, type EvalContext } from '../evaluate/context.js';
-import { progressOn, isPaced, type LadderProgress, type SubsystemState } from './state.js';
-import { noteOverdue, terminate } from './termination.js';
+import { storedHistory } from '../tracking/changed-rows.js';
+import { isSnoozed } from '../tracking/identity.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
+import { forecast, nextAction, withAutoForce, type NextAction } from './ladder.js';
+import { quiesce, whyNotResume } from './quiesce.js';
+import { callExit, implicitExitOf, sendReset } from './requests.js';
 import type { ResultBuilder } from './result-builder.js';
+import { isPaced, progressOn, type LadderProgress, type SubsystemState } from './state.js';
+import { noteOverdue, terminate } from './termination.js';
 
-/** A policy's step against a thread that is due at this wakeup. A reset has no rung. */
+// Takes the steps that are due at a wakeup: one on each ladder, or a single terminating one in place of them all.
+
+/** A policy's step against a thread that is due now. Without `next`, its warnings are due to be reset. */
 interface DueAction {
+  tracked: TrackedThread;
   policy: ActiveLimit;
   progress: LadderProgress;
   cause: Cause;
-  nextStep?: NextAction;
+  next?: NextAction;
   violation?: Violation;
 }
 
-/** The terminating action chosen for a thread, and the other steps that it displaces. */
-interface Choice {
-  tracked: TrackedThread;
-  steps: DueAction[];
+/** The terminating step chosen for a thread, as AUTO_FORCE has made it, and all the steps that were due. */
+interface ChosenTermination {
   due: DueAction;
   action: SourceAction;
+  all: DueAction[];
 }
+
+const newProgress = (policyKey: string, streak: number) => ({ policyKey, streak, warningsDue: 0, warnings: 0 });
 
 function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { rules }: EvalContext): Cause {
   const threshold = violation?.threshold ?? limit.thresholds[0];
@@ -46,196 +50,177 @@ function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { rul
   };
 }
 
-/** Counts violating wakeups in a row, for SUSTAIN. */
+/** Puts the thread on the ladder of each policy that it violates, and counts violating wakeups in a row for SUSTAIN. */
 export function countStreaks(builder: ResultBuilder, tracked: TrackedThread): void {
-  const enforcement = builder.enforcementOf(tracked);
-  const breached = new Map([...(tracked.violations?.keys() ?? [])].map((policy) => [policy.key, policy]));
-  for (const progress of enforcement.climbs) {
-    const policy = breached.get(progress.key);
+  const state = builder.stateOf(tracked);
+  const violated = new Map([...(tracked.violations?.keys() ?? [])].map((policy) => [policy.key, policy]));
+  for (const progress of state.ladders) {
+    const policy = violated.get(progress.policyKey);
     progress.streak = policy ? Math.min(progress.streak + 1, policy.limit.sustain) : 0;
-    breached.delete(progress.key);
+    violated.delete(progress.policyKey);
   }
-  for (const key of breached.keys()) enforcement.climbs.push({ key, streak: 1, requests: 0, warnings: 0 });
+  for (const key of violated.keys()) state.ladders.push(newProgress(key, 1));
   const limitsRollback = tracked.selection.policies.some(({ limit }) => limit.rollbackLimit !== undefined);
-  enforcement.rows = limitsRollback ? storedHistory(tracked) : undefined;
+  state.rows = limitsRollback ? storedHistory(tracked) : undefined;
 }
 
-function dueOf(
-  policy: ActiveLimit,
-  progress: LadderProgress,
-  tracked: TrackedThread,
-  context: EvalContext,
-): DueAction | undefined {
+function dueOn(policy: ActiveLimit, progress: LadderProgress, tracked: TrackedThread, context: EvalContext) {
   const { limit } = policy;
   const violation = progress.streak >= limit.sustain ? tracked.violations?.get(policy) : undefined;
   const termination = tracked.enforcement?.termination;
   if (termination && context.at - termination.at < limit.escalateAfter * 1000) return undefined;
 
-  let cause: Cause;
-  if (violation) {
-    cause = causeOf(policy, violation, context);
-  } else if (termination) {
+  let cause = causeOf(policy, violation, context);
+  if (!violation && !termination) {
+    return limit.resetWarning && progress.warnings > 0 ? { tracked, policy, progress, cause } : undefined;
+  }
+  if (!violation) {
     // A thread that has committed since the cancel has moved on to other work, which has broken no rule.
     if (!progress.sent || progress.sent.commits !== tracked.thread.commits) return undefined;
-    cause = { ...progress.sent.cause, rulesetHash: context.rules.ruleset.hash };
-  } else {
-    const recovered = limit.resetWarning && progress.warnings > 0;
-    return recovered ? { policy, progress, cause: causeOf(policy, undefined, context) } : undefined;
+    cause = { ...progress.sent.cause, rulesetHash: cause.rulesetHash };
   }
-  const nextStep = nextAction(policy, tracked, context);
-  return nextStep && { policy, progress, cause, nextStep, violation };
+  const next = nextAction(policy, tracked, context);
+  return next && { tracked, policy, progress, cause, next, violation };
 }
 
-function dueSteps(tracked: TrackedThread, context: EvalContext, only?: ReadonlySet<LadderProgress>): DueAction[] {
-  const { snoozedPolicies } = context.holds;
+function dueActions(tracked: TrackedThread, context: EvalContext, only?: ReadonlySet<LadderProgress>): DueAction[] {
   if (isSnoozed(tracked, context.holds)) return [];
   return policiesOver(tracked, context).flatMap((policy) => {
     const progress = progressOn(tracked.enforcement, policy.key);
-    if (!progress || (only && !only.has(progress)) || snoozedPolicies?.has(policy.limit.id)) return [];
-    return dueOf(policy, progress, tracked, context) ?? [];
+    if (!progress || (only && !only.has(progress)) || context.holds.snoozedPolicies?.has(policy.limit.id)) return [];
+    return dueOn(policy, progress, tracked, context) ?? [];
   });
 }
 
 /** The harshest terminating step that is not held; of equals, the first policy's. */
-function choose(builder: ResultBuilder, tracked: TrackedThread, steps: DueAction[]): Choice | undefined {
-  let choice: Choice | undefined;
-  for (const due of steps) {
-    const { nextStep, policy, cause } = due;
-    if (!nextStep || nextStep.held !== undefined || !terminates(nextStep.action)) continue;
-    const action = withAutoForce(nextStep.action, policy, tracked, builder.context) as SourceAction;
-    if (builder.isResting(tracked.enforcement, action, cause, policy.limit.pace)) continue;
-    if (!choice || isHarsher(action, choice.action)) choice = { tracked, steps, due, action };
+function chooseTermination(builder: ResultBuilder, all: DueAction[]): ChosenTermination | undefined {
+  let chosen: ChosenTermination | undefined;
+  for (const due of all) {
+    const { tracked, next, policy, cause } = due;
+    if (!next || next.held !== undefined || !terminates(next.action)) continue;
+    const action = withAutoForce(next.action, policy, tracked, builder.context) as SourceAction;
+    if (builder.isBackingOff(tracked.enforcement, { action, cause }, policy.limit.pace)) continue;
+    if (!chosen || isHarsher(action, chosen.action)) chosen = { due, action, all };
   }
-  return choice;
+  return chosen;
 }
 
-/** Returns whether the step has to wait for an implicit exit's answer. */
-function waitsForExit(
+/** Asks the implicit exit about the step, if there is one to ask. Returns whether the step has to wait for its answer. */
+function asksExit(
   builder: ResultBuilder,
-  tracked: TrackedThread,
-  { policy, progress, cause, nextStep }: DueAction,
+  { tracked, policy, progress, cause, next }: DueAction,
   action: Action,
 ): boolean {
   const exit = implicitExitOf(builder, tracked);
-  if (!exit || !nextStep || action === 'PGM' || progress.cleared === nextStep.action) return false;
-  if (!builder.isResting(tracked.enforcement, 'PGM', cause, policy.limit.pace)) {
-    callExit(builder, tracked, exit.name, { cause, policy: policy.key }, { nextStep: nextStep.action, action });
+  const isHandedBack = progress.exit?.state === 'handed-back' && progress.exit.step === next?.action;
+  if (!exit || !next || action === 'PGM' || isHandedBack) return false;
+  if (!builder.isBackingOff(tracked.enforcement, { action: 'PGM', cause }, policy.limit.pace)) {
+    callExit(builder, tracked, exit.name, { cause, policyKey: policy.key }, { step: next.action, action });
   }
   return true;
 }
 
-function withNext(
-  decision: Decision,
-  policy: ActiveLimit,
-  tracked: TrackedThread,
-  context: EvalContext,
-  taking?: Action,
-): void {
+function addForecast(decision: Decision, { policy, tracked }: DueAction, context: EvalContext, taking?: Action): void {
   const next = forecast(policy, tracked, context, taking);
   if (next && next.held === undefined) decision.next = { action: next.action, at: next.at };
 }
 
-function warn(builder: ResultBuilder, tracked: TrackedThread, { policy, progress, cause }: DueAction): void {
+function warn(builder: ResultBuilder, due: DueAction): void {
+  const { tracked, policy, progress, cause } = due;
   const { limit } = policy;
-  if (!isPaced(++progress.requests, limit.pace)) return;
+  if (!isPaced(++progress.warningsDue, limit.pace)) return;
   progress.warnings++;
   const spared = policy.ladder === limit.ladder ? [] : limit.ladder.filter((action) => action !== 'WARN');
   const method = spared.length
     ? `Warn mode: would ${listed(spared, 'then')}`
     : `Warning ${progress.warnings} of ${policy.warnings}`;
-  const decision = builder.record(tracked.thread, 'WARN', 'Successful', method, cause);
+  const decision = builder.record(tracked.thread, { action: 'WARN', cause }, 'Successful', method);
   decision.audited = limit.audit;
-  withNext(decision, policy, tracked, builder.context);
+  addForecast(decision, due, builder.context);
 }
 
-function takeMildStep(builder: ResultBuilder, tracked: TrackedThread, due: DueAction, outOfBudget?: string): void {
-  const { policy, progress, cause, nextStep } = due;
-  const { limit } = policy;
-  const enforcement = builder.enforcementOf(tracked);
-  if (!nextStep) {
-    builder.record(tracked.thread, 'WARN', 'Reset', 'No longer in violation', cause).audited = limit.audit;
-    enforcement.climbs[enforcement.climbs.indexOf(progress)] = {
-      key: progress.key,
-      streak: progress.streak,
-      requests: 0,
-      warnings: 0,
-    };
+/** Takes a step that ends no thread, or writes the Suppressed row of one that is held. */
+function takeMildStep(builder: ResultBuilder, due: DueAction, outOfBudget?: string): void {
+  const { tracked, policy, progress, cause, next } = due;
+  const { audit, pace, exit = '' } = policy.limit;
+  const state = builder.stateOf(tracked);
+  if (!next) {
+    builder.record(tracked.thread, { action: 'WARN', cause }, 'Reset', 'No longer in violation').audited = audit;
+    state.ladders[state.ladders.indexOf(progress)] = newProgress(policy.key, progress.streak);
     return;
   }
-  const { action } = nextStep;
-  const held =
-    nextStep.held ??
-    (terminates(action) ? outOfBudget : action === 'RESUME' ? whyNotResume(builder, tracked) : undefined);
+  const { action } = next;
+  let { held } = next;
+  if (terminates(action)) held ??= outOfBudget;
+  if (action === 'RESUME') held ??= whyNotResume(builder, tracked);
   if (held !== undefined) {
-    if (progress.held?.includes(action)) return;
-    progress.held = [...(progress.held ?? []), action];
-    builder.record(tracked.thread, action, 'Suppressed', `Held: ${held}`, cause).audited =
-      limit.audit || action !== 'WARN';
+    if (progress.suppressed?.includes(action)) return;
+    progress.suppressed = [...(progress.suppressed ?? []), action];
+    builder.record(tracked.thread, { action, cause }, 'Suppressed', `Held: ${held}`).audited =
+      audit || action !== 'WARN';
     return;
   }
-  if (terminates(action) || builder.isResting(enforcement, action, cause, limit.pace)) return;
-  if (waitsForExit(builder, tracked, due, action)) return;
-  if (action === 'WARN') {
-    warn(builder, tracked, due);
+  if (terminates(action) || builder.isBackingOff(state, { action, cause }, pace) || asksExit(builder, due, action))
     return;
-  }
-  const request = { cause, policy: policy.key };
+
+  const grounds = { cause, policyKey: policy.key };
   let decision: Decision | undefined;
-  if (action === 'QUIESCE') decision = quiesce(builder, tracked, request);
-  else if (action === 'RESUME') decision = reset(builder, enforcement, tracked.thread, action, request);
-  else decision = callExit(builder, tracked, limit.exit ?? '', request);
-  if (decision) withNext(decision, policy, tracked, builder.context, action);
+  if (action === 'WARN') warn(builder, due);
+  else if (action === 'QUIESCE') decision = quiesce(builder, tracked, grounds);
+  else if (action === 'RESUME') decision = sendReset(builder, state, action, grounds);
+  else decision = callExit(builder, tracked, exit, grounds);
+  if (decision) addForecast(decision, due, builder.context, action);
 }
 
-function send(builder: ResultBuilder, { tracked, due: { policy, cause }, action }: Choice): void {
-  const decision = terminate(builder, tracked, { action, cause, pace: policy.limit.pace, policy: policy.key });
-  withNext(decision, policy, tracked, builder.context);
+function send(builder: ResultBuilder, { due, action }: ChosenTermination): void {
+  const { tracked, policy, cause } = due;
+  const request = { action, cause, pace: policy.limit.pace, policyKey: policy.key, delivery: 'sent' as const };
+  addForecast(terminate(builder, tracked, request), due, builder.context);
 }
 
-/** How many more threads may get a first terminating action now. */
+/** How many more threads CANCEL_LIMIT allows a first terminating action now. */
 export function budgetLeft({ charges }: SubsystemState, { at, rules }: Pick<EvalContext, 'at' | 'rules'>): number {
   const { threads, period } = rules.ruleset.monitor.cancelLimit;
   return Math.max(threads - charges.filter((charge) => at - charge < period * 1000).length, 0);
 }
 
-function spendBudget(builder: ResultBuilder, choices: Choice[]): void {
-  const { context } = builder;
-  const { state } = builder.storedState;
+/** Sends first terminations while CANCEL_LIMIT allows, to the threads furthest over their limits first. */
+function spendBudget(builder: ResultBuilder, firsts: ChosenTermination[]): void {
+  const { context, subsystem } = builder;
   const { threads, period } = context.rules.ruleset.monitor.cancelLimit;
   const outOfBudget = `CANCEL_LIMIT of ${counted(threads, 'thread')} in ${formatSeconds(period)} is used up`;
-  const excess = ({ due: { violation } }: Choice) => Math.min(violation ? ratioOf(violation) : 0, Number.MAX_VALUE);
-  choices.sort((a, b) => excess(b) - excess(a) || a.tracked.thread.token - b.tracked.thread.token);
+  const excess = ({ violation }: DueAction) => Math.min(violation ? ratioOf(violation) : 0, Number.MAX_VALUE);
+  firsts.sort(({ due: a }, { due: b }) => excess(b) - excess(a) || a.tracked.token - b.tracked.token);
 
-  state.charges = state.charges.filter((charge) => context.at - charge < period * 1000);
-  for (const choice of choices) {
-    const { tracked, steps, due, action } = choice;
-    if (state.charges.length >= threads) {
-      for (const step of steps) takeMildStep(builder, tracked, step, outOfBudget);
-    } else if (!waitsForExit(builder, tracked, due, action)) {
-      state.charges.push(context.at);
-      builder.enforcementOf(tracked).charged = true;
-      send(builder, choice);
+  subsystem.charges = subsystem.charges.filter((charge) => context.at - charge < period * 1000);
+  for (const chosen of firsts) {
+    if (subsystem.charges.length >= threads) {
+      for (const due of chosen.all) takeMildStep(builder, due, outOfBudget);
+    } else if (!asksExit(builder, chosen.due, chosen.action)) {
+      subsystem.charges.push(context.at);
+      builder.stateOf(chosen.due.tracked).charged = true;
+      send(builder, chosen);
     }
   }
 }
 
-/** Takes each thread one step up its ladders. With `only`, just those climbs, whose steps an exit has handed back. */
+/** Takes each thread one step up its ladders. With `only`, just those ladders, whose steps an exit has handed back. */
 export function escalate(
   builder: ResultBuilder,
-  tracks: Iterable<TrackedThread>,
+  threads: Iterable<TrackedThread>,
   only?: ReadonlySet<LadderProgress>,
 ): void {
-  const firsts: Choice[] = [];
-  for (const tracked of tracks) {
-    const steps = dueSteps(tracked, builder.context, only);
-    const choice = choose(builder, tracked, steps);
-    if (!choice) {
-      for (const step of steps) takeMildStep(builder, tracked, step);
+  const firsts: ChosenTermination[] = [];
+  for (const tracked of threads) {
+    const all = dueActions(tracked, builder.context, only);
+    const chosen = chooseTermination(builder, all);
+    if (!chosen) {
+      for (const due of all) takeMildStep(builder, due);
       if (!only) noteOverdue(builder, tracked);
     } else if (!tracked.enforcement?.charged && !tracked.enforcement?.termination) {
-      firsts.push(choice);
-    } else if (!waitsForExit(builder, tracked, choice.due, choice.action)) {
-      send(builder, choice);
+      firsts.push(chosen);
+    } else if (!asksExit(builder, chosen.due, chosen.action)) {
+      send(builder, chosen);
     }
   }
   spendBudget(builder, firsts);

@@ -1,11 +1,11 @@
 import { MANUAL } from '../../policy/ruleset.js';
 import { isHarsher, type SourceAction } from '../../thread/actions.js';
-import { callExit, implicitExitOf } from './requests.js';
-import { brakeOf, inabilityOf, misfitOf, operatorProtectionOf } from './why-held.js';
 import type { EvalContext } from '../evaluate/context.js';
-import { terminate } from './termination.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
+import { callExit, implicitExitOf } from './requests.js';
 import type { ResultBuilder } from './result-builder.js';
+import { terminate } from './termination.js';
+import { whyHeld } from './why-held.js';
 
 export type ManualAction = Exclude<SourceAction, 'QUIESCE' | 'RESUME'>;
 
@@ -25,30 +25,27 @@ export interface Intervention {
 
 /** Why an operator may not do this. */
 export function refusalOf(action: ManualAction, tracked: TrackedThread, context: EvalContext): string | undefined {
-  const { thread, enforcement } = tracked;
-  const blind = context.rules.capabilityGaps.find(({ statement }) => statement === 'NO_ACTION');
-  const termination = enforcement?.termination;
-  const protection = operatorProtectionOf(action, tracked, context);
-  if (protection) return protection;
-  if (blind) return `${blind.message} (line ${blind.line}), so it may be meant to protect this thread`;
-  if (termination && termination.outcome?.result !== 'done') {
-    return `the outcome of an earlier ${termination.action} is not known until the next wakeup`;
-  }
-  if (termination && !isHarsher(action, termination.action)) {
-    const isOverdue =
-      Math.max(context.at, tracked.at) - termination.at >= context.rules.ruleset.monitor.pendingInterval * 1000;
-    if (action !== termination.action || !isOverdue) return `a ${termination.action} is already outstanding`;
-  }
-  return misfitOf(action, thread) ?? inabilityOf(action, thread, context) ?? brakeOf(action, tracked, context);
+  const held = whyHeld(action, tracked, context, 'operator');
+  if (held?.kind === 'forbidden') return held.reason;
+  const { capabilityGaps, ruleset } = context.rules;
+  const gap = capabilityGaps.find(({ statement }) => statement === 'NO_ACTION');
+  if (gap) return `${gap.message} (line ${gap.line}), so it may be meant to protect this thread`;
+  const earlier = tracked.enforcement?.termination;
+  if (!earlier) return held?.reason;
+  if (earlier.delivery !== 'done')
+    return `the outcome of an earlier ${earlier.action} is not known until the next wakeup`;
+  const isOverdue = Math.max(context.at, tracked.at) - earlier.at >= ruleset.monitor.pendingInterval * 1000;
+  const mayFollow = isHarsher(action, earlier.action) || (action === earlier.action && isOverdue);
+  return mayFollow ? held?.reason : `a ${earlier.action} is already outstanding`;
 }
 
 export function intervene(builder: ResultBuilder, tracked: TrackedThread, intervention: Intervention): void {
   const { action, operator, reason = 'Operator request', exitCleared, queued } = intervention;
-  const { ruleset } = builder.context.rules;
-  const cause = { policyId: MANUAL, reason, operator, rulesetHash: ruleset.hash };
+  const { hash, monitor } = builder.context.rules.ruleset;
+  const cause = { policyId: MANUAL, reason, operator, rulesetHash: hash };
   const refusal = refusalOf(action, tracked, builder.context);
   const exit = exitCleared ? undefined : implicitExitOf(builder, tracked);
-  if (refusal !== undefined) builder.record(tracked.thread, action, 'Suppressed', `Refused: ${refusal}`, cause);
-  else if (exit) callExit(builder, tracked, exit.name, { cause }, { nextStep: action, action });
-  else terminate(builder, tracked, { action, cause, pace: ruleset.monitor.pace, queued: queued ? true : undefined });
+  if (refusal !== undefined) builder.record(tracked.thread, { action, cause }, 'Suppressed', `Refused: ${refusal}`);
+  else if (exit) callExit(builder, tracked, exit.name, { cause }, { step: action, action });
+  else terminate(builder, tracked, { action, cause, pace: monitor.pace, delivery: queued ? 'queued' : 'sent' });
 }

@@ -17,7 +17,7 @@ export function whyIneffective(action: Action, thread: Thread): string | undefin
   return 'a cancel has no effect while the thread is in its own program, and FORCE would end it';
 }
 
-// A name goes into a command only if it can be nothing but a name: TERM UTILITY(A*) would end many.
+// A name goes into a command only if it matches one of these: with a wild card, TERM UTILITY(A*) would end many.
 const UTILITY_ID = /^[A-Za-z0-9@#$][A-Za-z0-9@#$._]{0,15}$/;
 const JOB_NAME = /^[A-Z@#$][A-Z0-9@#$]{0,7}$/;
 const ASID = /^[0-9A-F]{1,4}$/;
@@ -27,13 +27,13 @@ function resetCommand({ jobname = '', asid }: Thread, operand: string): string |
   return `RESET ${jobname}${asid === undefined ? '' : `,A=${asid}`},${operand}`;
 }
 
-interface Means {
-  /** For when there is no single command. */
+interface Wording {
+  /** For the audit row, when no single command does it. */
   words: string;
   command?: (thread: Thread, dump: string) => string | null;
 }
 
-const MEANS: Record<Mechanism, Means> = {
+const WORDING: Record<Mechanism, Wording> = {
   cancel: { words: 'Cancel the thread', command: ({ token }, dump) => `-CANCEL THREAD(${token})${dump}` },
   'cancel-ddf': { words: 'Cancel the thread', command: ({ token }, dump) => `-CANCEL DDF THREAD(${token})${dump}` },
   'term-utility': {
@@ -59,6 +59,10 @@ export interface Method {
 
 export function methodOf(action: SourceAction, thread: Thread, capabilities: Capabilities): Method {
   const mechanism = mechanismOf(action, thread);
-  const command = MEANS[mechanism].command?.(thread, action === 'DUMP' ? ' DUMP' : '') ?? null;
-  return { mechanism, command, method: capabilities.method?.(mechanism, thread) ?? command ?? MEANS[mechanism].words };
+  const command = WORDING[mechanism].command?.(thread, action === 'DUMP' ? ' DUMP' : '') ?? null;
+  return {
+    mechanism,
+    command,
+    method: capabilities.method?.(mechanism, thread) ?? command ?? WORDING[mechanism].words,
+  };
 }

@@ -4,7 +4,7 @@ import { isWaiting, type Thread } from '../../thread/thread.js';
 import { AddressSpaces } from '../tracking/address-spaces.js';
 import type { Cause } from '../decision.js';
 import { isNextRowOf, isSnoozed } from '../tracking/identity.js';
-import { barOf, misfitOf, operatorProtectionOf } from './why-held.js';
+import { whyNever } from './why-held.js';
 import type { ThreadTracker } from '../tracking/thread-tracker.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
 import { exemptionOf, type EvalContext } from '../evaluate/context.js';
@@ -20,7 +20,7 @@ export interface Outgoing {
   others?: readonly Thread[];
 }
 
-/** The scene with the threads of a later read added to their address spaces. */
+/** The context with the threads of a later read added to their address spaces. */
 function withRows(context: EvalContext, rows: readonly Thread[], tracker: ThreadTracker): EvalContext {
   const spaces = new AddressSpaces(rows.map((thread) => ({ thread })));
   const trackedOf = ({ thread }: { thread: Thread }) => {
@@ -39,36 +39,34 @@ const blamesHolder = ({ limit, needsAll }: ActiveLimit, { reason }: Cause): bool
   );
 
 /** Why it must not leave after all: a pause, a snooze, a refresh or the thread's latest row has come since. */
-export function recheck(
+export function recheckOrder(
   { id, token, fresh, others }: Outgoing,
   tracker: ThreadTracker,
   context: EvalContext,
 ): string | undefined {
   const known = tracker.get(token);
-  const { termination, errands = [] } = known?.enforcement ?? {};
-  const attempt = [termination, ...errands].find((it) => it?.id === id);
+  const { termination, pending = [] } = known?.enforcement ?? {};
+  const attempt = [termination, ...pending].find((it) => it?.id === id);
   // A resume harms nobody, and is the only order for a thread that has ended.
   if (!known || !attempt || attempt.action === 'RESUME') return undefined;
-  const { action, policy, cause } = attempt;
+  const { action, policyKey, cause } = attempt;
   const { holds, rules } = context;
   if (terminates(action) && holds.paused !== undefined) return holds.paused;
 
   const tracked = fresh ? known.preview(fresh) : known;
-  if (cause.policyId === MANUAL) return operatorProtectionOf(action, tracked, context);
+  if (cause.policyId === MANUAL) return whyNever(action, tracked, context, 'operator');
   if (isSnoozed(tracked, holds)) return 'the thread was snoozed';
   if (holds.snoozedPolicies?.has(cause.policyId)) return 'the policy was snoozed';
-  const selects = ({ selection }: TrackedThread) => selection.policies.some(({ key }) => key === policy);
-  if (policy === undefined ? rules.mode === 'WARN' : !selects(known)) return 'a refresh changed the policy';
+  const selects = ({ selection }: TrackedThread) => selection.policies.some(({ key }) => key === policyKey);
+  if (policyKey === undefined ? rules.mode === 'WARN' : !selects(known)) return 'a refresh changed the policy';
   const protection =
     exemptionOf(tracked, context) ??
-    barOf(action, tracked, others && action === 'QUIESCE' ? withRows(context, others, tracker) : context);
-  if (protection !== undefined || policy === undefined) return protection;
-  const selecting = tracked.selection.policies.find(({ key }) => key === policy);
+    whyNever(action, tracked, others && action === 'QUIESCE' ? withRows(context, others, tracker) : context);
+  if (protection !== undefined || policyKey === undefined) return protection;
+  const selecting = tracked.selection.policies.find(({ key }) => key === policyKey);
   if (!selecting) return 'the policy no longer selects the thread';
   if (isWaiting(tracked.thread) && blamesHolder(selecting, cause)) return 'the thread is now waiting itself';
-  // A barred step stops the ladder, so neither AUTO_FORCE nor a harsher step may go round it.
+  // A forbidden step stops the ladder, so neither AUTO_FORCE nor a harsher step may go round it.
   const milder = selecting.ladder.filter((step) => terminates(step) && isHarsher(action, step));
-  return milder
-    .map((step) => (misfitOf(step, tracked.thread) ? undefined : barOf(step, tracked, context)))
-    .find(Boolean);
+  return milder.map((step) => whyNever(step, tracked, context)).find(Boolean);
 }

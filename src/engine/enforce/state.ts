@@ -2,58 +2,60 @@ import type { Pace } from '../../policy/ruleset.js';
 import type { Action, SourceAction } from '../../thread/actions.js';
 import { fieldsOfKind } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
-import type { RowHistory } from '../tracking/changed-rows.js';
-import type { Cause, Outcome } from '../decision.js';
-import type { RememberedThread } from '../tracking/remembered.js';
+import type { Cause } from '../decision.js';
 import type { Stop } from '../evaluate/stops.js';
+import type { RowHistory } from '../tracking/changed-rows.js';
+import type { Missed } from '../tracking/gaps.js';
 
-// Everything here is stored as JSON and read back by later releases: a change of shape needs a migration.
+// What the engine must still know after a restart. stored-format.ts maps it to the JSON in the store.
 
-/** One thread's place on one policy's ladder. */
+/** How far one thread has come on one policy's ladder. */
 export interface LadderProgress {
-  /** The policy's key. */
-  key: string;
+  policyKey: string;
   /** Violating wakeups in a row, counted up to SUSTAIN. */
   streak: number;
-  requests: number;
+  /** The wakeups at which a warning was due. NOTIFY_FREQUENCY lets only some of them warn. */
+  warningsDue: number;
   warnings: number;
-  /** The last step between the warnings and the terminating ones that was carried out. */
+  /** The last PGM, QUIESCE or RESUME that was carried out. */
   reached?: Action;
-  /** A terminating action of this policy reached the thread, which had then committed this often. */
+  /** A terminating action of this policy was accepted, when the thread had committed this often. */
   sent?: { cause: Cause; commits?: number };
   /** The steps that have had their Suppressed row. */
-  held?: Action[];
-  /** The step that an implicit exit handed back. */
-  cleared?: Action;
-  /** An exit took the violation over. */
-  handled?: true;
+  suppressed?: Action[];
+  /** An exit's last answer: it let `step` go ahead, or took the violation over. */
+  exit?: { state: 'handed-back' | 'handled'; step?: Action };
 }
 
-/** Something that has a Pending row. */
+/** An action that has a Pending row. */
 interface Attempt {
   id: string;
   cause: Cause;
   method: string;
   /** The number of the wakeup in which it was decided. */
   wakeup: number;
-  /** The key of the policy that took it; absent for an operator's action and for our own housekeeping. */
-  policy?: string;
+  /** Absent for an operator's action and for the daemon's own, such as a resume at shutdown. */
+  policyKey?: string;
 }
+
+/**
+ * `queued` waits for a push collector's next snapshot. `sent` has had no answer yet. The others are the source's
+ * answer, as in `Outcome`. Only a termination that is `done` may be followed by a harsher one.
+ */
+export type Delivery = 'queued' | 'sent' | 'done' | 'gone' | 'failed' | 'unknown';
 
 export interface Termination extends Attempt {
   action: SourceAction;
   at: number;
   pace: Pace;
-  /** Waiting for a push collector's next visit. */
-  queued?: true;
-  /** Absent until the source has answered. */
-  outcome?: Outcome;
-  /** The thread when the action was decided, against which its end is recognised. */
-  planless: boolean;
+  delivery: Delivery;
+  detail?: string;
+  /** These three describe the thread when the action was decided. A change in them shows that it took effect. */
+  hadNoPlan: boolean;
   commits?: number;
   rollbacks?: number;
-  overdue: { since: number; requests: number; rows: number };
-  /** The delivered action that is outstanding again if this one fails. */
+  overdue: { since: number; due: number; rows: number };
+  /** The accepted action that is outstanding again if this one fails. */
   supersedes?: Termination;
 }
 
@@ -64,35 +66,50 @@ export interface PendingRequest extends Attempt {
   intended?: Action;
 }
 
-/** What must be remembered about a thread across a restart. */
+/** One thread's reason to keep its address space quiesced. */
+export interface QuiesceHold {
+  cause: Cause;
+  /** `sent` is dropped if the quiesce fails. `quiesced` has, or may have, taken effect. */
+  state: 'sent' | 'quiesced';
+  /** Why the hold is over. A resume is then owed. */
+  releasedBy?: string;
+  /** The job had no thread left, so a new thread with its names shows that it is running again. */
+  vacated?: true;
+}
+
+/** What has been done to one thread. */
 export interface EnforcementState {
-  /** Its names alone. */
+  /** Its names, without counters. */
   thread: Thread;
-  climbs: LadderProgress[];
+  /** Nothing more is sent to an `indoubt` thread. An `ended` one is kept while its job is quiesced or a request is open. */
+  life: 'live' | 'indoubt' | 'ended';
+  ladders: LadderProgress[];
   termination?: Termination;
   /** It has been counted against CANCEL_LIMIT. */
   charged?: true;
-  errands?: PendingRequest[];
-  /** Failures in a row, and the wakeup of the last try, by `retryKey`. */
+  pending: PendingRequest[];
+  /** For each action, its failures in a row and the wakeup of the last try. */
   retries?: Record<string, { failures: number; wakeup: number }>;
-  /** Its address space is, or may be, quiesced by us. With `release`, a resume is owed. `vacated`: no thread was left in it. */
-  quiesced?: { cause: Cause; confirmed?: true; release?: string; vacated?: true };
+  quiesced?: QuiesceHold;
   stops?: Stop[];
-  /** For a policy with a ROLLBACK_LIMIT. */
+  /** Kept for a policy with a ROLLBACK_LIMIT. */
   rows?: RowHistory;
-  /** An age that it has reached, by which a successor with the same names is told from it after a restart. */
+  /** An age that it has reached, which tells it from a successor with the same names after a restart. */
   elapsed?: number;
-  /** A cancel has left it indoubt, so nothing more is sent. */
-  indoubt?: true;
-  /** The thread is gone, and only its address space or an errand is left to see to. */
-  ended?: true;
 }
 
-/** What must be remembered about a subsystem. */
+/** The last known fields of a protected thread, so that a restart during a gap ends no protection. */
+export interface RememberedThread {
+  key: string;
+  thread: Thread;
+  missed?: Missed;
+}
+
 export interface SubsystemState {
   /** The last snapshot's instant. */
   at?: number;
   wakeups: number;
+  /** How many orders and exit calls have been given an ID. */
   requests: number;
   /** When each thread that counts against CANCEL_LIMIT got its first terminating action. */
   charges: number[];
@@ -100,12 +117,17 @@ export interface SubsystemState {
   logFull?: string;
   /** An off-load has failed since the last one ended. */
   offloadFailed?: true;
-  /** Absent in a state of store format 1 that was written without it. */
+  /** Absent before the first wakeup, and in a store whose writer remembered no names. */
   remembered?: RememberedThread[];
+  /** The parallel tasks of the last snapshot. */
   tasks?: Thread[];
 }
 
-export const freshState = (): SubsystemState => ({ wakeups: 0, requests: 0, charges: [] });
+export interface EngineState {
+  subsystem: SubsystemState;
+  /** By thread key. */
+  threads: Map<string, EnforcementState>;
+}
 
 const NAMES = fieldsOfKind('text', 'instant', 'connectionType').filter((name) => name !== 'status');
 
@@ -116,21 +138,17 @@ export function namesOf(thread: Thread): Thread {
   return names as Thread;
 }
 
-export const progressOn = (
-  enforcement: EnforcementState | undefined,
-  key: string | undefined,
-): LadderProgress | undefined => enforcement?.climbs.find((progress) => progress.key === key);
+export const progressOn = (state: EnforcementState | undefined, policyKey?: string): LadderProgress | undefined =>
+  state?.ladders.find((progress) => progress.policyKey === policyKey);
 
-export const isUnderWay = (progress: LadderProgress): boolean =>
-  progress.streak > 0 ||
-  progress.requests > 0 ||
-  (progress.reached ?? progress.sent ?? progress.held ?? progress.cleared ?? progress.handled) !== undefined;
+export const isUnderWay = ({ streak, warningsDue, reached, sent, suppressed, exit }: LadderProgress): boolean =>
+  streak > 0 || warningsDue > 0 || (reached ?? sent ?? suppressed ?? exit) !== undefined;
 
-export const isWorthKeeping = (enforcement: EnforcementState): boolean =>
-  enforcement.climbs.length > 0 ||
-  !!enforcement.errands?.length ||
-  (enforcement.termination ?? enforcement.quiesced ?? enforcement.charged ?? enforcement.indoubt) !== undefined ||
-  (!!enforcement.stops && !enforcement.ended);
+export const isWorthKeeping = (state: EnforcementState): boolean =>
+  state.ladders.length + state.pending.length > 0 ||
+  (state.termination ?? state.quiesced ?? state.charged) !== undefined ||
+  state.life === 'indoubt' ||
+  (state.life === 'live' && !!state.stops);
 
-/** Requests 1, 1+F, 1+2F... are the ones that give a row. */
-export const isPaced = (request: number, { frequency }: Pace): boolean => (request - 1) % frequency === 0;
+/** Of the times that a warning or an Overdue row is due, the 1st, the 1+Fth, the 1+2Fth... give one. */
+export const isPaced = (due: number, { frequency }: Pace): boolean => (due - 1) % frequency === 0;

@@ -1,191 +1,174 @@
-import type { Pace } from '../../policy/ruleset.js';
 import { formatSeconds } from '../../text/format.js';
-import type { SourceAction } from '../../thread/actions.js';
 import { hasNoPlan, isIndoubt, type Thread } from '../../thread/thread.js';
-import type { Cause, Decision, Outcome } from '../decision.js';
-import { methodOf, whyIneffective } from './mechanism.js';
-import { brakeOf, inabilityOf, misfitOf, operatorProtectionOf } from './why-held.js';
-import { progressOn, isPaced, namesOf, type EnforcementState, type Termination } from './state.js';
+import type { Decision, Outcome } from '../decision.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
+import { methodOf, whyIneffective } from './mechanism.js';
 import { countFailure, forgetFailures, type ResultBuilder } from './result-builder.js';
+import { isPaced, namesOf, progressOn, type EnforcementState, type Termination } from './state.js';
+import { whyHeld } from './why-held.js';
 
-/** An operator's order is stale once it has waited this long, or two wakeup intervals if that is longer. */
+// Follows a terminating action from its Pending row to the row that closes it.
+
+/** An operator's queued order is stale after this long, or after two wakeup intervals if that is longer. */
 const QUEUE_MS = 300_000;
 
-export interface TerminationRequest {
-  action: SourceAction;
-  cause: Cause;
-  pace: Pace;
-  /** The policy's key. */
-  policy?: string;
-  /** Hold the order until the next wakeup. */
-  queued?: true;
+export interface TerminationRequest extends Pick<Termination, 'action' | 'cause' | 'pace' | 'policyKey'> {
+  /** `queued` holds the order until the next wakeup. */
+  delivery: 'queued' | 'sent';
 }
 
-function order(builder: ResultBuilder, { id, action }: Termination, thread: Thread): void {
-  const { ssid, capabilities } = builder.context.rules;
-  const { mechanism, command } = methodOf(action, thread, capabilities);
-  builder.step.orders.push({ id, ssid, thread, action, mechanism, command });
-}
-
-export function terminate(builder: ResultBuilder, tracked: TrackedThread, sentence: TerminationRequest): Decision {
+export function terminate(builder: ResultBuilder, tracked: TrackedThread, request: TerminationRequest): Decision {
   const { thread } = tracked;
   const { at, rules } = builder.context;
-  const enforcement = builder.enforcementOf(tracked);
+  const state = builder.stateOf(tracked);
   const termination: Termination = {
-    ...sentence,
-    id: builder.newId(),
-    method: methodOf(sentence.action, thread, rules.capabilities).method,
+    ...request,
+    ...builder.newAttempt(),
+    method: methodOf(request.action, thread, rules.capabilities).method,
     at,
-    wakeup: builder.storedState.state.wakeups,
-    planless: hasNoPlan(tracked.guarded),
+    hadNoPlan: hasNoPlan(tracked.guarded),
     commits: thread.commits,
     rollbacks: thread.rollbacks,
-    overdue: { since: at, requests: 0, rows: 0 },
-    supersedes: enforcement.termination,
+    overdue: { since: at, due: 0, rows: 0 },
+    supersedes: state.termination,
   };
-  enforcement.thread = namesOf(thread);
-  enforcement.elapsed = builder.ageOf(tracked);
-  enforcement.termination = termination;
-  if (builder.dryRun) noteOutcome(enforcement, termination, { result: 'done' });
-  else if (!sentence.queued) order(builder, termination, thread);
-  return withEffect(builder.record(thread, sentence.action, 'Pending', termination.method, sentence.cause));
+  state.thread = namesOf(thread);
+  state.elapsed = builder.ageOf(tracked);
+  state.termination = termination;
+  if (builder.dryRun) noteOutcome(builder, state, termination, { result: 'done' });
+  else if (request.delivery === 'sent') builder.order(termination.id, request.action, thread);
+  return withEffect(builder.record(thread, request, 'Pending', termination.method));
 }
 
-/** Says so when the action cannot take effect in the thread's present state. */
+/** Adds to the row that the action cannot take effect in the thread's present state, if that is so. */
 function withEffect(decision: Decision): Decision {
   const ineffective = whyIneffective(decision.action, decision.thread);
-  return ineffective
-    ? Object.assign(decision, { ineffective, method: `${decision.method}; ${ineffective}` })
-    : decision;
+  if (ineffective) Object.assign(decision, { ineffective, method: `${decision.method}; ${ineffective}` });
+  return decision;
+}
+
+/** Takes in the source's answer. A failure gets its row at the next wakeup, which shows whether the thread has ended. */
+export function noteOutcome(
+  builder: ResultBuilder,
+  state: EnforcementState,
+  termination: Termination,
+  outcome: Outcome,
+): void {
+  termination.delivery = outcome.result;
+  termination.detail = outcome.detail;
+  termination.method = outcome.sent ?? termination.method;
+  if (outcome.result === 'done') {
+    termination.supersedes = undefined;
+    forgetFailures(state, termination);
+    const progress = progressOn(state, termination.policyKey);
+    if (progress) progress.sent = { cause: termination.cause, commits: termination.commits };
+  }
+  if (outcome.detail?.includes('DSNL450I')) noteIndoubt(builder, state, 'DSNL450I');
 }
 
 /** The cancel met the thread between the phases of its commit. It has not ended, and only a person can resolve it. */
-export function noteIndoubt(
-  builder: ResultBuilder,
-  enforcement: EnforcementState,
-  thread: Thread,
-  evidence: string,
-): void {
-  if (!enforcement.termination || enforcement.termination.queued) return;
-  const { action, method, cause } = enforcement.termination;
-  const words = `${method}: the thread is now indoubt, and keeps its locks (${evidence})`;
-  builder.record(thread, action, 'Failed', words, cause).alarm = true;
-  enforcement.climbs = [];
-  enforcement.termination = undefined;
-  enforcement.indoubt = true;
+export function noteIndoubt(builder: ResultBuilder, state: EnforcementState, evidence: string): void {
+  const { termination } = state;
+  if (!termination || termination.delivery === 'queued') return;
+  const words = `${termination.method}: the thread is now indoubt, and keeps its locks (${evidence})`;
+  builder.record(builder.threadOf(state), termination, 'Failed', words).alarm = true;
+  state.ladders = [];
+  state.termination = undefined;
+  state.life = 'indoubt';
 }
 
-/** A failure gets its row at the next sight of the thread, which may have ended meanwhile. */
-export function noteOutcome(enforcement: EnforcementState, termination: Termination, outcome: Outcome): void {
-  termination.outcome = { result: outcome.result, detail: outcome.detail };
-  termination.method = outcome.sent ?? termination.method;
-  if (outcome.result !== 'done') return;
-  termination.supersedes = undefined;
-  forgetFailures(enforcement, termination);
-  const progress = progressOn(enforcement, termination.policy);
-  if (progress) progress.sent = { cause: termination.cause, commits: termination.commits };
-}
-
-/** Answers the outstanding action, if any, and forgets the thread's place on every ladder. */
-export function conclude(
-  builder: ResultBuilder,
-  enforcement: EnforcementState,
-  thread: Thread,
-  evidence: string,
-): void {
-  const { termination } = enforcement;
-  if (termination) {
-    const { action, method, cause, queued, outcome } = termination;
-    if (outcome?.result === 'failed') {
-      // The refusal stays on record. The end is the work of an earlier action that did arrive, or of none.
-      const earlier = termination.supersedes;
-      const words = `${method}: ${failureOf(outcome)}${earlier ? '' : `; ${evidence} by itself`}`;
-      builder.record(thread, action, 'Failed', words, cause);
-      if (earlier)
-        builder.record(thread, earlier.action, 'Successful', `${earlier.method}: ${evidence}`, earlier.cause);
-    } else {
-      const unsent = (queued ?? outcome?.result === 'gone') ? ' before this reached it' : '';
-      const doubt = outcome?.result === 'unknown' ? ` (${failureOf(outcome)})` : '';
-      builder.record(thread, action, 'Successful', `${method}: ${evidence}${unsent}${doubt}`, cause);
-    }
+/** Writes the closing row of the outstanding action, if there is one, and takes the thread off every ladder. */
+export function conclude(builder: ResultBuilder, state: EnforcementState, thread: Thread, evidence: string): void {
+  const { termination } = state;
+  state.ladders = [];
+  state.termination = state.charged = state.retries = undefined;
+  if (!termination) return;
+  const { method, delivery, supersedes: earlier } = termination;
+  if (delivery === 'failed') {
+    // The refusal stays on record. What ended the thread was an earlier action that did arrive, or none.
+    const words = `${method}: ${whyFailed(termination)}${earlier ? '' : `; ${evidence} by itself`}`;
+    const failure = builder.record(thread, termination, 'Failed', words);
+    if (earlier) builder.record(thread, earlier, 'Successful', `${earlier.method}: ${evidence}`);
+    else failure.unsent = true;
+  } else if (delivery === 'queued' || delivery === 'gone') {
+    builder.record(thread, termination, 'Successful', `${method}: ${evidence} before this reached it`).unsent = true;
+  } else {
+    const doubt = delivery === 'unknown' ? ` (${whyFailed(termination)})` : '';
+    builder.record(thread, termination, 'Successful', `${method}: ${evidence}${doubt}`);
   }
-  enforcement.climbs = [];
-  enforcement.termination = enforcement.charged = enforcement.retries = enforcement.indoubt = undefined;
 }
 
+/** How a thread that is still listed shows that the action has ended its work. */
 function evidenceOfEnd(termination: Termination, thread: Thread): string | undefined {
-  if (hasNoPlan(thread) && !termination.planless) return 'the thread lost its plan';
-  termination.planless = hasNoPlan(thread);
+  if (hasNoPlan(thread) && !termination.hadNoPlan) return 'the thread lost its plan';
+  termination.hadNoPlan = hasNoPlan(thread);
   termination.rollbacks ??= thread.rollbacks;
   return (thread.rollbacks ?? 0) > (termination.rollbacks ?? 0) ? 'the thread rolled back' : undefined;
 }
 
-/** What was true when the operator asked may no longer be. */
-function objectionTo(termination: Termination, tracked: TrackedThread, { context }: ResultBuilder): string | undefined {
+/** Sends an operator's queued order, unless it is stale or the thread has become protected meanwhile. */
+function sendQueued(builder: ResultBuilder, termination: Termination, tracked: TrackedThread): boolean {
+  const { context } = builder;
   const patience = Math.max(QUEUE_MS, context.rules.ruleset.monitor.wakeupInterval * 2000);
-  if (context.at - termination.at > patience) return `not collected within ${formatSeconds(patience / 1000)}`;
-  const { action } = termination;
-  if (tracked.guarded.protected) return 'the thread is now protected';
-  return (
-    operatorProtectionOf(action, tracked, context) ??
-    misfitOf(action, tracked.thread) ??
-    inabilityOf(action, tracked.thread, context) ??
-    brakeOf(action, tracked, context)
-  );
+  let why = whyHeld(termination.action, tracked, context, 'operator')?.reason;
+  if (tracked.guarded.protected) why = 'the thread is now protected';
+  if (context.at - termination.at > patience) why = `not collected within ${formatSeconds(patience / 1000)}`;
+  if (why !== undefined) {
+    termination.delivery = 'failed';
+    termination.detail = `not sent: ${why}`;
+    return false;
+  }
+  termination.delivery = 'sent';
+  termination.at = termination.overdue.since = context.at;
+  builder.order(termination.id, termination.action, tracked.thread);
+  return true;
 }
 
-/** Looks at what became of a thread's outstanding termination. Returns whether policies may go on with the thread. */
-export function review(builder: ResultBuilder, tracked: TrackedThread): boolean {
-  const { thread, enforcement } = tracked;
-  const termination = enforcement?.termination;
+/** Sees what has become of the thread's outstanding termination. Returns whether policies may act on it at this wakeup. */
+export function reviewTermination(builder: ResultBuilder, tracked: TrackedThread): boolean {
+  const { thread, enforcement: state } = tracked;
+  const termination = state?.termination;
   if (!termination) return true;
 
-  if (isIndoubt(thread) && !termination.queued) {
-    noteIndoubt(builder, enforcement, thread, `status ${thread.status ?? ''}`);
+  if (isIndoubt(thread) && termination.delivery !== 'queued') {
+    noteIndoubt(builder, state, `status ${thread.status ?? ''}`);
     return false;
   }
   const evidence = evidenceOfEnd(termination, tracked.guarded);
   if (evidence) {
-    conclude(builder, enforcement, thread, evidence);
+    conclude(builder, state, thread, evidence);
     tracked.dropWindows();
     return false;
   }
-  if (termination.queued) {
-    termination.queued = undefined;
-    const objection = objectionTo(termination, tracked, builder);
-    if (objection === undefined) {
-      termination.at = termination.overdue.since = builder.context.at;
-      order(builder, termination, thread);
-      return false;
-    }
-    termination.outcome = { result: 'failed', detail: `not sent: ${objection}` };
-  }
-  if (termination.outcome?.result !== 'done') {
-    const { action, method, cause, outcome } = termination;
-    builder.record(thread, action, 'Failed', `${method}: ${failureOf(outcome)}`, cause);
-    countFailure(enforcement, termination);
-    enforcement.termination = termination.supersedes;
+  if (termination.delivery === 'queued' && sendQueued(builder, termination, tracked)) return false;
+  if (termination.delivery !== 'done') {
+    builder.record(thread, termination, 'Failed', `${termination.method}: ${whyFailed(termination)}`);
+    countFailure(state, termination);
+    state.termination = termination.supersedes;
   }
   return true;
 }
 
+const whyFailed = ({ delivery: result, detail }: Termination) =>
+  failureOf(result === 'sent' || result === 'queued' ? undefined : { result, detail });
+
+/** An outcome other than `done`, in words. Without one, the answer was lost. */
 export function failureOf(outcome: Outcome | undefined): string {
   if (!outcome) return 'outcome unknown: no result was received';
   if (outcome.result === 'unknown') return `outcome unknown: ${outcome.detail ?? 'no answer'}`;
   return outcome.detail ?? (outcome.result === 'gone' ? 'the source did not find it' : 'it failed');
 }
 
-/** For a wakeup that saw the thread and sent it nothing. */
+/** Writes an Overdue row, if one is due, for a thread that has outlived its termination. */
 export function noteOverdue(builder: ResultBuilder, { thread, enforcement }: TrackedThread): void {
-  if (!enforcement?.termination) return;
-  const { action, method, cause, pace, overdue, at } = enforcement.termination;
-  const { context } = builder;
-  if (overdue.rows >= pace.maximum) return;
-  if (context.at - overdue.since < context.rules.ruleset.monitor.pendingInterval * 1000) return;
-  overdue.since = context.at;
-  if (!isPaced(++overdue.requests, pace)) return;
+  const termination = enforcement?.termination;
+  if (!termination) return;
+  const { method, pace, overdue } = termination;
+  const { at, rules } = builder.context;
+  if (overdue.rows >= pace.maximum || at - overdue.since < rules.ruleset.monitor.pendingInterval * 1000) return;
+  overdue.since = at;
+  if (!isPaced(++overdue.due, pace)) return;
   overdue.rows++;
-  const words = `${method}: not ended after ${formatSeconds((context.at - at) / 1000)}`;
-  withEffect(builder.record(thread, action, 'Overdue', words, cause));
+  const words = `${method}: not ended after ${formatSeconds((at - termination.at) / 1000)}`;
+  withEffect(builder.record(thread, termination, 'Overdue', words));
 }

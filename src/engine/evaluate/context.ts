@@ -1,12 +1,12 @@
 import { isOpen, wallClock, type WallClock } from '../../policy/values/time-window.js';
-import { type Thread } from '../../thread/thread.js';
+import type { Thread } from '../../thread/thread.js';
 import { statusMeaning } from '../../thread/status.js';
 import type { Holds } from '../decision.js';
 import type { ActiveLimit, SubsystemRules } from '../rules/subsystem-rules.js';
-import type { Subject, TrackedThread } from '../tracking/tracked-thread.js';
+import type { TrackedThread } from '../tracking/tracked-thread.js';
 import type { Waiters } from '../tracking/waiters.js';
 
-/** What all threads of a subsystem are judged under at one instant. */
+/** What all threads of a subsystem are evaluated under at one instant. */
 export interface EvalContext {
   at: number;
   rules: SubsystemRules;
@@ -43,10 +43,13 @@ export function ownExemptionOf(thread: Thread, { rules }: EvalContext): string |
 }
 
 /** Why no policy selects the thread, if none may. */
-export function exemptionOf({ guarded, selection, enforcement }: Subject, context: EvalContext): string | undefined {
+export function exemptionOf(
+  { guarded, selection, enforcement }: TrackedThread,
+  context: EvalContext,
+): string | undefined {
   const own = ownExemptionOf(guarded, context) ?? selection.exempt;
   if (own) return own;
-  if (enforcement?.indoubt) return 'a cancel has left it indoubt';
+  if (enforcement?.life === 'indoubt') return 'a cancel has left it indoubt';
   for (const { id, line, window } of selection.excludes) {
     if (isOpen(window, context.clock)) return `EXCLUDE ${id} (line ${line}) spares it`;
   }

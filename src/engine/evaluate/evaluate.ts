@@ -1,12 +1,12 @@
 import { isOpen } from '../../policy/values/time-window.js';
 import type { SkipCache } from './skip-cache.js';
-import { violationOf } from './readings.js';
+import { violationOf, type Window } from './readings.js';
 import { remember } from '../tracking/remembered.js';
 import { exemptionOf, ownExemptionOf, type EvalContext } from './context.js';
 import { isStopped } from './stops.js';
-import type { TrackedThread, Window } from '../tracking/tracked-thread.js';
+import type { TrackedThread } from '../tracking/tracked-thread.js';
 
-/** `neighbour` is the window that the thread's previous policy has at this wakeup, which may be the very one wanted. */
+/** Closes the window and opens the next, if it is time. The previous policy's `neighbour` is shared if it is the same. */
 function advance(
   window: Window | undefined,
   intervalMs: number,
@@ -22,7 +22,7 @@ function advance(
   return { base: thread, openedAt: at, lastBase, lastSpan, understated };
 }
 
-/** Moves the thread's windows on, and finds its breaches or else its headroom. */
+/** Moves the thread's windows on, and finds its violations, or else its ceilings in the skip cache. */
 export function evaluate(tracked: TrackedThread, context: EvalContext, skipCache: SkipCache): void {
   const { guarded, selection } = tracked;
   const { policies } = selection;

@@ -1,10 +1,37 @@
 import type { Limit, Threshold } from '../../policy/ruleset.js';
-import { amountOf, rounded } from '../../thread/amounts.js';
-import { MEASURES, type Measure, type Scope } from '../../thread/measures.js';
-import { cannotTell, isInactive, isWaiting, type Thread } from '../../thread/thread.js';
-import { isStopped, secondsStopped } from './stops.js';
-import { unitsOf, type TrackedThread, type Window } from '../tracking/tracked-thread.js';
-import type { Waiters } from '../tracking/waiters.js';
+import { amountReader, rounded, type AmountReader } from '../../thread/amounts.js';
+import {
+  MEASURES,
+  type Level,
+  type LockGraph,
+  type Measure,
+  type Observation,
+  type Scope,
+} from '../../thread/measures.js';
+import type { NumberField } from '../../thread/fields.js';
+import type { Thread } from '../../thread/thread.js';
+import { unitsOf } from '../tracking/counters.js';
+import { isStopped, secondsStopped, type Stop } from './stops.js';
+
+// Reads the value that a threshold is compared with.
+
+/** What a reading needs of a tracked thread. */
+export interface Measured extends Observation {
+  /** Its first row in the present unit of work. */
+  unitBase: Thread;
+  enforcement: { stops?: Stop[] } | undefined;
+}
+
+/** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
+export interface Window {
+  readonly base: Thread;
+  readonly openedAt: number;
+  /** These two describe the window before it, which closed when this one opened. */
+  readonly lastBase: Thread | undefined;
+  readonly lastSpan: number;
+  /** The thread's parallel tasks changed in it, or in the one before, so its growth may be understated. */
+  readonly understated?: 'open' | 'last';
+}
 
 /** The first violated threshold of a violated policy. */
 export interface Violation {
@@ -12,110 +39,93 @@ export interface Violation {
   observed: number;
 }
 
-/** A threshold with all that reading it takes, so that nothing is left to look up. */
+/** A threshold with all that reading it takes, so that a wakeup looks nothing up. */
 export interface CompiledThreshold {
   threshold: Threshold;
   scope: Scope;
   limit: number;
   measure: Measure;
-  addZiip: boolean;
+  /** The measure again, if it is a level. */
+  level: Level | undefined;
+  /** The field that gives a UOW_ value directly, if there is one. */
+  inUnit: NumberField | undefined;
+  amount: AmountReader;
   pool: number | undefined;
   intervalMs: number;
+  /** Its column in the skip cache, once it has one. */
+  column: number | undefined;
 }
 
 export function compileThreshold(threshold: Threshold, { addZiip, minmaxInterval }: Limit): CompiledThreshold {
-  const { scope, limit, measure, pool } = threshold;
-  return { threshold, scope, limit, measure: MEASURES[measure], addZiip, pool, intervalMs: minmaxInterval * 1000 };
+  const { scope, limit, pool } = threshold;
+  const measure: Measure = MEASURES[threshold.measure];
+  const level = measure.kind === 'level' ? measure : undefined;
+  const inUnit = measure.kind === 'counter' && scope === 'UOW' ? measure.inUnit : undefined;
+  const [amount, intervalMs] = [amountReader(measure, addZiip), minmaxInterval * 1000];
+  return { threshold, scope, limit, measure, level, inUnit, amount, pool, intervalMs, column: undefined };
 }
 
-function growthOf({ measure, addZiip }: CompiledThreshold, from: Thread, to: Thread): number | undefined {
-  const start = amountOf(measure, from, addZiip);
-  const end = amountOf(measure, to, addZiip);
+function growthOf({ amount }: CompiledThreshold, from: Thread, to: Thread): number | undefined {
+  const start = amount(from);
+  const end = amount(to);
   return start === undefined || end === undefined ? undefined : rounded(end - start);
 }
 
-/** A thread that waits for a lock is a victim, whoever waits for it in turn. */
-export const mayBeWaiting = (thread: Thread): boolean => isWaiting(thread) || cannotTell(thread, 'blockedBy');
-
-/** It is outside Db2, with a unit of work open. */
-export const isBetweenStatements = ({ where, pageLocks, locks, uowElapsed }: Thread): boolean =>
-  (where === 'PGM' || where === 'COM') && (!!pageLocks || !!locks?.length || uowElapsed !== undefined);
-
-function idleInUnit({ thread, at, stillSince }: TrackedThread): number | undefined {
-  if (!isBetweenStatements(thread) || isWaiting(thread)) return undefined;
-  if (thread.idle !== undefined) return thread.idle;
-  const isCounted = (thread.getpages ?? amountOf(MEASURES.SQL, thread)) !== undefined;
-  return isCounted && stillSince !== undefined ? (at - stillSince) / 1000 : undefined;
-}
-
-function levelOf({ measure, scope }: CompiledThreshold, tracked: TrackedThread, waiters: Waiters): number | undefined {
-  const { thread } = tracked;
-  if (measure === MEASURES.WAITERS) return mayBeWaiting(thread) ? undefined : waiters.on(thread.token);
-  if (measure === MEASURES.IDLE) return idleInUnit(tracked);
-  if (measure === MEASURES.LASTMSG) return isInactive(thread) ? thread.idle : undefined;
-  const { pageLocks, peakPageLocks } = thread;
-  return scope === 'MAX' && peakPageLocks !== undefined ? Math.max(peakPageLocks, pageLocks ?? 0) : pageLocks;
-}
-
-function intervalReading(compiled: CompiledThreshold, tracked: TrackedThread, window: Window): number | undefined {
+function readInterval(compiled: CompiledThreshold, { thread, at }: Measured, window: Window): number | undefined {
   const { base, openedAt, lastBase, lastSpan } = window;
-  const growth = growthOf(compiled, base, tracked.thread);
-  if (compiled.scope === 'IMAX' && (!lastBase || openedAt !== tracked.at)) return growth;
+  const growth = growthOf(compiled, base, thread);
+  if (compiled.scope === 'IMAX' && (!lastBase || openedAt !== at)) return growth;
   const closed = lastBase && growthOf(compiled, lastBase, base);
   if (closed === undefined || growth === undefined) return undefined;
-  if (compiled.scope === 'IMIN' && window.understated && compiled.measure !== MEASURES.COMMIT) return undefined;
   // A window that an outage stretched is scaled down, so that it cannot fake a burst.
   if (compiled.scope === 'IMAX') return rounded((closed * compiled.intervalMs) / lastSpan);
+  // Too little growth would fake a violated minimum. Tasks do not commit, so that count is always exact.
+  if (window.understated && compiled.measure !== MEASURES.COMMIT) return undefined;
   // A closed window's failure stands until the open one has made up for it.
   return closed < compiled.limit && growth >= compiled.limit ? growth : closed;
 }
 
-/** Ages run up to the present, without a break. The others are times that may also grow while a job stands still. */
-const AGES = new Set<Measure>([MEASURES.ELAPSED, MEASURES.IDLE, MEASURES.LASTMSG]);
-const WAITS = new Set<Measure>([MEASURES.DB2_ELAPSED, MEASURES.IO_WAIT, MEASURES.LOCK_WAIT]);
-
-/** The value that a gauge is held against; undefined when it is unknown. */
-export function read(
-  compiled: CompiledThreshold,
-  tracked: TrackedThread,
-  window: Window | undefined,
-  waiters: Waiters,
-): number | undefined {
-  const value = readAsItStands(compiled, tracked, window, waiters);
-  const stops = tracked.enforcement?.stops;
-  if (!stops || value === undefined || compiled.scope === 'IMAX' || compiled.scope === 'IMIN') return value;
-  // A thread that the daemon has stopped cannot let go of its locks.
-  if (compiled.measure === MEASURES.WAITERS && isStopped(stops)) return undefined;
-  const span = AGES.has(compiled.measure) ? value : WAITS.has(compiled.measure) ? Infinity : 0;
-  return Math.max(rounded(value - secondsStopped(stops, tracked.at, span)), 0);
-}
-
-function readAsItStands(
-  compiled: CompiledThreshold,
-  tracked: TrackedThread,
-  window: Window | undefined,
-  waiters: Waiters,
-): number | undefined {
-  const { thread } = tracked;
-  const { measure, scope, addZiip, pool } = compiled;
-  if (measure.level) return levelOf(compiled, tracked, waiters);
-  if (scope === 'MAX') return pool === undefined ? amountOf(measure, thread, addZiip) : thread.getpagesByPool?.[pool];
-  if (scope !== 'UOW') return window && intervalReading(compiled, tracked, window);
-  if (measure === MEASURES.ELAPSED && thread.uowElapsed !== undefined) return thread.uowElapsed;
+function readInScope(compiled: CompiledThreshold, seen: Measured, window: Window | undefined, locks: LockGraph) {
+  const { thread } = seen;
+  const { level, scope, amount, pool, inUnit } = compiled;
+  if (level) return level.whyNot?.(thread) === undefined ? level.read(seen, scope, locks) : undefined;
+  if (scope === 'MAX') return pool === undefined ? amount(thread) : thread.getpagesByPool?.[pool];
+  if (scope !== 'UOW') return window && readInterval(compiled, seen, window);
+  if (inUnit && thread[inUnit] !== undefined) return thread[inUnit];
   const units = unitsOf(thread);
   if (units === undefined) return undefined;
-  if (units > 0) return growthOf(compiled, tracked.unitBase, thread);
-  const amount = amountOf(measure, thread, addZiip);
-  return amount && rounded(amount);
+  if (units > 0) return growthOf(compiled, seen.unitBase, thread);
+  const whole = amount(thread);
+  return whole && rounded(whole);
+}
+
+/** Undefined when the value is unknown. Time for which the daemon stopped the thread does not count. */
+export function read(
+  compiled: CompiledThreshold,
+  seen: Measured,
+  window: Window | undefined,
+  locks: LockGraph,
+): number | undefined {
+  const value = readInScope(compiled, seen, window, locks);
+  const stops = seen.enforcement?.stops;
+  if (!stops || value === undefined || compiled.scope === 'IMAX' || compiled.scope === 'IMIN') return value;
+  const { measure } = compiled;
+  // A thread that the daemon has stopped cannot let go of its locks.
+  if (measure === MEASURES.WAITERS && isStopped(stops)) return undefined;
+  if (!measure.whileStopped) return value;
+  return Math.max(
+    rounded(value - secondsStopped(stops, seen.at, measure.whileStopped === 'age' ? value : Infinity)),
+    0,
+  );
 }
 
 export const readingOf = (
   threshold: Threshold,
   limit: Limit,
-  tracked: TrackedThread,
+  seen: Measured,
   window: Window | undefined,
-  waiters: Waiters,
-): number | undefined => read(compileThreshold(threshold, limit), tracked, window, waiters);
+  locks: LockGraph,
+): number | undefined => read(compileThreshold(threshold, limit), seen, window, locks);
 
 export const violates = ({ scope, limit }: Threshold | CompiledThreshold, observed: number): boolean =>
   scope === 'IMIN' ? observed < limit : observed > limit;
@@ -127,14 +137,14 @@ export function ratioOf({ threshold: { scope, limit }, observed }: Violation): n
 }
 
 export function violationOf(
-  { compiledThresholds, needsAll }: { compiledThresholds: readonly CompiledThreshold[]; needsAll: boolean },
-  tracked: TrackedThread,
+  { thresholds, needsAll }: { thresholds: readonly CompiledThreshold[]; needsAll: boolean },
+  seen: Measured,
   window: Window | undefined,
-  waiters: Waiters,
+  locks: LockGraph,
 ): Violation | undefined {
   let first: Violation | undefined;
-  for (const compiled of compiledThresholds) {
-    const observed = read(compiled, tracked, window, waiters);
+  for (const compiled of thresholds) {
+    const observed = read(compiled, seen, window, locks);
     if (observed !== undefined && violates(compiled, observed)) {
       first ??= { threshold: compiled.threshold, observed };
       if (!needsAll) break;

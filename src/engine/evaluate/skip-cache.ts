@@ -1,19 +1,19 @@
 import { ceilingOf, type CounterReader } from './counter-readers.js';
-import { read, violates } from './readings.js';
+import { read, violates, type Window } from './readings.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
 import type { EvalContext } from './context.js';
-import type { TrackedThread, Window } from '../tracking/tracked-thread.js';
+import type { TrackedThread } from '../tracking/tracked-thread.js';
 
-/** A row is the instant at which the thread's first window closes, and then a ceiling for each dial. */
+/** A row is the instant at which the thread's first window closes, and then a ceiling for each reader. */
 const [UNTIL, CEILINGS] = [0, 1];
 
 /**
- * Most threads are far from every limit. One that was judged and broke no policy gets a ceiling for each dial, and need
- * not be judged again until it passes one or a window closes. Headroom can only spare a thread a judgement: every
- * breach comes from the readings themselves.
+ * Lets a wakeup skip the threads that are far from every limit, which most are. A thread that was evaluated and violated
+ * nothing gets a ceiling for each counter reader, and is not evaluated again until it passes one or a window closes.
+ * The cache can only skip work: every violation comes from a real reading.
  *
- * A row holds while the thread is seen at every wakeup with its counters running on, keeps its selection and its
- * windows, has no exemption of its own, and no time window opens or closes. Otherwise `Track.hasHeadroom` is cleared.
+ * A row is valid while the thread is seen at every wakeup with its counters running on, keeps its selection and its
+ * windows, has no exemption of its own, and no time window opens or closes. Whatever breaks that clears `canSkip`.
  *
  * The rows are in the snapshot's order, so that a wakeup reads them front to back; a thread's is at its `place`.
  */
@@ -24,7 +24,7 @@ export class SkipCache {
   private width = CEILINGS;
 
   /** Makes room for the rows of the next snapshot. */
-  turnOver(threads: number, { rules }: EvalContext): void {
+  startWakeup(threads: number, { rules }: EvalContext): void {
     this.readers = rules.readers.all;
     this.width = CEILINGS + this.readers.length;
     const spare = this.lastRows;
@@ -34,7 +34,7 @@ export class SkipCache {
       spare.length >= needed && spare.length <= 4 * needed ? spare : new Float64Array(Math.ceil(needed * 1.25));
   }
 
-  /** Whether the thread is still inside the headroom that it had at `lastPlace`, which it then keeps. */
+  /** Whether the thread is still under the ceilings that it had at `lastPlace`. They are copied to its new place. */
   carryOver(tracked: TrackedThread, lastPlace: number, { at, waiters }: EvalContext): boolean {
     const { rows, lastRows, readers, width } = this;
     const from = lastPlace * width;
@@ -56,20 +56,20 @@ export class SkipCache {
     for (let column = 0; column < this.width; column++) this.rows[place * this.width + column] = Infinity;
   }
 
-  /** Narrows the row so that within it a policy that the thread does not break now stays unbroken. */
+  /** Lowers the thread's ceilings, so that under them it cannot come to violate this policy. */
   narrow(
     tracked: TrackedThread,
-    { compiledThresholds, needsAll, intervalMs }: ActiveLimit,
+    { thresholds, needsAll, intervalMs }: ActiveLimit,
     window: Window | undefined,
     { waiters }: EvalContext,
   ): void {
     if (window) this.lower(tracked, UNTIL, window.openedAt + (intervalMs ?? 0));
-    for (const compiled of compiledThresholds) {
+    for (const compiled of thresholds) {
       // Under LOGIC(AND), one threshold that stays unviolated is enough.
       const observed = needsAll ? read(compiled, tracked, window, waiters) : undefined;
       if (observed !== undefined && violates(compiled, observed)) continue;
-      if (compiled.reader !== undefined)
-        this.lower(tracked, CEILINGS + compiled.reader, ceilingOf(compiled, tracked, window));
+      if (compiled.column !== undefined)
+        this.lower(tracked, CEILINGS + compiled.column, ceilingOf(compiled, tracked, window));
       if (needsAll) return;
     }
   }

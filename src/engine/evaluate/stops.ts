@@ -12,7 +12,7 @@ export const isStopped = (stops: readonly Stop[] | undefined): boolean => !!stop
 /** Opens or closes the last stop. Past MAX_STOPS the oldest two become one, which can only spare the thread. */
 export function withState(stops: readonly Stop[] = [], stopped: boolean, at: number): Stop[] {
   if (stopped === isStopped(stops)) return [...stops];
-  if (!stopped) return stops.map((stop) => ({ to: at, ...stop }));
+  if (!stopped) return stops.map((stop) => ({ from: stop.from, to: stop.to ?? at }));
   const [first, second, ...rest] = stops;
   const kept = first && second && stops.length >= MAX_STOPS ? [{ from: first.from, to: second.to }, ...rest] : stops;
   return [...kept, { from: at }];

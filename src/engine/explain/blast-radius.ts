@@ -2,11 +2,11 @@ import { isOpen } from '../../policy/values/time-window.js';
 import { terminates } from '../../thread/actions.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Engine } from '../engine.js';
-import { barOf, brakeOf, misfitOf } from '../enforce/why-held.js';
+import { whyHeld, whyPostponed } from '../enforce/why-held.js';
 import { readingOf, violates, type Violation } from '../evaluate/readings.js';
 import type { ActiveLimit, SubsystemRules } from '../rules/subsystem-rules.js';
 import { exemptionOf, evalContextOf, type EvalContext } from '../evaluate/context.js';
-import type { Subject, TrackedThread } from '../tracking/tracked-thread.js';
+import type { TrackedThread } from '../tracking/tracked-thread.js';
 
 export interface Endangered {
   thread: Thread;
@@ -18,7 +18,7 @@ export interface Endangered {
 
 /**
  * A policy that has no window yet would show nothing for a whole interval, and a slipped digit in it would pass. So an
- * interval is projected from the last two sightings.
+ * interval is projected from the last two snapshots.
  */
 function likelyViolation(
   { limit }: ActiveLimit,
@@ -39,22 +39,23 @@ function likelyViolation(
   return limit.logic === 'AND' && violations.includes(undefined) ? undefined : violations.find(Boolean);
 }
 
-function leadsToTermination({ ladder }: ActiveLimit, subject: Subject, context: EvalContext): boolean {
-  const fitting = ladder.filter((action) => !misfitOf(action, subject.thread));
-  const stop = fitting.find((action) => terminates(action) || barOf(action, subject, context));
-  return !!stop && !barOf(stop, subject, context);
+function leadsToTermination({ ladder }: ActiveLimit, tracked: TrackedThread, context: EvalContext): boolean {
+  for (const action of ladder) {
+    const kind = whyHeld(action, tracked, context)?.kind;
+    if (kind === 'forbidden') return false;
+    if (kind !== 'unfit' && terminates(action)) return true;
+  }
+  return false;
 }
 
 /** `atOnce` leaves out the policies whose ROLLBACK_LIMIT holds them for now. */
-function dangerTo(tracked: TrackedThread, context: EvalContext, atOnce: boolean): Endangered | undefined {
-  const { key, thread, guarded, planIsEmpty, enforcement } = tracked;
-  const selection =
-    tracked.selection.rules === context.rules ? tracked.selection : context.rules.select(thread, guarded);
-  const subject = { key, thread, guarded, planIsEmpty, enforcement, selection };
-  if (exemptionOf(subject, context)) return undefined;
+function dangerTo(known: TrackedThread, context: EvalContext, atOnce: boolean): Endangered | undefined {
+  const tracked = known.under(context.rules);
+  const { thread, selection } = tracked;
+  if (exemptionOf(tracked, context)) return undefined;
   for (const policy of selection.policies) {
-    if (!isOpen(policy.limit.window, context.clock) || !leadsToTermination(policy, subject, context)) continue;
-    if (atOnce && brakeOf('CANCEL', tracked, context, policy.limit)) continue;
+    if (!isOpen(policy.limit.window, context.clock) || !leadsToTermination(policy, tracked, context)) continue;
+    if (atOnce && whyPostponed(tracked, context, policy.limit)) continue;
     const violation = likelyViolation(policy, tracked, context);
     if (violation)
       return { thread, policyId: policy.limit.id, violation, waitsFor: context.waiters.blockersOf(thread) };

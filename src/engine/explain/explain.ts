@@ -2,17 +2,17 @@ import type { Threshold } from '../../policy/ruleset.js';
 import { isOpen } from '../../policy/values/time-window.js';
 import { formatAmount, listed } from '../../text/format.js';
 import { terminates, type Action } from '../../thread/actions.js';
-import { MEASURES } from '../../thread/measures.js';
-import { isInactive, type Thread } from '../../thread/thread.js';
+import { MEASURES, type Measure } from '../../thread/measures.js';
+import type { Thread } from '../../thread/thread.js';
 import { lackOf } from '../rules/capability-gaps.js';
 import { budgetLeft } from '../enforce/escalation.js';
 import { isSnoozed } from '../tracking/identity.js';
 import { forecast } from '../enforce/ladder.js';
-import { isBetweenStatements, mayBeWaiting, ratioOf, readingOf, violates } from '../evaluate/readings.js';
+import { ratioOf, readingOf, violates, type Window } from '../evaluate/readings.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
 import { exemptionOf, type EvalContext } from '../evaluate/context.js';
 import { progressOn, type SubsystemState } from '../enforce/state.js';
-import type { TrackedThread, Window } from '../tracking/tracked-thread.js';
+import type { TrackedThread } from '../tracking/tracked-thread.js';
 
 export interface Reading {
   operand: string;
@@ -61,14 +61,9 @@ const iso = (at: number) => new Date(at).toISOString();
 function whyUnknown(threshold: Threshold, { thread }: TrackedThread, { rules }: EvalContext): string {
   const fromSource = lackOf(threshold, (field) => rules.capabilities.fields.has(field));
   if (fromSource) return `the source does not supply ${fromSource}`;
-  if (threshold.scope === 'IDLE' && !isInactive(thread)) return 'the thread is not inactive';
-  if (threshold.measure === 'WAITERS' && mayBeWaiting(thread)) return 'the thread is waiting itself';
-  if (threshold.measure === 'IDLE') {
-    if (mayBeWaiting(thread)) return 'the thread is waiting for a lock';
-    return isBetweenStatements(thread)
-      ? 'the thread has no idle, sql or getpages'
-      : 'the thread is in Db2, or has no unit of work open';
-  }
+  const measure: Measure = MEASURES[threshold.measure];
+  const whyNot = measure.kind === 'level' ? measure.whyNot?.(thread) : undefined;
+  if (whyNot) return whyNot;
   const fromThread = lackOf(threshold, (field) => thread[field] !== undefined);
   if (fromThread) return `the thread has no ${fromThread}`;
   return threshold.pool === undefined ? 'no interval has closed yet' : `the thread has not used pool ${threshold.pool}`;
@@ -143,19 +138,20 @@ export function verdictOf(
   if (!isOpen(limit.window, context.clock)) {
     return { ...base, readings, verdict: 'closed', why: 'this is outside its DAYS, START and END' };
   }
-  const breached = !!tracked.violations?.has(policy);
-  const notes = (breached ? readings.filter(({ violated }) => violated) : readings).map(inWords);
-  if (!breached && readings.some(({ violated }) => violated) && limit.logic === 'AND')
+  const isViolated = !!tracked.violations?.has(policy);
+  const notes = (isViolated ? readings.filter(({ violated }) => violated) : readings).map(inWords);
+  if (!isViolated && readings.some(({ violated }) => violated) && limit.logic === 'AND')
     notes.push('LOGIC(AND) needs all');
   const streak = progress?.streak ?? 0;
-  if (breached && streak < limit.sustain) notes.push(`wakeup ${streak} of the ${limit.sustain} that SUSTAIN asks for`);
-  if (progress?.handled) notes.push('an exit has handled it');
+  if (isViolated && streak < limit.sustain)
+    notes.push(`wakeup ${streak} of the ${limit.sustain} that SUSTAIN asks for`);
+  if (progress?.exit?.state === 'handled') notes.push('an exit has handled it');
   const goesOn =
-    breached || (!!enforcement?.termination && !!progress?.sent && progress.sent.commits === thread.commits);
+    isViolated || (!!enforcement?.termination && !!progress?.sent && progress.sent.commits === thread.commits);
   return {
     ...base,
     readings,
-    verdict: breached ? 'violated' : 'within',
+    verdict: isViolated ? 'violated' : 'within',
     why: notes.join('; ') || 'it has no threshold',
     next: goesOn ? nextOf(policy, tracked, context, state) : undefined,
   };
@@ -175,7 +171,7 @@ export function actionsInForce(tracked: TrackedThread, { holds }: EvalContext): 
   };
 }
 
-/** Every policy's verdict on a thread at its last sighting, and why. It changes nothing. */
+/** Every policy's verdict on a thread at its last snapshot, and why. It changes nothing. */
 export function explain(tracked: TrackedThread, context: EvalContext, state: SubsystemState): Explanation {
   const { rules } = context;
   const { thread, key } = tracked;

@@ -12,28 +12,21 @@ export interface CapabilityGap {
   message: string;
 }
 
-/** UOW_IDLE needs one field of each: where the thread is, a sign of an open unit of work, and a sign of life. */
-const UOW_IDLE_NEEDS: FieldName[][] = [
-  ['where'],
-  ['pageLocks', 'locks', 'uowElapsed'],
-  ['idle', 'sql', 'getpages', ...MEASURES.SQL.fields],
-];
-
 /** What a threshold needs that `has` denies, in words. A sum needs only one of its parts. */
-export function lackOf(threshold: Threshold, has: (field: FieldName) => boolean): string | undefined {
-  const { scope, measure: name, pool } = threshold;
+export function lackOf(
+  { scope, measure: name, pool }: Threshold,
+  has: (field: FieldName) => boolean,
+): string | undefined {
   const measure: Measure = MEASURES[name];
-  if (name === 'IDLE') {
-    const unmet = UOW_IDLE_NEEDS.filter((fields) => !fields.some(has));
+  if (measure.kind === 'level') {
+    const unmet = measure.needs(scope).filter((fields) => !fields.some(has));
     return unmet.map((fields) => listed(fields.slice(0, 3), 'or')).join(', and ') || undefined;
   }
-  if (scope === 'UOW' && name === 'ELAPSED' && has('uowElapsed')) return undefined;
-  let parts: FieldName[] = [...(measure.total ? [measure.total] : []), ...measure.fields];
-  if (name === 'WAITERS') parts = ['blockedBy'];
-  else if (name === 'PAGE_LOCKS' && scope === 'MAX') parts.push('peakPageLocks');
-  else if (pool !== undefined) parts = ['getpagesByPool'];
+  if (scope === 'UOW' && measure.inUnit && has(measure.inUnit)) return undefined;
+  const parts: FieldName[] =
+    pool === undefined ? [...(measure.total ? [measure.total] : []), ...measure.fields] : ['getpagesByPool'];
   if (!parts.some(has)) return listed(parts, 'or');
-  return scope === 'UOW' && !measure.level && !has('commits') ? 'commits' : undefined;
+  return scope === 'UOW' && !has('commits') ? 'commits' : undefined;
 }
 
 /** The fields without which a selector never matches. In a protection, a mask of % alone needs none. */
@@ -97,20 +90,20 @@ function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
 }
 
 export function capabilityGapsOf(ruleset: Ruleset, ssid: string, capabilities: Capabilities): CapabilityGap[] {
-  const spots: CapabilityGap[] = [];
-  if (!ruleset.monitor.monitors(ssid)) return spots;
+  const found: CapabilityGap[] = [];
+  if (!ruleset.monitor.monitors(ssid)) return found;
   const add = (statement: CapabilityGap['statement'], name: string, criteria: Criteria, gaps: string[]) => {
     if (!gaps.length || !criteria.appliesTo(ssid)) return;
     const message = `${statement}${name && ` ${name}`} asks for what the source of ${ssid} lacks: ${gaps.join('; ')}`;
-    spots.push({ line: criteria.line, statement, message });
+    found.push({ line: criteria.line, statement, message });
   };
   for (const limit of ruleset.limits) add('LIMIT', limit.id, limit, limitGaps(limit, capabilities));
   for (const exclude of ruleset.excludes) add('EXCLUDE', exclude.id, exclude, protectionGaps(exclude, capabilities));
   for (const noAction of ruleset.noActions) add('NO_ACTION', '', noAction, protectionGaps(noAction, capabilities));
   for (const exit of ruleset.exits) add('EXIT', exit.name, exit, selectorGaps(exit, capabilities));
-  return spots;
+  return found;
 }
 
-/** A protection that cannot see protects nothing, so its subsystem runs in warn mode. */
+/** A protection with a gap protects nothing, so its subsystem runs in warn mode. */
 export const isProtectionGap = ({ statement }: CapabilityGap): boolean =>
   statement === 'EXCLUDE' || statement === 'NO_ACTION';

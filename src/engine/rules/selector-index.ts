@@ -1,5 +1,5 @@
 import type { Selector } from '../../policy/ruleset.js';
-import { GETTERS, type Getter } from '../../thread/field-getters.js';
+import { getterOf, type Getter } from '../../thread/field-access.js';
 import { unpadded } from '../../thread/names.js';
 import type { Thread } from '../../thread/thread.js';
 
@@ -14,7 +14,7 @@ interface Entry {
 /** The statements that a thread with a given name may match, each with the selectors that the name does not settle. */
 type Candidates = readonly Entry[];
 
-/** Roughly how many bytes a shelf spends on remembered names, before it forgets them all. */
+/** Roughly how many bytes an index spends on remembered names, before it forgets them all. */
 const MEMORY = 2_000_000;
 const ENTRY_BYTES = 64;
 
@@ -31,7 +31,7 @@ class FieldIndex {
   private remembered = 0;
 
   constructor(readonly field: Anchor['field']) {
-    this.nameOf = GETTERS[field];
+    this.nameOf = getterOf(field);
   }
 
   file(entry: Entry, prefixes: readonly string[]): void {
@@ -75,13 +75,13 @@ class FieldIndex {
   }
 }
 
-/** A connection type is shared by many threads; a longer prefix by fewer. */
-const sharpness = ({ field, prefixes }: Anchor) =>
+/** Higher for an anchor that fewer threads share: a longer prefix is rarer, and a connection type is common. */
+const selectivity = ({ field, prefixes }: Anchor) =>
   field === 'connectionType' ? 0 : prefixes.reduce((least, prefix) => Math.min(least, prefix.length), Infinity);
 
-function sharpestAnchor(selectors: readonly Selector[]): Anchor | undefined {
+function bestAnchor(selectors: readonly Selector[]): Anchor | undefined {
   const anchors = selectors.flatMap(({ anchor }) => (anchor ? [anchor] : []));
-  return anchors.sort((a, b) => sharpness(b) - sharpness(a))[0];
+  return anchors.sort((a, b) => selectivity(b) - selectivity(a))[0];
 }
 
 function matchesAll(selectors: readonly Selector[], thread: Thread): boolean {
@@ -93,7 +93,7 @@ function matchesAll(selectors: readonly Selector[], thread: Thread): boolean {
 export class SelectorIndex<Item> {
   private readonly unanchored: Entry[] = [];
   private readonly indexes: FieldIndex[] = [];
-  /** The positions found for the thread in hand. */
+  /** The positions found for the present thread. */
   private readonly found: Int32Array;
 
   constructor(
@@ -103,7 +103,7 @@ export class SelectorIndex<Item> {
     this.found = new Int32Array(items.length);
     items.forEach((item, position) => {
       const entry = { position, selectors: selectorsOf(item) };
-      const anchor = sharpestAnchor(entry.selectors);
+      const anchor = bestAnchor(entry.selectors);
       if (anchor) this.indexOf(anchor.field).file(entry, anchor.prefixes);
       else this.unanchored.push(entry);
     });

@@ -1,16 +1,16 @@
 import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector } from '../../policy/ruleset.js';
 import type { TimeWindow } from '../../policy/values/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../../thread/actions.js';
-import { GETTERS, type Getter } from '../../thread/field-getters.js';
+import { everyField } from '../../thread/field-access.js';
 import { FIELD_NAMES, type FieldName } from '../../thread/fields.js';
 import { unpadded } from '../../thread/names.js';
 import { isWaiting, type Thread } from '../../thread/thread.js';
 import { capabilityGapsOf, isProtectionGap, type CapabilityGap } from './capability-gaps.js';
 import type { Capabilities } from '../decision.js';
-import { CounterReaders, type IndexedThreshold } from '../evaluate/counter-readers.js';
-import { doubtsAbout, type Doubt } from '../evaluate/doubt.js';
+import { CounterReaders } from '../evaluate/counter-readers.js';
+import { doubtsAbout, type Doubt } from './doubts.js';
 import { isInDoubt, LASTING_NAMES, withoutGaps } from '../tracking/gaps.js';
-import { compileThreshold } from '../evaluate/readings.js';
+import { compileThreshold, type CompiledThreshold } from '../evaluate/readings.js';
 import { SelectorIndex } from './selector-index.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
@@ -25,7 +25,7 @@ export interface ActiveLimit {
   /** How many warnings come before the next step. */
   warnings: number;
   /** The rest repeats what every wakeup needs of the LIMIT, so that a thousand policies fit the processor's cache. */
-  compiledThresholds: readonly IndexedThreshold[];
+  thresholds: readonly CompiledThreshold[];
   /** LOGIC(AND) */
   needsAll: boolean;
   hours: TimeWindow | undefined;
@@ -48,26 +48,26 @@ export interface Selection {
 }
 
 export interface RulesOptions {
-  /** Beats MONITOR MODE. */
+  /** Overrides MONITOR MODE. */
   mode?: Mode;
   capabilities?: Capabilities;
 }
 
 function policyOf(limit: Limit, warnMode: boolean, readers: CounterReaders): ActiveLimit {
-  const softened = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
-  const ladder: readonly Action[] = softened ? ['WARN'] : limit.ladder;
+  const warnsOnly = (warnMode || limit.warnOnly) && limit.ladder.some((action) => action !== 'WARN');
+  const ladder: readonly Action[] = warnsOnly ? ['WARN'] : limit.ladder;
   const once = ladder.length === 1 && !limit.notifyOnWarning;
-  const compiledThresholds = limit.thresholds.map((threshold) => readers.add(compileThreshold(threshold, limit)));
+  const thresholds = limit.thresholds.map((threshold) => readers.add(compileThreshold(threshold, limit)));
   return {
     limit,
     // A warning given in warn mode promised no cancel, so it must not count towards one.
-    key: `${limit.id} ${limit.fingerprint}${softened ? ' warn' : ''}`,
+    key: `${limit.id} ${limit.fingerprint}${warnsOnly ? ' warn' : ''}`,
     ladder,
     warnings: !ladder.includes('WARN') ? 0 : once ? 1 : limit.pace.maximum,
-    compiledThresholds,
+    thresholds,
     needsAll: limit.logic === 'AND',
     hours: limit.window,
-    intervalMs: compiledThresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN')?.intervalMs,
+    intervalMs: thresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN')?.intervalMs,
   };
 }
 
@@ -83,9 +83,6 @@ const fieldsOf = (statements: readonly Criteria[]) => [
   ...new Set(statements.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields))),
 ];
 
-/** A new list of the same blockers changes no selection. */
-const getterOf = (field: FieldName): Getter => (field === 'blockedBy' ? isWaiting : GETTERS[field]);
-
 /** What identifies a thread, and what the built-in protections read. */
 const ALWAYS_REMEMBERED: readonly FieldName[] = [
   ...(['uniqueness', 'started', 'authid', 'plan', 'correlation', 'connection', 'jobname', 'asid', 'system'] as const),
@@ -99,10 +96,6 @@ export class SubsystemRules {
   readonly capabilityGaps: readonly CapabilityGap[];
   readonly mode: Mode;
   readonly policies: readonly ActiveLimit[];
-  /** A thread's selection stands until one of these changes. */
-  readonly selectedBy: readonly Getter[];
-  /** Those of them that are not LASTING_NAMES. */
-  readonly alsoSelectedBy: readonly Getter[];
   /** The fields that an EXCLUDE, a NO_ACTION or an implicit exit reads. */
   readonly protectingFields: readonly FieldName[];
   readonly rememberedFields: readonly FieldName[];
@@ -116,6 +109,8 @@ export class SubsystemRules {
   private readonly partlyLasting: SelectorIndex<Selector[]>;
   private readonly protections: readonly (Exclude | NoAction)[];
   private readonly limitFields: readonly FieldName[];
+  private readonly agreeOn: Record<'lasting' | 'transient', (a: Thread, b: Thread) => boolean>;
+  private readonly readsWaiting: boolean;
 
   constructor(
     readonly ruleset: Ruleset,
@@ -154,8 +149,9 @@ export class SubsystemRules {
     const remembered = [...ALWAYS_REMEMBERED, ...this.protectingFields.filter((field) => field !== 'blockedBy')];
     this.rememberedFields = [...new Set(remembered)];
     const fields = [...new Set<FieldName>([...this.limitFields, ...this.protectingFields, 'plan', 'jobname'])];
-    this.selectedBy = fields.map(getterOf);
-    this.alsoSelectedBy = fields.filter((field) => !isLasting(field)).map(getterOf);
+    const transient = fields.filter((field) => !isLasting(field) && field !== 'blockedBy');
+    this.agreeOn = { lasting: everyField(fields.filter(isLasting)), transient: everyField(transient) };
+    this.readsWaiting = fields.includes('blockedBy');
     this.timeWindows = [...limits, ...guards].flatMap(({ window }) => window ?? []);
   }
 
@@ -176,6 +172,12 @@ export class SubsystemRules {
       exempt: this.exemptionByName(guarded),
       isProtected: matches > 0 || inDoubt,
     };
+  }
+
+  /** No selector can tell the two rows apart. `namesAgree` says that their lasting names are known to be equal. */
+  selectsAlike(a: Thread, b: Thread, namesAgree: boolean): boolean {
+    const { lasting, transient } = this.agreeOn;
+    return (namesAgree || lasting(a, b)) && transient(a, b) && (!this.readsWaiting || isWaiting(a) === isWaiting(b));
   }
 
   /** The thread belongs to the subsystem's own MSTR or DBM1 address space. */

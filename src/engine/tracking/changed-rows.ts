@@ -1,7 +1,6 @@
 import { amountOf } from '../../thread/amounts.js';
 import { MEASURES } from '../../thread/measures.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
-import type { TrackedThread } from './tracked-thread.js';
 
 // How many rows a rollback may have to undo, for ROLLBACK_LIMIT. It may be too many, but never too few.
 
@@ -13,6 +12,14 @@ export interface RowHistory {
   parts: Pick<Thread, (typeof PARTS)[number]>;
   /** A part fell when the thread had committed and rolled back this often. */
   fell?: Pick<Thread, 'commits' | 'rollbacks'>;
+}
+
+/** What a tracked thread knows of its changed rows. */
+interface RowCounts {
+  thread: Thread;
+  /** Rows changed that are certainly outside the present unit of work. */
+  changedBefore: number;
+  rowHistory: RowHistory | undefined;
 }
 
 /** Takes in the step from `last` to `thread`. */
@@ -33,14 +40,14 @@ export function withRow(history: RowHistory | undefined, last: Thread, thread: T
 }
 
 /** The history in the form that is stored: with the last counts, so that a fall during a restart is seen. */
-export function storedHistory({ rowHistory, thread }: TrackedThread): RowHistory {
+export function storedHistory({ rowHistory, thread }: RowCounts): RowHistory {
   const parts = { ...rowHistory?.parts };
   for (const part of PARTS) parts[part] = thread[part] ?? parts[part];
   return { parts, fell: rowHistory?.fell };
 }
 
 /** The most rows that a rollback may have to undo; undefined when that is unknown. */
-export function rollbackBound({ thread, changedBefore, rowHistory }: TrackedThread): number | undefined {
+export function rollbackBound({ thread, changedBefore, rowHistory }: RowCounts): number | undefined {
   const isMissing = (part: (typeof PARTS)[number]) =>
     cannotTell(thread, part) || (thread[part] === undefined && rowHistory?.parts[part] !== undefined);
   const changed = amountOf(MEASURES.CHANGED, thread);

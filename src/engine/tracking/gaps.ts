@@ -1,65 +1,23 @@
-import type { FieldName } from '../../thread/fields.js';
+import { everyField } from '../../thread/field-access.js';
+import { fieldsInGap, type FieldName } from '../../thread/fields.js';
 import { isBlank, isGarbled, isUndecodable, soundName, unpadded } from '../../thread/names.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
 
 // Fills the gaps in a thread's row from its earlier rows, so that a gap cannot defeat a protection.
 
 /** Each keeps its last known value for as long as the thread lives. */
-export const LASTING_NAMES = [
-  ...(['uniqueness', 'started', 'plan', 'authid', 'correlation', 'connection', 'connectionType'] as const),
-  ...(['jobname', 'asid', 'system', 'location', 'workstation', 'accounting'] as const),
-  ...(['productName', 'productVersion', 'productRelease', 'productMod'] as const),
-  ...(['qmdaLocation', 'qmdaNetid', 'qmdaLuname', 'qmdaConnection', 'qmdaConnectionType'] as const),
-  ...(['qmdaCorrelation', 'qmdaAuthid', 'qmdaPlan', 'clientPlatform', 'clientApplication', 'clientAuthid'] as const),
-];
+export const LASTING_NAMES = fieldsInGap('lasting');
 
 /** These come and go. A missing one goes on protecting for GRACE_WAKEUPS, and selects for no LIMIT. */
-export const TRANSIENT_FIELDS = ['program', 'collection', 'storedProcedure', 'status', 'where', 'protected'] as const;
+export const TRANSIENT_FIELDS = fieldsInGap('transient');
 
 export const GRACE_WAKEUPS = 3;
 
 /** For how many wakeups in a row each transient field has been missing, while its last value still protects. */
 export type Missed = Partial<Record<(typeof TRANSIENT_FIELDS)[number], number>>;
 
-/** Spelt out because it runs for every thread, and a loop over names is several times slower. A test checks the list. */
-export const lastingNamesAgree = (a: Thread, b: Thread): boolean =>
-  a.uniqueness === b.uniqueness &&
-  a.started === b.started &&
-  a.plan === b.plan &&
-  a.authid === b.authid &&
-  a.correlation === b.correlation &&
-  a.connection === b.connection &&
-  a.connectionType === b.connectionType &&
-  a.jobname === b.jobname &&
-  a.asid === b.asid &&
-  a.system === b.system &&
-  a.location === b.location &&
-  a.workstation === b.workstation &&
-  a.accounting === b.accounting &&
-  a.productName === b.productName &&
-  a.productVersion === b.productVersion &&
-  a.productRelease === b.productRelease &&
-  a.productMod === b.productMod &&
-  a.qmdaLocation === b.qmdaLocation &&
-  a.qmdaNetid === b.qmdaNetid &&
-  a.qmdaLuname === b.qmdaLuname &&
-  a.qmdaConnection === b.qmdaConnection &&
-  a.qmdaConnectionType === b.qmdaConnectionType &&
-  a.qmdaCorrelation === b.qmdaCorrelation &&
-  a.qmdaAuthid === b.qmdaAuthid &&
-  a.qmdaPlan === b.qmdaPlan &&
-  a.clientPlatform === b.clientPlatform &&
-  a.clientApplication === b.clientApplication &&
-  a.clientAuthid === b.clientAuthid;
-
-/** False when no transient field can have gone missing. Spelt out for speed; a test checks the list. */
-export const transientFieldsChanged = (a: Thread, b: Thread): boolean =>
-  a.program !== b.program ||
-  a.collection !== b.collection ||
-  a.storedProcedure !== b.storedProcedure ||
-  a.status !== b.status ||
-  a.where !== b.where ||
-  a.protected !== b.protected;
+export const lastingNamesAgree = everyField(LASTING_NAMES);
+export const transientFieldsAgree = everyField(TRANSIENT_FIELDS);
 
 /** Whether `now` is only a missing, blank, garbled or padded form of `last`. */
 function isGapAfter(last: string, now: string | undefined): boolean {

@@ -14,7 +14,7 @@ export interface TaskSet {
 }
 
 export interface FoldedThreads {
-  /** The threads that are judged, each with its tasks added in. */
+  /** The threads that are evaluated, each with its tasks added in. */
   threads: readonly Thread[];
   /** By a parent's token. */
   taskSets: ReadonlyMap<number, TaskSet>;
@@ -51,7 +51,7 @@ function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread
   return sum;
 }
 
-/** Follows tasks of tasks up to the thread. A loop leads to a task, and so to no thread. */
+/** Follows tasks of tasks up to the thread. Tasks that name each other in a loop belong to no thread. */
 function parentsOf(tasks: Thread[]): Map<number, number> {
   const named = new Map(tasks.filter(hasParent).map(({ token, parentToken = 0 }) => [token, parentToken]));
   named.delete(0);

@@ -1,17 +1,10 @@
 import { hasNoPlan, type Thread } from '../../thread/thread.js';
-import type { Missed } from './gaps.js';
-import { isSnoozed } from './identity.js';
+import type { RememberedThread } from '../enforce/state.js';
 import type { EvalContext } from '../evaluate/context.js';
+import { isSnoozed } from './identity.js';
 import type { TrackedThread } from './tracked-thread.js';
 
-/** The last known fields of a protected thread. They are stored, so that a restart during a gap ends no protection. */
-export interface RememberedThread {
-  key: string;
-  thread: Thread;
-  missed?: Missed;
-}
-
-/** Undefined for a thread that nothing protects. `exemption` is why no policy selects it, if none may. */
+/** The fields to store for a thread, if anything protects it. `exemption` is why no policy selects it, if none may. */
 export function remember(
   tracked: TrackedThread,
   context: EvalContext,

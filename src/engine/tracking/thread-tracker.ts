@@ -6,21 +6,21 @@ import { SkipCache } from '../evaluate/skip-cache.js';
 import { isNextRowOf, successorKey } from './identity.js';
 import { evaluate } from '../evaluate/evaluate.js';
 import type { FoldedThreads } from './parallel-tasks.js';
-import { remember, type RememberedThread } from './remembered.js';
+import { remember } from './remembered.js';
 import type { SubsystemRules } from '../rules/subsystem-rules.js';
 import { exemptionOf, ownExemptionOf, type EvalContext } from '../evaluate/context.js';
-import type { EnforcementState, SubsystemState } from '../enforce/state.js';
+import type { EnforcementState, RememberedThread, SubsystemState } from '../enforce/state.js';
 import { TrackedThread } from './tracked-thread.js';
 
 /** Partial snapshots end nothing, so a thread on no ladder is forgotten after this long out of sight. */
 const OUT_OF_SIGHT_MS = 24 * 3_600_000;
 
-/** Threads are recognised a few ahead, in short loops, in which the processor fetches their tracks side by side. */
+/** Threads are looked up this many at a time: in a short loop, the processor fetches them from memory side by side. */
 const BATCH = 32;
 
 /** What a snapshot showed that calls for a decision. */
 export interface TrackerUpdate {
-  /** The threads that are in breach or on a ladder, in the snapshot's order. */
+  /** The threads that violate a policy or are on a ladder, in the snapshot's order. */
   concerned: TrackedThread[];
   /** Those on a ladder that are gone. */
   ended: TrackedThread[];
@@ -29,13 +29,13 @@ export interface TrackerUpdate {
 
 /** The threads of one subsystem, followed from snapshot to snapshot. */
 export class ThreadTracker {
-  private readonly tracks = new Map<number, TrackedThread>();
-  /** Counts snapshots since this was made; the ledger's own count goes back with a `restore`. */
-  private sightings = 0;
+  private readonly byToken = new Map<number, TrackedThread>();
+  /** Counts snapshots since this was made. The stored count would not do: it goes back after a failed commit. */
+  private snapshots = 0;
   private readonly skipCache = new SkipCache();
-  /** The last snapshot's tracks, in its order. It must hold none that has left `tracks`, which would be revived. */
-  private lineUp: (TrackedThread | undefined)[] = [];
-  /** Which time windows were open at it. */
+  /** The last snapshot's threads, in its order. One that has left `byToken` must leave this too, or it comes back. */
+  private inOrder: (TrackedThread | undefined)[] = [];
+  /** Which time windows were open at the last snapshot. */
   private openHours = '';
   /** The last snapshot's rows with token 0, which cannot be followed. */
   private tokenless: Thread[] = [];
@@ -44,19 +44,19 @@ export class ThreadTracker {
   private namesWereLost = false;
 
   get(token: number): TrackedThread | undefined {
-    return this.tracks.get(token);
+    return this.byToken.get(token);
   }
 
   /** The threads of the last snapshot. */
   *seen(): Generator<TrackedThread> {
-    for (const tracked of this.tracks.values())
-      if (tracked.wakeup === this.sightings && tracked.wakeup > 0) yield tracked;
+    for (const tracked of this.byToken.values())
+      if (tracked.wakeup === this.snapshots && tracked.wakeup > 0) yield tracked;
   }
 
   /** The threads, in sight or not, that may be in this thread's address space. */
   threadsWith(thread: Thread, rules: SubsystemRules): TrackedThread[] {
     this.spaces ??= new AddressSpaces([
-      ...this.tracks.values(),
+      ...this.byToken.values(),
       ...this.tokenless.map((row) => new TrackedThread(row, rules)),
     ]);
     return this.spaces.sharedWith(thread);
@@ -64,15 +64,15 @@ export class ThreadTracker {
 
   /** After a step of the clock, the time since an earlier snapshot is not known. */
   forgetTimes(): void {
-    for (const tracked of this.tracks.values()) {
+    for (const tracked of this.byToken.values()) {
       tracked.dropWindows();
       tracked.stillSince = undefined;
     }
   }
 
   /** Starts from the protected threads that the store remembers. */
-  recall({ remembered, wakeups, at = 0 }: SubsystemState, rules: SubsystemRules): void {
-    this.tracks.clear();
+  startFrom({ remembered, wakeups, at = 0 }: SubsystemState, rules: SubsystemRules): void {
+    this.byToken.clear();
     this.namesWereLost = !remembered && wakeups > 0;
     for (const memory of remembered ?? []) {
       const tracked = Object.assign(new TrackedThread(memory.thread, rules, memory.key), {
@@ -82,7 +82,7 @@ export class ThreadTracker {
       });
       // A copy, so that the next row is checked for gaps even when it is like this one.
       tracked.guarded = { ...memory.thread };
-      this.tracks.set(tracked.token, tracked);
+      this.byToken.set(tracked.token, tracked);
     }
   }
 
@@ -90,7 +90,7 @@ export class ThreadTracker {
   setRules(rules: SubsystemRules): void {
     this.spaces = undefined;
     const policies = new Map(rules.policies.map((policy) => [policy.key, policy]));
-    for (const tracked of this.tracks.values()) {
+    for (const tracked of this.byToken.values()) {
       tracked.select(rules);
       const kept = [...(tracked.violations ?? [])].flatMap(([{ key }, violation]) => {
         const policy = policies.get(key);
@@ -102,95 +102,95 @@ export class ThreadTracker {
 
   /** What is to be stored about the threads that are protected now, between two snapshots. */
   remember(context: EvalContext): RememberedThread[] {
-    return [...this.tracks.values()].flatMap((tracked) => {
+    return [...this.byToken.values()].flatMap((tracked) => {
       if (tracked.wakeup) tracked.remembered = remember(tracked, context, exemptionOf(tracked, context));
       return tracked.remembered ?? [];
     });
   }
 
-  /** Gives each thread its standing from the store, and no other. */
-  restore(standings: ReadonlyMap<string, EnforcementState>, rules: SubsystemRules): void {
-    this.lineUp = [];
+  /** Gives each thread its state from the store, in place of the one that it had. */
+  restore(states: ReadonlyMap<string, EnforcementState>, rules: SubsystemRules): void {
+    this.inOrder = [];
     this.spaces = undefined;
-    for (const tracked of this.tracks.values()) tracked.enforcement = undefined;
-    for (const [key, enforcement] of standings) {
-      if (enforcement.ended) continue;
-      let tracked = this.tracks.get(enforcement.thread.token);
-      if (tracked?.key !== key) tracked = new TrackedThread(enforcement.thread, rules, key);
+    for (const tracked of this.byToken.values()) tracked.enforcement = undefined;
+    for (const [key, state] of states) {
+      if (state.life === 'ended') continue;
+      let tracked = this.byToken.get(state.thread.token);
+      if (tracked?.key !== key) tracked = new TrackedThread(state.thread, rules, key);
       if (!tracked.wakeup) {
-        tracked.thread = { ...enforcement.thread, ...tracked.thread, elapsed: enforcement.elapsed };
+        tracked.thread = { ...state.thread, ...tracked.thread, elapsed: state.elapsed };
         tracked.guarded = { ...tracked.thread };
-        tracked.rowHistory = enforcement.rows;
+        tracked.rowHistory = state.rows;
         tracked.select(rules);
       }
-      tracked.enforcement = enforcement;
-      this.tracks.set(enforcement.thread.token, tracked);
+      tracked.enforcement = state;
+      this.byToken.set(state.thread.token, tracked);
     }
   }
 
-  /** Takes in a snapshot, and judges the threads that may have broken a policy. */
-  call(folded: FoldedThreads, complete: boolean, context: EvalContext): TrackerUpdate {
+  /** Takes in a snapshot, and evaluates the threads that may violate a policy. */
+  update(folded: FoldedThreads, complete: boolean, context: EvalContext): TrackerUpdate {
     const openHours = context.rules.timeWindows.map((window) => Number(isOpen(window, context.clock))).join('');
-    if (openHours !== this.openHours) for (const tracked of this.tracks.values()) tracked.canSkip = false;
+    if (openHours !== this.openHours) for (const tracked of this.byToken.values()) tracked.canSkip = false;
     this.openHours = openHours;
-    // A snoozed thread is judged, so that its names are remembered.
+    // A snoozed thread is evaluated, so that its names are remembered.
     for (const key of context.holds.snoozedThreads ?? []) {
-      const tracked = this.tracks.get(parseInt(key));
+      const tracked = this.byToken.get(parseInt(key));
       if (tracked) tracked.canSkip = false;
     }
 
     const ended: TrackedThread[] = [];
-    const doubtful = this.see(folded, context, ended);
-    for (const tracked of doubtful) evaluate(tracked, context, this.skipCache);
+    const toEvaluate = this.see(folded, context, ended);
+    for (const tracked of toEvaluate) evaluate(tracked, context, this.skipCache);
     const remembered = this.dropAbsent(complete, context.at, ended);
     this.spaces = undefined;
     this.namesWereLost &&= !complete;
-    return { concerned: doubtful.filter((tracked) => tracked.violations ?? tracked.enforcement), ended, remembered };
+    return { concerned: toEvaluate.filter((tracked) => tracked.violations ?? tracked.enforcement), ended, remembered };
   }
 
-  /** The one thing done for every thread at every wakeup. Returns those that are on a ladder or out of headroom. */
+  /** The one loop over every thread at every wakeup. Returns those that the skip cache does not cover. */
   private see(folded: FoldedThreads, context: EvalContext, ended: TrackedThread[]): TrackedThread[] {
     const { threads, taskSets } = folded;
     const { skipCache } = this;
     const { at, rules } = context;
-    const sighting = ++this.sightings;
-    const lineUp = new Array<TrackedThread | undefined>(threads.length);
-    const doubtful: TrackedThread[] = [];
-    skipCache.turnOver(threads.length, context);
+    const wakeup = ++this.snapshots;
+    const inOrder = new Array<TrackedThread | undefined>(threads.length);
+    const toEvaluate: TrackedThread[] = [];
+    skipCache.startWakeup(threads.length, context);
     this.tokenless = [];
     let expected = 0;
     for (let place = 0; place < threads.length; place++) {
-      if (place % BATCH === 0) expected = this.recognise(folded, place, expected, lineUp, rules);
+      if (place % BATCH === 0) expected = this.recognise(folded, place, expected, inOrder, rules);
       const thread = threads[place] as Thread;
       const { token } = thread;
-      const recognised = lineUp[place];
-      let tracked = recognised ?? this.tracks.get(token);
-      if (token === 0 || tracked?.wakeup === sighting) {
+      const recognised = inOrder[place];
+      let tracked = recognised ?? this.byToken.get(token);
+      if (token === 0 || tracked?.wakeup === wakeup) {
         if (token === 0) this.tokenless.push(thread);
-        lineUp[place] = undefined;
+        inOrder[place] = undefined;
         continue;
       }
       if (!tracked || !recognised) {
         const key = tracked && this.supersede(tracked, thread, at, ended);
-        this.tracks.set(token, (tracked = lineUp[place] = new TrackedThread(thread, rules, key)));
+        this.byToken.set(token, (tracked = inOrder[place] = new TrackedThread(thread, rules, key)));
         if (this.namesWereLost) tracked.unsureFor = GRACE_WAKEUPS;
       }
       const lastPlace = tracked.place;
       tracked.place = place;
-      tracked.see(thread, at, sighting, taskSets.size ? taskSets.get(token) : undefined, rules);
-      const isSafe =
+      tracked.see(thread, at, wakeup, taskSets.size ? taskSets.get(token) : undefined, rules);
+      const skips =
         tracked.canSkip &&
         !ownExemptionOf(tracked.guarded, context) &&
         skipCache.carryOver(tracked, lastPlace, context);
-      if (!isSafe || tracked.enforcement) doubtful.push(tracked);
+      if (!skips || tracked.enforcement) toEvaluate.push(tracked);
     }
-    this.lineUp = lineUp;
-    return doubtful;
+    this.inOrder = inOrder;
+    return toEvaluate;
   }
 
   /**
-   * Puts in `found` the tracks of the threads of one batch that have been seen before. A source lists its threads in
-   * much the same order each time, so each is first sought at the place `expected` in the last line-up.
+   * Puts in `found` those threads of one batch that have been seen before. A source lists its threads in
+   * much the same order each time, so each is first sought at the index `expected` of the last snapshot.
    */
   private recognise(
     { threads, taskSets }: FoldedThreads,
@@ -199,13 +199,13 @@ export class ThreadTracker {
     found: (TrackedThread | undefined)[],
     rules: SubsystemRules,
   ): number {
-    const { tracks, lineUp } = this;
+    const { byToken, inOrder } = this;
     const end = Math.min(from + BATCH, threads.length);
     for (let place = from; place < end; place++, expected++) {
       const { token } = threads[place] as Thread;
-      let tracked = lineUp[expected];
+      let tracked = inOrder[expected];
       if (tracked?.token !== token) {
-        tracked = tracks.get(token);
+        tracked = byToken.get(token);
         expected = tracked?.place ?? expected;
       }
       found[place] = tracked;
@@ -219,26 +219,26 @@ export class ThreadTracker {
     return expected;
   }
 
-  /** Ends a track whose token is now another thread's. Returns that thread's key. */
+  /** Ends a thread whose token is now another's. Returns the new thread's key. */
   private supersede(tracked: TrackedThread, thread: Thread, at: number, ended: TrackedThread[]): string {
     if (tracked.enforcement) ended.push(tracked);
-    // So that a second row with this token cannot revive it.
-    tracked.wakeup = this.sightings;
+    // So that a second row with this token cannot bring it back.
+    tracked.wakeup = this.snapshots;
     return successorKey(thread, tracked.key, at);
   }
 
   /** Returns what is to be stored about the threads that are left. */
   private dropAbsent(complete: boolean, at: number, ended: TrackedThread[]): RememberedThread[] {
     const remembered: RememberedThread[] = [];
-    this.tracks.forEach((tracked, token) => {
+    this.byToken.forEach((tracked, token) => {
       if (
-        tracked.wakeup === this.sightings ||
+        tracked.wakeup === this.snapshots ||
         (!complete && (tracked.enforcement ?? at - tracked.at < OUT_OF_SIGHT_MS))
       ) {
         if (tracked.remembered) remembered.push(tracked.remembered);
         return;
       }
-      this.tracks.delete(token);
+      this.byToken.delete(token);
       if (tracked.enforcement) ended.push(tracked);
     });
     return remembered;

@@ -1,92 +1,16 @@
-import type { Getter } from '../../thread/field-getters.js';
-import type { FieldName } from '../../thread/fields.js';
 import { amountOf } from '../../thread/amounts.js';
+import type { FieldName } from '../../thread/fields.js';
 import { MEASURES } from '../../thread/measures.js';
 import { isBlank } from '../../thread/names.js';
 import { hasNoPlan, threadKey, type Thread } from '../../thread/thread.js';
+import { namesOf, type EnforcementState, type RememberedThread } from '../enforce/state.js';
+import type { Violation, Window } from '../evaluate/readings.js';
+import type { ActiveLimit, Selection, SubsystemRules } from '../rules/subsystem-rules.js';
 import { withRow, type RowHistory } from './changed-rows.js';
-import {
-  isInDoubt,
-  lastingNamesAgree,
-  transientFieldsChanged,
-  withGracePeriod,
-  withLastKnownNames,
-  type Missed,
-} from './gaps.js';
+import { countersRanOn, mayBeIdle, stoodStill, unitsOf } from './counters.js';
+import { isInDoubt, lastingNamesAgree, transientFieldsAgree, withGracePeriod, withLastKnownNames } from './gaps.js';
+import type { Missed } from './gaps.js';
 import { rebaserFor, type TaskSet } from './parallel-tasks.js';
-import type { Violation } from '../evaluate/readings.js';
-import type { RememberedThread } from './remembered.js';
-import type { ActiveLimit, SubsystemRules, Selection } from '../rules/subsystem-rules.js';
-import { namesOf, type EnforcementState } from '../enforce/state.js';
-
-/** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
-export interface Window {
-  readonly base: Thread;
-  readonly openedAt: number;
-  /** Of the window before it, which closed when this one opened. */
-  readonly lastBase: Thread | undefined;
-  readonly lastSpan: number;
-  /** The thread's parallel tasks changed in it, or in the one before, so its growth may be understated. */
-  readonly understated?: 'open' | 'last';
-}
-
-/** What the protections read of a thread. */
-export type Subject = Pick<TrackedThread, 'key' | 'thread' | 'guarded' | 'planIsEmpty' | 'selection' | 'enforcement'>;
-
-/** The counter has not fallen, appeared or vanished. */
-const ran = (was: number | undefined, is: number | undefined) =>
-  was === undefined || is === undefined ? was === is : is >= was;
-
-function poolsRan(was: Thread['getpagesByPool'], is: Thread['getpagesByPool']): boolean {
-  if (!was || !is) return was === is;
-  for (const pool in was) if (!ran(was[pool], is[pool])) return false;
-  for (const pool in is) if (was[pool] === undefined) return false;
-  return true;
-}
-
-/** Spelt out because it runs for every thread, and a loop over names is several times slower. A test checks the list. */
-export const countersRanOn = (a: Thread, b: Thread): boolean =>
-  ran(a.elapsed, b.elapsed) &&
-  ran(a.cpu, b.cpu) &&
-  ran(a.ziipCpu, b.ziipCpu) &&
-  ran(a.srb, b.srb) &&
-  ran(a.db2Elapsed, b.db2Elapsed) &&
-  ran(a.db2Cpu, b.db2Cpu) &&
-  ran(a.db2ZiipCpu, b.db2ZiipCpu) &&
-  ran(a.ioWait, b.ioWait) &&
-  ran(a.lockWait, b.lockWait) &&
-  ran(a.getpages, b.getpages) &&
-  ran(a.sql, b.sql) &&
-  ran(a.selects, b.selects) &&
-  ran(a.opens, b.opens) &&
-  ran(a.fetches, b.fetches) &&
-  ran(a.closes, b.closes) &&
-  ran(a.inserts, b.inserts) &&
-  ran(a.updates, b.updates) &&
-  ran(a.deletes, b.deletes) &&
-  ran(a.prepares, b.prepares) &&
-  ran(a.describes, b.describes) &&
-  ran(a.rowsFetched, b.rowsFetched) &&
-  ran(a.rowsInserted, b.rowsInserted) &&
-  ran(a.rowsUpdated, b.rowsUpdated) &&
-  ran(a.rowsDeleted, b.rowsDeleted) &&
-  ran(a.commits, b.commits) &&
-  ran(a.rollbacks, b.rollbacks) &&
-  ran(a.deadlocks, b.deadlocks) &&
-  ran(a.suspends, b.suspends) &&
-  ran(a.timeouts, b.timeouts) &&
-  ran(a.escalationsShared, b.escalationsShared) &&
-  ran(a.escalationsExclusive, b.escalationsExclusive) &&
-  poolsRan(a.getpagesByPool, b.getpagesByPool);
-
-/** How many units of work the thread has finished. */
-export const unitsOf = ({ commits, rollbacks = 0 }: Thread): number | undefined =>
-  commits === undefined ? undefined : commits + rollbacks;
-
-const isOutsideDb2 = ({ where }: Thread) => where === 'PGM' || where === 'COM';
-
-const stoodStill = (a: Thread, b: Thread) =>
-  a.getpages === b.getpages && unitsOf(a) === unitsOf(b) && amountOf(MEASURES.SQL, a) === amountOf(MEASURES.SQL, b);
 
 const sameList = (a: readonly string[] | undefined, b: readonly string[] | undefined) =>
   a === b || a?.join() === b?.join();
@@ -97,14 +21,14 @@ export class TrackedThread {
   /** The wakeup that last saw it; 0 for one that is known only from the store. */
   wakeup = 0;
   at = 0;
-  /** Where it stood in that wakeup's snapshot. */
+  /** Its index in that wakeup's snapshot. */
   place = 0;
-  /** It broke no policy, and its row in `Headroom` still says for how long that must stay so. */
+  /** It violated no policy, and its row in the SkipCache is still valid. */
   canSkip = false;
-  /** The sighting before this one, if the counters have run on since. */
+  /** Its row before the last one, if the counters have run on since. */
   previous: Thread | undefined = undefined;
   previousAt = 0;
-  /** The first sighting in the present unit of work. */
+  /** Its first row in the present unit of work. */
   unitBase: Thread;
   /** Rows changed that are certainly outside the present unit of work. */
   changedBefore = 0;
@@ -122,7 +46,7 @@ export class TrackedThread {
   /** What is stored for it, if it is protected. */
   remembered: RememberedThread | undefined = undefined;
   selection: Selection;
-  /** In step with `selection.policies`. */
+  /** One for each of `selection.policies`. */
   windows: (Window | undefined)[] | undefined = undefined;
   /** The policies whose thresholds it violated at its last wakeup. */
   violations: Map<ActiveLimit, Violation> | undefined = undefined;
@@ -133,7 +57,7 @@ export class TrackedThread {
     /** Its last row, with the last known value of each lasting name. */
     public thread: Thread,
     rules: SubsystemRules,
-    /** Fixed at first sight, though later sightings may fill in the names that it is made of. */
+    /** Fixed at first sight, though later rows may fill in the names that it is made of. */
     readonly key = threadKey(thread),
   ) {
     this.token = thread.token;
@@ -142,9 +66,10 @@ export class TrackedThread {
     this.selection = rules.select(thread);
   }
 
+  /** Takes in its row of a new snapshot. */
   see(row: Thread, at: number, wakeup: number, tasks: TaskSet | undefined, rules: SubsystemRules): void {
     const last = this.thread;
-    this.takeNames(row, rules);
+    this.fillGaps(row, rules);
     const { thread } = this;
     const goesOn = this.wakeup > 0 && at >= this.at;
     const ranOn = goesOn && tasks?.key === this.tasks?.key && countersRanOn(last, thread);
@@ -162,7 +87,7 @@ export class TrackedThread {
       this.changedBefore = 0;
     }
     if (this.rowHistory ?? (!ranOn && this.wakeup > 0)) this.rowHistory = withRow(this.rowHistory, last, thread);
-    if (!isOutsideDb2(thread)) this.stillSince = undefined;
+    if (!mayBeIdle(thread)) this.stillSince = undefined;
     else if (this.stillSince === undefined || !ranOn || !stoodStill(last, thread)) this.stillSince = at;
     if (wakeup !== this.wakeup + 1) this.canSkip = false;
     this.at = at;
@@ -178,13 +103,19 @@ export class TrackedThread {
     // It is no wakeup, so it uses up none of the grace period.
     copy.missed = undefined;
     copy.unsureFor += Number(this.unsureFor > 0);
-    copy.takeNames({ ...this.thread, ...Object.fromEntries(given) }, rules);
+    copy.fillGaps({ ...this.thread, ...Object.fromEntries(given) }, rules);
     copy.select(rules);
     return Object.assign(copy, { enforcement: this.enforcement });
   }
 
+  /** A view of it under other rules, which changes nothing. */
+  under(rules: SubsystemRules): TrackedThread {
+    if (rules === this.selection.rules) return this;
+    return Object.assign(Object.create(this) as this, { selection: rules.select(this.thread, this.guarded) });
+  }
+
   /** Fills the row's gaps, and selects the thread again if a field that the rules read has changed. */
-  private takeNames(row: Thread, rules: SubsystemRules): void {
+  private fillGaps(row: Thread, rules: SubsystemRules): void {
     const { thread: last, guarded: lastGuarded } = this;
     const namesAgree = lastingNamesAgree(row, last);
     const thread = namesAgree ? row : withLastKnownNames(row, last);
@@ -195,7 +126,7 @@ export class TrackedThread {
       else this.planIsEmpty ||= plan !== undefined && isBlank(thread.plan ?? '');
       this.canSkip = false;
     }
-    if (lastGuarded !== last || thread.unknown || transientFieldsChanged(thread, last)) {
+    if (lastGuarded !== last || thread.unknown || !transientFieldsAgree(thread, last)) {
       ({ guarded: this.guarded, missed: this.missed } = withGracePeriod(thread, lastGuarded, this.missed));
       if (this.remembered ?? hasNoPlan(thread)) this.canSkip = false;
     }
@@ -203,7 +134,7 @@ export class TrackedThread {
     const changed =
       this.guarded !== thread ||
       lastGuarded !== last ||
-      differ(namesAgree ? rules.alsoSelectedBy : rules.selectedBy, thread, last) ||
+      !rules.selectsAlike(thread, last, namesAgree) ||
       !sameList(thread.unknown, last.unknown) ||
       !sameList(thread.possibleTypes, last.possibleTypes);
     if (changed) this.select(rules);
@@ -238,6 +169,7 @@ export class TrackedThread {
     this.canSkip = false;
   }
 
+  /** Finds the statements that match it. A policy that still does keeps its window. */
   select(rules: SubsystemRules): void {
     const { windows, selection: old } = this;
     this.selection = rules.select(this.thread, this.guarded);
@@ -246,9 +178,4 @@ export class TrackedThread {
     this.canSkip = false;
     if (this.enforcement) this.enforcement.thread = namesOf(this.thread);
   }
-}
-
-function differ(getters: readonly Getter[], a: Thread, b: Thread): boolean {
-  for (const get of getters) if (!Object.is(get(a), get(b))) return true;
-  return false;
 }

@@ -72,7 +72,7 @@ export function threadRoutes(app: App, daemon: Daemon): void {
     const context = engine.context(daemon.snoozes.holdsOn(ssid));
     const waitedOnBy = [...engine.seen()].filter(({ thread }) => context.waiters.blockersOf(thread).includes(token));
     return {
-      ...explain(tracked, context, engine.storedState.state),
+      ...explain(tracked, context, engine.subsystemState),
       blockers: context.waiters.blockersOf(tracked.thread),
       waiters: { direct: waitedOnBy.map(({ thread }) => thread.token), total: context.waiters.on(token) },
     };

@@ -68,7 +68,7 @@ export async function status({ daemon }: CommandContext): Promise<CommandAnswer>
 }
 
 export function snap({ ssid, engine, health }: Subsystem, { limit }: Command<'SNAP'>): PartialAnswer {
-  const { state, standings } = engine.storedState;
+  const { subsystem: state, threads: standings } = engine.toStored();
   const shown = [...standings].slice(0, limit);
   const lines = [
     `${ssid}: rules ${engine.rules.ruleset.hash.slice(0, 12)}, ${counted(standings.size, 'thread')} on record`,

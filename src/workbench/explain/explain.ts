@@ -52,7 +52,7 @@ function detailOf(engine: Engine, tracked: TrackedThread): ThreadDetail {
   const total = context.waiters.on(token);
   const waiting = total ? [...engine.seen()].filter((it) => context.waiters.blockersOf(it.thread).includes(token)) : [];
   return {
-    ...explain(tracked, context, engine.storedState.state),
+    ...explain(tracked, context, engine.subsystemState),
     blockers: context.waiters.blockersOf(tracked.thread),
     waiters: { direct: waiting.map(({ thread }) => thread.token), total },
   };

@@ -73,7 +73,7 @@ function written(
 function whyNot({ at, token, policy }: Expectation, engine: Engine, context: TestContext): string {
   const tracked = engine.tracked(token);
   if (tracked?.at !== at) return `this wakeup has no thread ${token}, or has it as a parallel task`;
-  const verdict = explain(tracked, engine.context(), engine.storedState.state).policies.find(
+  const verdict = explain(tracked, engine.context(), engine.subsystemState).policies.find(
     (it) => it.policyId === policy,
   );
   if (!verdict) return `${policy} takes no such step here`;

@@ -95,7 +95,7 @@ t.test('a thread that is excluded after its cancel is not forced, and its end is
   run.wake(0, HOT);
   t.strictSame(run.wake(60, { 1: { program: 'SAFE' } }), []);
   t.strictSame(run.wake(120, {}), ['1 P Cancel Successful']);
-  t.equal(run.engine.storedState.standings.size, 0);
+  t.equal(run.engine.states.size, 0);
 });
 
 t.test('a thread that had no plan when it was forced has not ended by still having none', async (t) => {

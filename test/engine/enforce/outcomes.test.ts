@@ -73,7 +73,7 @@ t.test('a quiesce has a row before it is sent, and is undone at shutdown or when
   t.strictSame(run.answer(FAILED), ['1 P Resume Failed']);
   t.strictSame(run.wake(60, {}), ['1 P Resume Pending']);
   t.strictSame(run.answer({ result: 'gone' }), ['1 P Resume Successful']);
-  t.equal(run.engine.storedState.standings.size, 0);
+  t.equal(run.engine.states.size, 0);
 });
 
 t.test('a quiesce whose outcome was lost is undone, and one that plainly failed is not', async (t) => {
@@ -107,7 +107,7 @@ t.test("an ended thread's job is given up only after ten more resumes than M, ho
       count += sent(run).length;
       if (outcome) run.answer(outcome);
     }
-    t.equal(run.engine.storedState.standings.size, 0);
+    t.equal(run.engine.states.size, 0);
     return count;
   };
   t.strictSame([tries(FAILED), tries({ result: 'unknown' }), tries(undefined)], [12, 12, 12]);

@@ -84,7 +84,7 @@ t.test('a shutdown sends one resume for each job', async (t) => {
   run.sent(60, threads);
   t.strictSame(run.take(run.engine.releaseAll('Shutdown', EPOCH + 61_000)), ['1 P Resume Pending']);
   run.answer();
-  t.notOk([...run.engine.storedState.standings.values()].some(({ quiesced }) => quiesced));
+  t.notOk([...run.engine.states.values()].some(({ quiesced }) => quiesced));
 });
 
 t.test('the time that a full log costs a job is not held against any of its threads', async (t) => {

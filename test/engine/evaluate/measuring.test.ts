@@ -1,6 +1,6 @@
 import t from 'tap';
 import { explain } from '../../../src/engine/explain/explain.js';
-import { countersRanOn } from '../../../src/engine/tracking/tracked-thread.js';
+import { countersRanOn } from '../../../src/engine/tracking/counters.js';
 import { fieldsOfKind } from '../../../src/thread/fields.js';
 import { timeline } from '../../support/timeline.js';
 
@@ -170,7 +170,7 @@ t.test("explain gives each policy's verdict and why", async (t) => {
   );
   run.wake(0, { 1: { cpu: 12.5 }, 2: { cpu: 99, authid: 'DBA' }, 3: { cpu: 99, jobname: 'BACKUP' } });
   const verdicts = (token) =>
-    explain(run.engine.tracked(token), run.engine.context(), run.engine.storedState.state).policies;
+    explain(run.engine.tracked(token), run.engine.context(), run.engine.subsystemState).policies;
   t.match(verdicts(1), [
     { verdict: 'missed', why: 'PLAN(HR%) does not match plan "PLAN1"' },
     { verdict: 'closed' },

@@ -4,7 +4,7 @@ import {
   LASTING_NAMES,
   lastingNamesAgree,
   TRANSIENT_FIELDS,
-  transientFieldsChanged,
+  transientFieldsAgree,
 } from '../../../src/engine/tracking/gaps.js';
 import { SELECTORS } from '../../../src/policy/link/selectors.js';
 import { FIELD_NAMES } from '../../../src/thread/fields.js';
@@ -85,7 +85,7 @@ t.test('a ladder that comes from the store replaces what was known of its token'
   const [other, run] = [timeline(policy), timeline(policy)];
   t.strictSame(other.wake(0, { 1: { uniqueness: 'OLD', cpu: 11 } }), ['1 P Cancel Pending']);
   run.wake(30, { 1: { uniqueness: 'NEW', cpu: 1 } });
-  run.engine.restore(other.engine.storedState);
+  run.engine.restore(other.engine.toStored());
   t.strictSame(run.wake(60, { 1: {} }), ['1 P Cancel Successful']);
   t.equal(run.engine.tracked(1).thread.uniqueness, 'NEW');
 });
@@ -93,7 +93,7 @@ t.test('a ladder that comes from the store replaces what was known of its token'
 t.test('the quick comparison of names covers exactly those that last', async (t) => {
   const noticed = FIELD_NAMES.filter((name) => !lastingNamesAgree({ [name]: 'A' }, { [name]: 'B' }));
   t.strictSame(noticed.toSorted(), LASTING_NAMES.toSorted());
-  const transient = FIELD_NAMES.filter((name) => transientFieldsChanged({ [name]: 'A' }, { [name]: 'B' }));
+  const transient = FIELD_NAMES.filter((name) => !transientFieldsAgree({ [name]: 'A' }, { [name]: 'B' }));
   t.strictSame(transient.toSorted(), TRANSIENT_FIELDS.toSorted());
   const unguarded = Object.values(SELECTORS).filter(({ field }) => ![...noticed, ...transient].includes(field));
   t.strictSame(unguarded, [], 'every field that a selector reads is one or the other');

@@ -113,7 +113,7 @@ t.test('a name that the source can no longer tell is kept, and may also have cha
 t.test('a state that remembers no names makes missing ones doubtful for three wakeups', async (t) => {
   const run = timeline(`${CANCEL}\nEXCLUDE PID(X) LOCATION(HQ)`);
   run.wake(0, { 1: { ...HOT, location: 'HQ' } });
-  delete run.engine.storedState.state.remembered;
+  delete run.engine.subsystemState.remembered;
   run.restart();
   const gap = { 1: { location: undefined }, 2: { ...HOT, location: 'SHOP' } };
   t.strictSame(run.wake(60, gap), ['1 P Cancel Suppressed', ...cancelled(2)]);
