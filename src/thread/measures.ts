@@ -33,6 +33,8 @@ interface Row {
   ziip?: NumberField;
   /** It grows while a thread stands still: an `age` at every moment, a `wait` perhaps. */
   whileStopped?: 'age' | 'wait';
+  /** Waiting for a lock can alone violate it: it measures the thread's `age`, or the `wait` itself. */
+  inLockWait?: 'age' | 'wait';
 }
 
 /** It only grows, so a scope other than MAX reads the difference from a baseline. */
@@ -87,13 +89,13 @@ function whyNotIdle(thread: Thread): string | undefined {
 
 /** Every threshold operand is a scope and one of these: MAX_CPU, UOW_GETPAGES, IDLE_LASTMSG. */
 export const MEASURES = {
-  ELAPSED: time('elapsed time', ['elapsed'], MAXIMA, { inUnit: 'uowElapsed', whileStopped: 'age' }),
+  ELAPSED: time('elapsed time', ['elapsed'], MAXIMA, { inUnit: 'uowElapsed', whileStopped: 'age', inLockWait: 'age' }),
   CPU: time('CPU time', ['cpu'], EVERY_SCOPE, { ziip: 'ziipCpu' }),
   SRB: time('SRB time', ['srb'], EVERY_SCOPE),
-  DB2_ELAPSED: time('elapsed time in Db2', ['db2Elapsed'], EVERY_SCOPE, { whileStopped: 'wait' }),
+  DB2_ELAPSED: time('elapsed time in Db2', ['db2Elapsed'], EVERY_SCOPE, { whileStopped: 'wait', inLockWait: 'age' }),
   DB2_CPU: time('CPU time in Db2', ['db2Cpu'], EVERY_SCOPE, { ziip: 'db2ZiipCpu' }),
   IO_WAIT: time('I/O wait', ['ioWait'], MAXIMA, { whileStopped: 'wait' }),
-  LOCK_WAIT: time('lock wait', ['lockWait'], MAXIMA, { whileStopped: 'wait' }),
+  LOCK_WAIT: time('lock wait', ['lockWait'], MAXIMA, { whileStopped: 'wait', inLockWait: 'wait' }),
   GETPAGES: count('getpages', ['getpages'], EVERY_SCOPE),
   SQL: count('SQL statements', STATEMENTS, EVERY_SCOPE, { total: 'sql' }),
   QUERY: count('query statements', QUERIES, EVERY_SCOPE),
@@ -103,9 +105,9 @@ export const MEASURES = {
   FETCHED: count('rows fetched', ['rowsFetched'], EVERY_SCOPE),
   CHANGED: count('rows changed', ['rowsInserted', 'rowsUpdated', 'rowsDeleted'], EVERY_SCOPE),
   COMMIT: count('commits', ['commits'], ['IMIN']),
-  DEADLOCKS: count('deadlocks', ['deadlocks'], MAXIMA),
-  SUSPENDS: count('lock suspensions', ['suspends'], MAXIMA),
-  TIMEOUTS: count('lock timeouts', ['timeouts'], MAXIMA),
+  DEADLOCKS: count('deadlocks', ['deadlocks'], MAXIMA, { inLockWait: 'wait' }),
+  SUSPENDS: count('lock suspensions', ['suspends'], MAXIMA, { inLockWait: 'wait' }),
+  TIMEOUTS: count('lock timeouts', ['timeouts'], MAXIMA, { inLockWait: 'wait' }),
   ESCALATIONS_SHARED: count('shared lock escalations', ['escalationsShared'], MAXIMA),
   ESCALATIONS_EXCLUSIVE: count('exclusive lock escalations', ['escalationsExclusive'], MAXIMA),
   PAGE_LOCKS: level('page locks held', 'pageLocks', MAXIMA, {
@@ -116,11 +118,13 @@ export const MEASURES = {
   LASTMSG: level('time since the last message', 'idle', ['IDLE'], {
     unit: 'seconds',
     whileStopped: 'age',
+    inLockWait: 'age',
     whyNot: (thread) => (isInactive(thread) ? undefined : 'the thread is not inactive'),
   }),
   IDLE: level('idle time inside a unit of work', 'idle', ['UOW'], {
     unit: 'seconds',
     whileStopped: 'age',
+    inLockWait: 'age',
     whyNot: whyNotIdle,
     read: ({ thread, at, stillSince }) =>
       thread.idle ?? (stillSince === undefined ? undefined : (at - stillSince) / 1000),

@@ -87,7 +87,7 @@ function scalarText(written: string, shape: ValueShape, inList: boolean): string
   return shape === 'words' || shape === 'nested' || isQuoted(text) ? text : quotedIfNeeded(text);
 }
 
-class YamlReader {
+class YamlPolicyReader {
   private readonly targets = new Map<Alias, Node | undefined>();
   /** Characters that values may still expand to. Aliases can make a small file huge. */
   private budget = 2 * MAX_POLICY_BYTES;
@@ -200,5 +200,5 @@ const isEmpty = (node: unknown) =>
 /** Reads a YAML policy into the statements that a control file would give. */
 export function readYamlFile(source: SourceFile, report: Reporter): ParsedFile {
   const comments = prescan(source, report);
-  return { statements: comments ? new YamlReader(source, report).read() : [], comments: comments ?? [] };
+  return { statements: comments ? new YamlPolicyReader(source, report).read() : [], comments: comments ?? [] };
 }
