@@ -11,7 +11,17 @@ const LAYERS = [
 
 /** These compute from their arguments alone: no file, server, database, timer, clock or random number. */
 const PURE = ['text', 'thread', 'policy', 'engine'];
-const PURE_PACKAGES = ['node:buffer', 'node:crypto', 'node:util', 'node:v8', 'iconv-lite', 'luxon', 'typebox', 'yaml'];
+const PURE_PACKAGES = [
+  'node:buffer',
+  'node:crypto',
+  'node:util',
+  'node:v8',
+  'node:vm',
+  'iconv-lite',
+  'luxon',
+  'typebox',
+  'yaml',
+];
 const PURE_RULES = {
   'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'fetch', 'performance', 'process'],
   'no-restricted-properties': [

@@ -22,7 +22,7 @@ export const brief = ({ thread, cause, action, status }) =>
 /**
  * An engine on a clock that the test owns. `wake(seconds, { TOKEN: fields })` is one wakeup and returns its decisions
  * in brief; `step` is the whole of the last one. A thread starts as a TSO batch job and keeps its fields from one
- * wakeup to the next; undefined removes one. With `rehearsal: false`, orders come out and `answer` reports on them.
+ * wakeup to the next; undefined removes one. With `dryRun: false`, orders come out and `answer` reports on them.
  */
 export function timeline(policy, { ssid = 'DB2A', dryRun = true, ...options } = {}) {
   const rulesOf = (text) => new SubsystemRules(rulesetOf(text), ssid, options);

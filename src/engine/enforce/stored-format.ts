@@ -60,13 +60,17 @@ const list = <Item>({ write, read }: Format<Item>): Format<Item[]> => ({
 
 /** A property that has a format of its own. */
 const under = <Value>(key: string, format: Format<NonNullable<Value>>): Mapping<Value> => ({
-  write: (value, stored) => void (value && (stored[key] = format.write(value))),
+  write(value, stored) {
+    if (value) stored[key] = format.write(value);
+  },
   read: (stored) => (stored[key] === undefined ? undefined : format.read(stored[key])) as Value,
 });
 
 /** A named state that is stored as flags: the first of them that is set, or else `otherwise`. */
 const flags = <Name extends string>(keys: Partial<Record<Name, string>>, otherwise: Name): Mapping<Name> => ({
-  write: (name, stored) => void (keys[name] && (stored[keys[name]] = true)),
+  write(name, stored) {
+    if (keys[name]) stored[keys[name]] = true;
+  },
   read: (stored) => (Object.keys(keys) as Name[]).find((name) => stored[keys[name] ?? '']) ?? otherwise,
 });
 
@@ -107,7 +111,9 @@ const TERMINATION: Format<State.Termination> = object<State.Termination>({
     read: (stored) => (stored.queued ? 'queued' : ((outcomeIn(stored).result ?? 'sent') as State.Delivery)),
   },
   detail: {
-    write: (detail, stored) => void (detail !== undefined && (outcomeIn(stored).detail = detail)),
+    write(detail, stored) {
+      if (detail !== undefined) outcomeIn(stored).detail = detail;
+    },
     read: (stored) => outcomeIn(stored).detail as string | undefined,
   },
   supersedes: under('supersedes', { write: (it) => TERMINATION.write(it), read: (it) => TERMINATION.read(it) }),
@@ -115,8 +121,8 @@ const TERMINATION: Format<State.Termination> = object<State.Termination>({
 
 const REQUESTS = list(object<State.PendingRequest>({ ...ATTEMPT, intended: 'intended' }));
 const RETRY = object<{ failures: number; wakeup: number }>({ failures: 'failures', wakeup: 'wakeup' });
-const mapValues = <From, To>(record: unknown, change: (value: From) => To) =>
-  Object.fromEntries(Object.entries(record as Record<string, From>).map(([key, value]) => [key, change(value)]));
+const mapValues = <To>(record: unknown, change: (value: never) => To) =>
+  Object.fromEntries(Object.entries(record as Record<string, never>).map(([key, value]) => [key, change(value)]));
 
 const THREAD = object<State.EnforcementState>({
   ...{ thread: 'thread', charged: 'charged', elapsed: 'elapsed' },
@@ -124,7 +130,9 @@ const THREAD = object<State.EnforcementState>({
   ladders: under('climbs', list(LADDER)),
   termination: under('termination', TERMINATION),
   pending: {
-    write: (pending, stored) => void (pending.length && (stored.errands = REQUESTS.write(pending))),
+    write(pending, stored) {
+      if (pending.length) stored.errands = REQUESTS.write(pending);
+    },
     read: ({ errands = [] }) => REQUESTS.read(errands),
   },
   retries: under('retries', { write: (it) => mapValues(it, RETRY.write), read: (it) => mapValues(it, RETRY.read) }),

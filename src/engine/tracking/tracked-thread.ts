@@ -109,9 +109,11 @@ export class TrackedThread {
   }
 
   /** A view of it under other rules, which changes nothing. */
-  under(rules: SubsystemRules): TrackedThread {
+  under(rules: SubsystemRules): this {
     if (rules === this.selection.rules) return this;
-    return Object.assign(Object.create(this) as this, { selection: rules.select(this.thread, this.guarded) });
+    const view = Object.create(this) as this;
+    view.selection = rules.select(this.thread, this.guarded);
+    return view;
   }
 
   /** Fills the row's gaps, and selects the thread again if a field that the rules read has changed. */

@@ -96,7 +96,7 @@ t.test('any cumulative counter that falls, appears or vanishes starts the measur
   t.strictSame(run.wake(60, changes), warned(4));
 });
 
-t.test('a parallel task that joins fakes no burst, and is never judged alone', async (t) => {
+t.test('a parallel task that joins fakes no burst, and is never evaluated alone', async (t) => {
   const run = timeline('LIMIT PID(P) IMAX_GETPAGES(100) LIMIT PID(Q) MAX_CPU(1)');
   run.wake(0, { 1: { getpages: 0 } });
   const orphans = { 7: { parentToken: 99, cpu: 9 }, 8: { status: 'PT', cpu: 9 } };

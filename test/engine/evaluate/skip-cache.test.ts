@@ -15,10 +15,10 @@ import { EPOCH, rulesetOf, timeline } from '../../support/timeline.js';
 
 const warned = (...tokens) => tokens.map((token) => `${token} P Warn Successful`);
 
-t.test('a thread far below its limits is not judged again until it nears one', async (t) => {
+t.test('a thread far below its limits is not evaluated again until it nears one', async (t) => {
   const run = timeline('LIMIT PID(P) MAX_CPU(100) UOW_GETPAGES(50)');
   run.wake(0, { 1: { cpu: 1, commits: 1, getpages: 1000 } });
-  // Only a judgement looks at the policies.
+  // Only an evaluation looks at the policies.
   const { selection } = run.engine.tracked(1);
   const { policies } = selection;
   let looks = 0;
@@ -58,13 +58,13 @@ t.test('a ceiling that cannot be held exactly hides no violation', async (t) => 
   t.strictSame(run.wake(60, { 1: { cpu: 2 ** 52 + 2 } }), warned(1));
 });
 
-t.test('a breach that began while nothing could be decided is acted on if it lasts', async (t) => {
+t.test('a violation that began while nothing could be decided is acted on if it lasts', async (t) => {
   const run = timeline('LIMIT PID(P) MAX_PAGE_LOCKS(10)');
   run.engine.observe(run.snapshot(0, { 1: { pageLocks: 11 }, 2: { pageLocks: 11 } }));
   t.strictSame(run.wake(60, { 1: { pageLocks: 1 }, 2: {} }), warned(2));
 });
 
-t.test('threads that change places keep their own headroom', async (t) => {
+t.test('threads that change places keep their own ceilings', async (t) => {
   const run = timeline('LIMIT PID(P) PLAN(TIGHT) MAX_CPU(10) LIMIT PID(A) PLAN(LOOSE) MAX_CPU(1000)');
   run.wake(0, { 1: { plan: 'TIGHT', cpu: 1 }, 2: { plan: 'LOOSE', cpu: 1 } });
   const snapshot = run.snapshot(60, { 1: { cpu: 11 }, 2: { cpu: 11 } });
@@ -72,7 +72,7 @@ t.test('threads that change places keep their own headroom', async (t) => {
   t.strictSame(run.take(run.engine.decide(snapshot)), warned(1));
 });
 
-t.test('of two rows with one token, only the first is judged', async (t) => {
+t.test('of two rows with one token, only the first is evaluated', async (t) => {
   const run = timeline('LIMIT PID(P) MAX_CPU(10)');
   run.wake(0, { 1: { cpu: 1 }, 2: { cpu: 1 } });
   const [first, second] = run.snapshot(60, { 1: {}, 2: { cpu: 11 } }).threads;
