@@ -104,6 +104,9 @@ export const MEASURES = {
   QUERIED: count('queries and rows fetched', ['selects', 'opens', 'rowsFetched', 'closes'], EVERY_SCOPE),
   FETCHED: count('rows fetched', ['rowsFetched'], EVERY_SCOPE),
   CHANGED: count('rows changed', ['rowsInserted', 'rowsUpdated', 'rowsDeleted'], EVERY_SCOPE),
+  ROWS_READ: count('rows read', ['rowsRead'], EVERY_SCOPE),
+  LOG_RECORDS: count('log records', ['logRecords'], MAXIMA, { inUnit: 'uowLogRecords' }),
+  LOG_BYTES: count('bytes of log', ['logBytes'], MAXIMA, { inUnit: 'uowLogBytes' }),
   COMMIT: count('commits', ['commits'], ['IMIN']),
   DEADLOCKS: count('deadlocks', ['deadlocks'], MAXIMA, { inLockWait: 'wait' }),
   SUSPENDS: count('lock suspensions', ['suspends'], MAXIMA, { inLockWait: 'wait' }),
@@ -115,6 +118,7 @@ export const MEASURES = {
       scope === 'MAX' && peakPageLocks !== undefined ? Math.max(peakPageLocks, pageLocks ?? 0) : pageLocks,
     needs: (scope) => [scope === 'MAX' ? ['pageLocks', 'peakPageLocks'] : ['pageLocks']],
   }),
+  WORKFILE: level('bytes of work file held', 'workfileBytes', ['MAX']),
   LASTMSG: level('time since the last message', 'idle', ['IDLE'], {
     unit: 'seconds',
     whileStopped: 'age',
