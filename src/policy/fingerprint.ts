@@ -1,9 +1,14 @@
 // Everything that goes into a LIMIT's fingerprint. Ladders in progress are stored under fingerprints, so any change to
 // the keys, their order or the texts here restarts every ladder after an upgrade. A test pins the values.
 import { createHash } from 'node:crypto';
-import type { CompiledCriteria } from './link/criteria.js';
-import type { Limit } from './ruleset.js';
+import type { Criteria, Limit } from './ruleset.js';
 import type { MaskList } from './values/mask-list.js';
+
+/** A statement's criteria, with the masks that they were compiled from. */
+interface MaskedCriteria extends Pick<Criteria, 'window'> {
+  subsystems?: MaskList;
+  selectors: readonly (MaskList & { subject: string })[];
+}
 
 export const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
@@ -30,10 +35,7 @@ export function subjectOf(operand: string, ignoresCase = false, part?: { start: 
 }
 
 /** Which threads a statement selects, and when. A GROUPID counts by its members, and a time window with its zone. */
-export function criteriaInput(
-  { subsystems, selectors, window }: CompiledCriteria,
-  zone: string | undefined,
-): unknown[] {
+export function criteriaInput({ subsystems, selectors, window }: MaskedCriteria, zone: string | undefined): unknown[] {
   return [
     subsystems && digestOf(subsystems),
     selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
@@ -42,7 +44,10 @@ export function criteriaInput(
 }
 
 /** Add a new operand's key with the value undefined when it is not given: JSON then omits it, and no fingerprint changes. */
-export function fingerprintOf(limit: Omit<Limit, 'fingerprint'> & CompiledCriteria, zone: string | undefined): string {
+export function fingerprintOf(
+  limit: Omit<Limit, 'fingerprint' | 'selectors'> & MaskedCriteria,
+  zone: string | undefined,
+): string {
   const settings = {
     id: limit.id,
     thresholds: limit.thresholds.map((threshold) => ({

@@ -5,7 +5,7 @@ import { fileError, InputError, messageOf } from '../../text/input-error.js';
 import type { SourceContext } from '../source.js';
 import { Console } from './console.js';
 import { Endpoint } from './endpoint.js';
-import type { ZosmfSettings } from './source.js';
+import type { ZosmfSettings } from './settings.js';
 
 const DEFAULT_CONSOLE = 'TWARDEN';
 const DEFAULT_REPLY_TIMEOUT = 10;

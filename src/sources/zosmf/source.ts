@@ -1,35 +1,5 @@
-import Type, { type Static } from 'typebox';
 import type { SourceType } from '../source.js';
-import { SsidSetting } from '../ssid.js';
-
-const text = (description: string, pattern = '.') => Type.Optional(Type.String({ pattern, description }));
-
-const schema = Type.Object({
-  type: Type.Literal('zosmf'),
-  ssid: SsidSetting,
-  url: Type.String({ description: 'Where z/OSMF listens: https://zos.example.com:443' }),
-  prefix: Type.String({
-    pattern: '^[A-Za-z0-9@#$.<>(+|!*)/,%_?:=¢¬-]{1,8}$',
-    description: "The subsystem's command prefix: 1 to 8 characters, with no blank, quote, & or ;",
-  }),
-  user: text('A z/OS user ID: up to 8 letters, digits and @ # $', '^[A-Za-z0-9@#$]{1,8}$'),
-  password: text("The user's password or phrase"),
-  console: text(
-    'An extended console name: a letter, then 1 to 7 letters, digits or @ # $',
-    '^[A-Za-z][A-Za-z0-9@#$]{1,7}$',
-  ),
-  system: text('The system that runs the subsystem: up to 8 letters, digits and @ # $', '^[A-Za-z0-9@#$]{1,8}$'),
-  member: text('The data-sharing member name, if it is not the SSID', '^[A-Za-z0-9@#$]{1,8}$'),
-  ca: text("A PEM file of the authorities that may sign z/OSMF's certificate"),
-  cert: text('A PEM file with our client certificate'),
-  key: text("A PEM file with that certificate's private key"),
-  passphrase: text("The private key's passphrase"),
-  replyTimeout: Type.Optional(
-    Type.Number({ exclusiveMinimum: 0, maximum: 600, description: "Seconds to wait for a reply's last line" }),
-  ),
-});
-
-export type ZosmfSettings = Static<typeof schema>;
+import { schema } from './settings.js';
 
 export const zosmfSource: SourceType<typeof schema> = {
   schema,

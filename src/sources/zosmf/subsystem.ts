@@ -18,7 +18,7 @@ import * as commands from './commands.js';
 import { consoleFor } from './connect.js';
 import type { Console, IssueCommand } from './console.js';
 import { ZosmfError } from './endpoint.js';
-import type { ZosmfSettings } from './source.js';
+import type { ZosmfSettings } from './settings.js';
 import { utilitiesIn, utilityOf } from './utilities.js';
 
 /** After polls have failed for this long, Db2 may have restarted unseen and begun its tokens again. */
