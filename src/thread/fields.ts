@@ -70,6 +70,8 @@ export const FIELDS = {
   location: { kind: 'text', inGap: 'lasting' },
   workstation: { kind: 'text', inGap: 'lasting' },
   utilityId: { kind: 'text' },
+  /** Identifies the running statement, where a cancel ends only that and leaves the transaction open. */
+  activityId: { kind: 'text' },
 
   accounting: { kind: 'text', inGap: 'lasting', ifi: 'QMDAACCT' },
   accountingToken: { kind: 'text' },

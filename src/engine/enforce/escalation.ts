@@ -12,7 +12,7 @@ import { forecast, nextAction, withAutoForce, type NextAction } from './ladder.j
 import { quiesce, whyNotResume } from './quiesce.js';
 import { callExit, implicitExitOf, sendReset } from './requests.js';
 import type { ResultBuilder } from './result-builder.js';
-import { isPaced, progressOn, type LadderProgress, type SubsystemState } from './state.js';
+import { isPaced, newProgress, progressOn, type LadderProgress, type SubsystemState } from './state.js';
 import { noteOverdue, terminate } from './termination.js';
 
 // Takes the steps that are due at a wakeup: one on each ladder, or a single terminating one in place of them all.
@@ -33,8 +33,6 @@ interface ChosenTermination {
   action: SourceAction;
   all: DueAction[];
 }
-
-const newProgress = (policyKey: string, streak: number) => ({ policyKey, streak, warningsDue: 0, warnings: 0 });
 
 function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { rules }: EvalContext): Cause {
   const threshold = violation?.threshold ?? limit.thresholds[0];
@@ -57,6 +55,7 @@ export function countStreaks(builder: ResultBuilder, tracked: TrackedThread): vo
   for (const progress of state.ladders) {
     const policy = violated.get(progress.policyKey);
     progress.streak = policy ? Math.min(progress.streak + 1, policy.limit.sustain) : 0;
+    if (!policy) progress.statementCancelled = undefined;
     violated.delete(progress.policyKey);
   }
   for (const key of violated.keys()) state.ladders.push(newProgress(key, 1));
@@ -69,6 +68,10 @@ function dueOn(policy: ActiveLimit, progress: LadderProgress, tracked: TrackedTh
   const violation = progress.streak >= limit.sustain ? tracked.violations?.get(policy) : undefined;
   const termination = tracked.enforcement?.termination;
   if (termination && context.at - termination.at < limit.escalateAfter * 1000) return undefined;
+
+  // What a cancelled statement used stays in the counters. It is no reason to end a thread that runs nothing.
+  const restsOnCounter = violation && MEASURES[violation.threshold.measure].kind === 'counter';
+  if (progress.statementCancelled && restsOnCounter && !tracked.thread.activityId) return undefined;
 
   let cause = causeOf(policy, violation, context);
   if (!violation && !termination) {

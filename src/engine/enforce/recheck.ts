@@ -1,9 +1,11 @@
 import { MANUAL } from '../../policy/ruleset.js';
 import { isHarsher, terminates } from '../../thread/actions.js';
 import { isWaiting, type Thread } from '../../thread/thread.js';
+import { unitsOf } from '../tracking/counters.js';
 import { AddressSpaces } from '../tracking/address-spaces.js';
 import type { Cause } from '../decision.js';
 import { isNextRowOf, isSnoozed } from '../tracking/identity.js';
+import { statementHasEnded } from './termination.js';
 import { whyNever } from './why-held.js';
 import type { ThreadTracker } from '../tracking/thread-tracker.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
@@ -38,6 +40,16 @@ const blamesHolder = ({ limit, needsAll }: ActiveLimit, { reason }: Cause): bool
     (it) => (it.measure === 'WAITERS' || it.measure === 'IDLE') && (needsAll || it.reason === reason),
   );
 
+/** Why the violation is over, if the fresh row shows that the thread has gone on to other work. */
+function whyMovedOn({ limit }: ActiveLimit, { reason }: Cause, before: Thread, fresh: Thread): string | undefined {
+  const { scope, measure } = limit.thresholds.find((it) => it.reason === reason) ?? {};
+  if (scope === 'UOW' && (unitsOf(fresh) ?? 0) > (unitsOf(before) ?? Infinity)) return 'the unit of work has ended';
+  const wasIdle = (scope === 'IDLE' || measure === 'IDLE') && before.idle !== undefined;
+  return wasIdle && (fresh.where === 'DB2' || (fresh.idle ?? Infinity) < (before.idle ?? 0))
+    ? 'the thread is no longer idle'
+    : undefined;
+}
+
 /** Why it must not leave after all: a pause, a snooze, a refresh or the thread's latest row has come since. */
 export function recheckOrder(
   { id, token, fresh, others }: Outgoing,
@@ -66,6 +78,11 @@ export function recheckOrder(
   const selecting = tracked.selection.policies.find(({ key }) => key === policyKey);
   if (!selecting) return 'the policy no longer selects the thread';
   if (isWaiting(tracked.thread) && blamesHolder(selecting, cause)) return 'the thread is now waiting itself';
+  if (fresh && attempt === termination) {
+    if (statementHasEnded(termination.supersedes, fresh)) return 'the cancelled statement has ended';
+    const movedOn = whyMovedOn(selecting, cause, known.thread, fresh);
+    if (movedOn) return movedOn;
+  }
   // A forbidden step stops the ladder, so neither AUTO_FORCE nor a harsher step may go round it.
   const milder = selecting.ladder.filter((step) => terminates(step) && isHarsher(action, step));
   return milder.map((step) => whyNever(step, tracked, context)).find(Boolean);

@@ -23,6 +23,8 @@ export interface LadderProgress {
   sent?: { cause: Cause; commits?: number };
   /** The steps that have had their Suppressed row. */
   suppressed?: Action[];
+  /** A cancel ended the thread's statement, and the thread has violated this policy ever since. */
+  statementCancelled?: true;
   /** An exit's last answer: it let `step` go ahead, or took the violation over. */
   exit?: { state: 'handed-back' | 'handled'; step?: Action };
 }
@@ -50,10 +52,11 @@ export interface Termination extends Attempt {
   pace: Pace;
   delivery: Delivery;
   detail?: string;
-  /** These three describe the thread when the action was decided. A change in them shows that it took effect. */
+  /** These four describe the thread when the action was decided. A change in them shows that it took effect. */
   hadNoPlan: boolean;
   commits?: number;
   rollbacks?: number;
+  activityId?: string;
   overdue: { since: number; due: number; rows: number };
   /** The accepted action that is outstanding again if this one fails. */
   supersedes?: Termination;
@@ -137,6 +140,13 @@ export function namesOf(thread: Thread): Thread {
   if (thread.unknown) names.unknown = thread.unknown;
   return names as Thread;
 }
+
+export const newProgress = (policyKey: string, streak: number): LadderProgress => ({
+  policyKey,
+  streak,
+  warningsDue: 0,
+  warnings: 0,
+});
 
 export const progressOn = (state: EnforcementState | undefined, policyKey?: string): LadderProgress | undefined =>
   state?.ladders.find((progress) => progress.policyKey === policyKey);

@@ -82,7 +82,7 @@ const cause = under<Cause>('cause', CAUSE);
 
 const LADDER = object<State.LadderProgress>({
   ...{ policyKey: 'key', streak: 'streak', warningsDue: 'requests', warnings: 'warnings' },
-  ...{ reached: 'reached', suppressed: 'held' },
+  ...{ reached: 'reached', suppressed: 'held', statementCancelled: 'statementCancelled' },
   sent: under('sent', object<{ cause: Cause; commits?: number }>({ cause, commits: 'commits' })),
   exit: {
     write(exit, stored) {
@@ -100,7 +100,7 @@ const outcomeIn = ({ outcome }: Json) => (isRecord(outcome) ? outcome : {});
 
 const TERMINATION: Format<State.Termination> = object<State.Termination>({
   ...ATTEMPT,
-  ...{ at: 'at', hadNoPlan: 'planless', commits: 'commits', rollbacks: 'rollbacks' },
+  ...{ at: 'at', hadNoPlan: 'planless', commits: 'commits', rollbacks: 'rollbacks', activityId: 'activityId' },
   pace: under('pace', object<Pace>({ frequency: 'frequency', maximum: 'maximum' })),
   overdue: under('overdue', object<State.Termination['overdue']>({ since: 'since', due: 'requests', rows: 'rows' })),
   delivery: {

@@ -1,10 +1,10 @@
 import { formatSeconds } from '../../text/format.js';
-import { hasNoPlan, isIndoubt, type Thread } from '../../thread/thread.js';
+import { cannotTell, hasNoPlan, isIndoubt, type Thread } from '../../thread/thread.js';
 import type { Decision, Outcome } from '../decision.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
 import { methodOf, whyIneffective } from './mechanism.js';
 import { countFailure, forgetFailures, type ResultBuilder } from './result-builder.js';
-import { isPaced, namesOf, progressOn, type EnforcementState, type Termination } from './state.js';
+import { isPaced, namesOf, newProgress, progressOn, type EnforcementState, type Termination } from './state.js';
 import { whyHeld } from './why-held.js';
 
 // Follows a terminating action from its Pending row to the row that closes it.
@@ -29,6 +29,7 @@ export function terminate(builder: ResultBuilder, tracked: TrackedThread, reques
     hadNoPlan: hasNoPlan(tracked.guarded),
     commits: thread.commits,
     rollbacks: thread.rollbacks,
+    activityId: request.action === 'CANCEL' || request.action === 'DUMP' ? thread.activityId : undefined,
     overdue: { since: at, due: 0, rows: 0 },
     supersedes: state.termination,
   };
@@ -98,6 +99,10 @@ export function conclude(builder: ResultBuilder, state: EnforcementState, thread
   }
 }
 
+/** Whether the termination is a cancel of one statement, and the thread no longer runs that statement. */
+export const statementHasEnded = (termination: Termination | undefined, thread: Thread): boolean =>
+  !!termination?.activityId && thread.activityId !== termination.activityId && !cannotTell(thread, 'activityId');
+
 /** How a thread that is still listed shows that the action has ended its work. */
 function evidenceOfEnd(termination: Termination, thread: Thread): string | undefined {
   if (hasNoPlan(thread) && !termination.hadNoPlan) return 'the thread lost its plan';
@@ -134,9 +139,15 @@ export function reviewTermination(builder: ResultBuilder, tracked: TrackedThread
     noteIndoubt(builder, state, `status ${thread.status ?? ''}`);
     return false;
   }
-  const evidence = evidenceOfEnd(termination, tracked.guarded);
+  const outstanding = termination.delivery === 'failed' ? (termination.supersedes ?? termination) : termination;
+  const statementEnded = statementHasEnded(outstanding, thread);
+  const evidence = evidenceOfEnd(termination, tracked.guarded) ?? (statementEnded && 'the statement ended');
   if (evidence) {
     conclude(builder, state, thread, evidence);
+    if (statementEnded && !['queued', 'gone', 'failed'].includes(outstanding.delivery)) {
+      const violated = [...(tracked.violations?.keys() ?? [])];
+      state.ladders = violated.map(({ key }) => ({ ...newProgress(key, 1), statementCancelled: true }));
+    }
     tracked.dropWindows();
     return false;
   }

@@ -33,7 +33,9 @@ export function sourceOf(simulator: Simulator, clock: () => number): Source {
     capabilities: {
       // As in Db2's own instrumentation, there is no total of statements: the engine adds the kinds up.
       // No thread has a field that cannot be told.
-      fields: new Set(FIELD_NAMES.filter((field) => !['sql', 'unknown', 'possibleTypes'].includes(field))),
+      fields: new Set(
+        FIELD_NAMES.filter((field) => !['sql', 'unknown', 'possibleTypes', 'activityId'].includes(field)),
+      ),
       actions: new Set(SOURCE_ACTIONS),
       refusal: (_action, thread, mechanism) => refusalOf(mechanism, thread),
     },
