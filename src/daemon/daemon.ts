@@ -8,7 +8,6 @@ import { Exits } from '../exits/exits.js';
 import { Notifier } from '../notify/notifier.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
-import { isPushed } from '../sources/registry.js';
 import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';
 import { InputError, messageOf } from '../text/input-error.js';
@@ -17,20 +16,19 @@ import { urlOf, type Config } from '../config/config.js';
 import { closeFeeds, messengersOf, openConfiguredFeeds, type OpenFeed } from './subsystem/feeds.js';
 import { addGauges } from './telemetry/gauges.js';
 import { StoreGateway } from './state/store-gateway.js';
-import { Poller } from './subsystem/poller.js';
 import { oddValueReporter } from './telemetry/odd-values.js';
 import { peerSecretOf, tryOnPeers } from './cluster/peers.js';
 import { PolicyFiles } from './rules/policy-files.js';
 import { watchPolicy } from './rules/policy-watch.js';
-import { PushHandler } from './subsystem/push-handler.js';
 import { holderName, Replicas } from './cluster/replicas.js';
 import { checkRetention, scheduleRetention } from './state/retention-job.js';
 import { RuleReloader } from './rules/reloader.js';
 import { SharedSettings } from './state/shared-settings.js';
 import { Snoozes } from './state/snoozes.js';
-import type { Subsystem } from './subsystem/subsystem.js';
+import { Subsystem } from './subsystem/subsystem.js';
 import { Counters } from './telemetry/counters.js';
 import { RecordingSwitch } from './subsystem/recording-switch.js';
+import { systemClock as clock } from '../async/clock.js';
 import { repeat } from '../async/sleep.js';
 
 /** Docker kills a container ten seconds after SIGTERM. */
@@ -48,7 +46,7 @@ export interface Daemon {
   readonly replicas: Replicas;
   readonly notifier: Notifier;
   readonly subsystems: ReadonlyMap<string, Subsystem>;
-  /** What replicas show each other. */
+  /** The bearer token of requests between replicas. */
   readonly peerSecret: string | undefined;
   readonly startedAt: number;
   /** Abort it to ask for a clean stop. */
@@ -57,7 +55,7 @@ export interface Daemon {
   readonly reportOddValue: (ssid: string, message: string) => void;
   /** Starts the wakeups. `address` is where other replicas reach this one. */
   start(address: string): Promise<void>;
-  /** Lets the wakeups in hand finish and resumes the jobs that it quiesced. The store stays open for `close`. */
+  /** Lets the wakeups in progress finish and resumes the jobs that it quiesced. The store stays open for `close`. */
   drain(): Promise<void>;
   close(): Promise<void>;
 }
@@ -74,53 +72,35 @@ async function waitForStore(config: Config, leaseMs: number, log: Logger, signal
   }
 }
 
-interface Parts {
-  config: Config;
-  log: Logger;
-  stopping: AbortController;
-  registry: Registry;
+/** What `openDaemon` has opened. */
+interface Opened extends Pick<Daemon, 'config' | 'log' | 'stopping' | 'registry' | 'reportOddValue'> {
   counters: Counters;
-  files: PolicyFiles;
   ruleset: Ruleset;
   feeds: OpenFeed[];
   store: Store;
   leaseMs: number;
-  reportOddValue: Daemon['reportOddValue'];
 }
+
+const ssidsOf = (feeds: readonly OpenFeed[]) => feeds.map(({ feed }) => feed.ssid);
 
 /** Checks all that the configuration names and opens the store. Nothing is polled or sent before `start`. */
 export async function openDaemon(config: Config, log: Logger, stopping = new AbortController()): Promise<Daemon> {
   const registry = new Registry();
   const counters = new Counters(registry);
   const reportOddValue = oddValueReporter(counters, log);
-  let feeds: OpenFeed[] = [];
-  const files = new PolicyFiles(config, () => (feeds.length ? feeds.map(({ feed }) => feed.ssid) : undefined));
   await checkRetention(config);
 
   // The sources need the policy's time zone, and the policy's warnings need the sources' names.
-  const first = await files.compile(undefined);
-  if (!first.ruleset) throw new InputError(first.diagnostics.map(formatDiagnostic).join('\n'));
-  feeds = await openConfiguredFeeds(config, { timezone: first.ruleset.monitor.timezone, warn: reportOddValue });
-  const { ruleset = first.ruleset, diagnostics } = await files.compile(undefined);
-  for (const it of diagnostics) log[it.severity === 'note' ? 'info' : 'warn']('%s', formatDiagnostic(it));
+  const { ruleset, diagnostics, diagnosticsFor } = await new PolicyFiles(config).compile();
+  if (!ruleset) throw new InputError(diagnostics.map(formatDiagnostic).join('\n'));
+  const feeds = await openConfiguredFeeds(config, { timezone: ruleset.monitor.timezone, warn: reportOddValue });
+  for (const it of diagnosticsFor(ssidsOf(feeds))) log[it.severity === 'note' ? 'info' : 'warn']('%s', formatDiagnostic(it));
 
   const leaseMs = (config.settings.replica?.lease ?? DEFAULT_LEASE) * 1000;
   let store: Store | undefined;
   try {
     store = await waitForStore(config, leaseMs, log, stopping.signal);
-    return await wire({
-      config,
-      log,
-      stopping,
-      registry,
-      counters,
-      files,
-      ruleset,
-      feeds,
-      store,
-      leaseMs,
-      reportOddValue,
-    });
+    return await wire({ config, log, stopping, registry, counters, ruleset, feeds, store, leaseMs, reportOddValue });
   } catch (error) {
     await closeFeeds(feeds);
     await store?.close();
@@ -128,16 +108,16 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
   }
 }
 
-async function wire(parts: Parts): Promise<Daemon> {
-  const { config, log, stopping, registry, counters, files, ruleset, feeds, store, leaseMs, reportOddValue } = parts;
+async function wire(opened: Opened): Promise<Daemon> {
+  const { config, log, stopping, registry, counters, ruleset, feeds, store, leaseMs, reportOddValue } = opened;
   const { settings: configured, resolvePath } = config;
   const holder = holderName(configured.replica?.name ?? hostname());
   const deadline = new AbortController();
   setMaxListeners(0, deadline.signal);
 
-  const gateway = new StoreGateway(store, log);
+  const gateway = new StoreGateway(store, log, clock);
   const settings = new SharedSettings(gateway);
-  const snoozes = new Snoozes(settings, () => reloader.ruleset.hash);
+  const snoozes = new Snoozes(settings, () => reloader.ruleset.hash, clock);
   const exits = new Exits(configured, resolvePath);
   const notifier = new Notifier({
     settings: configured,
@@ -152,21 +132,17 @@ async function wire(parts: Parts): Promise<Daemon> {
   });
   counters.openChannels(notifier.channels);
 
-  const services = { gateway, settings, snoozes, notifier, exits, counters, log, deadline: deadline.signal };
+  const services = { gateway, settings, snoozes, notifier, exits, counters, log, clock, deadline: deadline.signal };
   const subsystems = new Map<string, Subsystem>();
   for (const { feed, settings: source } of feeds) {
     const rules = new SubsystemRules(ruleset, feed.ssid, { mode: config.mode, capabilities: feed.capabilities });
     const recordingSwitch = new RecordingSwitch(feed.ssid, source.record, resolvePath, log);
-    subsystems.set(
-      feed.ssid,
-      isPushed(feed)
-        ? new PushHandler(rules, source, recordingSwitch, services)
-        : new Poller(feed, rules, source, recordingSwitch, services),
-    );
+    subsystems.set(feed.ssid, new Subsystem({ feed, settings: source }, rules, recordingSwitch, services));
   }
 
-  const replicas = new Replicas(holder, leaseMs, subsystems, gateway, log);
-  const peerSecret = await gateway.outwait(() => peerSecretOf(gateway), stopping.signal);
+  const replicas = new Replicas(holder, leaseMs, subsystems, gateway, log, clock);
+  const peerSecret = await gateway.retryUntilUp(() => peerSecretOf(gateway), stopping.signal);
+  const files = new PolicyFiles(config, ssidsOf(feeds));
   const reloader: RuleReloader = new RuleReloader(ruleset, {
     ...services,
     config,
@@ -174,8 +150,8 @@ async function wire(parts: Parts): Promise<Daemon> {
     subsystems,
     tryElsewhere: (candidate, force) => tryOnPeers(candidate, force, { replicas, subsystems, secret: peerSecret }),
   });
-  await gateway.outwait(async () => {
-    await replicas.survey();
+  await gateway.retryUntilUp(async () => {
+    await replicas.readLeases();
     await reloader.open(replicas.all.length === 0);
   }, stopping.signal);
 
@@ -190,7 +166,7 @@ async function wire(parts: Parts): Promise<Daemon> {
       gateway.start();
       notifier.start();
       await replicas.start(address);
-      for (const subsystem of subsystems.values()) subsystem.start();
+      for (const subsystem of subsystems.values()) subsystem.driver.start();
       jobs.push(repeat(SYNC_MS, sync), await scheduleRetention(config, store, log));
       if (configured.watch) jobs.push(await watchPolicy(reloader, files, log));
     },
@@ -198,7 +174,7 @@ async function wire(parts: Parts): Promise<Daemon> {
     async drain() {
       replicas.retire();
       const timer = setTimeout(() => deadline.abort(new Error('the daemon stopped waiting')), DRAIN_MS);
-      await Promise.all([...jobs.map((stop) => stop()), ...[...subsystems.values()].map((it) => it.stop())]);
+      await Promise.all([...jobs.map((stop) => stop()), ...[...subsystems.values()].map((it) => it.driver.stop())]);
       clearTimeout(timer);
       await replicas.stop();
     },

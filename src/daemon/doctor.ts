@@ -87,7 +87,7 @@ async function examineSource(
 /** Checks all that a configuration names. It acts on no thread, sends no notice and writes nothing. */
 export async function examine(config: Config): Promise<Finding[]> {
   await checkRetention(config);
-  const { ruleset, diagnostics } = await new PolicyFiles(config, () => undefined).compile(undefined);
+  const { ruleset, diagnostics } = await new PolicyFiles(config).compile();
   const odd: Finding[] = [];
   const warn = (ssid: string, message: string) => odd.length < 20 && odd.push(warning(`source ${ssid}`, message));
   const feeds = await openConfiguredFeeds(config, { timezone: ruleset?.monitor.timezone, warn });

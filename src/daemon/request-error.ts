@@ -2,7 +2,7 @@ export type RequestErrorKind = 'malformed' | 'forbidden' | 'unknown' | 'conflict
 
 /** A request that the daemon understood and will not, or cannot now, carry out. `facts` are for programs. */
 export class RequestError extends Error {
-  override name = 'Refusal';
+  override name = 'RequestError';
 
   constructor(
     readonly kind: RequestErrorKind,
@@ -11,4 +11,9 @@ export class RequestError extends Error {
   ) {
     super(message);
   }
+}
+
+/** For a `catch`: lets any other error through. */
+export function ignoreRequestError(error: unknown): void {
+  if (!(error instanceof RequestError)) throw error;
 }

@@ -24,7 +24,7 @@ export async function askOwner(
   reply: FastifyReply,
   { url, body }: { url: string; body: string | Buffer | undefined },
 ): Promise<{ status: number; type: string; body: Buffer }> {
-  await replicas.survey();
+  await replicas.readLeases();
   const owner = replicas.ownerOf(ssid);
   // One hop at most, so that two replicas with different ideas cannot pass a request to and fro.
   if (!owner || request.headers[FORWARDED]) {

@@ -31,7 +31,7 @@ export function nameOf(ssid: string, { token, plan, authid }: Thread): string {
 /** The thread that has this token now. With a key, it must be the very one that the operator saw. */
 export function requireThread({ ssid, engine, health }: Subsystem, token: number, key?: string): TrackedThread {
   const tracked = engine.tracked(token);
-  if (!tracked && health.heardAt === undefined) {
+  if (!tracked && health.receivedAt === undefined) {
     throw new RequestError('unavailable', `there is no snapshot of ${ssid} yet: ${health.fault ?? 'try again'}`);
   }
   if (!tracked)

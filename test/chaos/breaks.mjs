@@ -7,20 +7,21 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 /** Each takes one guard out of the built program: `[file, text, replacement]`. */
 export const BREAKS = {
   'intent-first': [
+    ['daemon/subsystem/subsystem.js', 'const history =', 'committer.enforcer = enforcer; const history ='],
     [
-      'daemon/subsystem/subsystem.js',
-      'await this.commit(step);',
-      'const early = await this.deliver(step); await this.commit(step);',
+      'daemon/subsystem/committer.js',
+      'await this.write(result.decisions);',
+      'result.early = await this.enforcer.sendAll(result.orders); await this.write(result.decisions);',
     ],
-    ['daemon/subsystem/subsystem.js', 'Promise.all([this.deliver(step),', 'Promise.all([early,'],
+    ['daemon/subsystem/enforcer.js', 'Promise.all([this.sendAll(orders),', 'Promise.all([result.early,'],
   ],
   'failure-does-not-escalate': [
     ['engine/enforce/termination.js', "if (termination.delivery !== 'done') {", 'if (false) {'],
   ],
-  'stored-ladders': [['daemon/subsystem/subsystem.js', 'standings: changes,', '']],
+  'stored-ladders': [['daemon/subsystem/committer.js', 'standings: differences(this.storedThreads, current),', '']],
   'same-thread': [['sources/zosmf/subsystem.js', 'if (obstacle)', 'if (false)']],
   'notice-retry': [['notify/delivery-worker.js', "failure.trouble === 'never'", 'true']],
-  fence: [['daemon/subsystem/subsystem.js', 'fence: this.loadedUnder,', '']],
+  fence: [['daemon/subsystem/committer.js', 'fence: this.loadedFence,', '']],
 };
 
 export const PROGRAM = join(ROOT, 'dist/cli/main.js');

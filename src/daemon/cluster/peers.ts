@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { StoredRuleset } from '../../store/store.js';
 import { messageOf } from '../../text/input-error.js';
 import type { StoreGateway } from '../state/store-gateway.js';
+import { SETTING_KEYS } from '../state/stored.js';
 import { RequestError } from '../request-error.js';
 import type { Replicas } from './replicas.js';
 import type { Trial } from '../rules/rule-changes.js';
@@ -9,15 +10,14 @@ import type { Subsystem } from '../subsystem/subsystem.js';
 
 export const TRIAL_PATH = '/api/v1/rule-trial';
 
-const SECRET_KEY = 'peer-secret';
 const TRIAL_TIMEOUT_MS = 10_000;
 
 /** Replicas prove themselves to each other with a secret that only those who can read the store know. */
 export async function peerSecretOf(gateway: StoreGateway): Promise<string | undefined> {
   if (!gateway.store.shared) return undefined;
   return gateway.use(async (store) => {
-    await store.swapSetting(SECRET_KEY, undefined, randomBytes(32).toString('base64url'));
-    return (await store.settings()).get(SECRET_KEY) as string;
+    await store.swapSetting(SETTING_KEYS.peerSecret, undefined, randomBytes(32).toString('base64url'));
+    return (await store.settings()).get(SETTING_KEYS.peerSecret) as string;
   });
 }
 
@@ -40,7 +40,7 @@ export async function tryOnPeers(
   { replicas, subsystems, secret }: { replicas: Replicas; subsystems: ReadonlyMap<string, Subsystem>; secret?: string },
 ): Promise<Trial[]> {
   if (secret === undefined) return [];
-  await replicas.survey();
+  await replicas.readLeases();
   const others = replicas.all.filter(({ holder }) => holder !== replicas.holder);
   const answers = await Promise.all(
     others.map(({ holder, address }) =>

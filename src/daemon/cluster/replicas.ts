@@ -2,11 +2,12 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Lease } from '../../store/store.js';
 import type { StoreGateway } from '../state/store-gateway.js';
-import { RequestError } from '../request-error.js';
+import { ignoreRequestError } from '../request-error.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
+import type { Clock } from '../../async/clock.js';
 import { repeat } from '../../async/sleep.js';
 
-/** No subsystem's name holds a slash. */
+/** Each replica holds a lease with this prefix to show that it is running. No subsystem's name has a slash. */
 const PRESENCE = 'replica/';
 const RENEWALS_PER_LEASE = 4;
 
@@ -28,6 +29,7 @@ export class Replicas {
   private leases: Lease[] = [];
   private readonly leaving = new Map<string, Promise<void>>();
   private unowned = new Set<string>();
+  /** The prefix of the presence leases of the replicas that have the same subsystems. */
   private readonly team: string;
   private stopRenewing?: () => Promise<void>;
   private retiring = false;
@@ -38,6 +40,7 @@ export class Replicas {
     private readonly subsystems: ReadonlyMap<string, Subsystem>,
     private readonly gateway: StoreGateway,
     private readonly log: Logger,
+    private readonly clock: Clock,
   ) {
     // Only replicas with the same subsystems can share them evenly.
     const digest = createHash('sha256').update([...subsystems.keys()].sort().join());
@@ -56,19 +59,15 @@ export class Replicas {
     return lease && { holder: lease.holder, address: lease.address };
   }
 
-  /** Reads who holds what just now. */
-  async survey(): Promise<void> {
+  async readLeases(): Promise<void> {
     this.leases = await this.gateway.use(({ leases }) => leases.list());
   }
 
   async start(address: string): Promise<void> {
     this.address = address;
-    const tick = () =>
-      this.tick().catch((error: unknown) => {
-        if (!(error instanceof RequestError)) throw error;
-      });
+    const tick = () => this.tick().catch(ignoreRequestError);
     await tick();
-    if (this.gateway.store.shared) this.stopRenewing = repeat(this.leaseMs / RENEWALS_PER_LEASE, tick);
+    if (this.gateway.store.shared) this.stopRenewing = repeat(this.leaseMs / RENEWALS_PER_LEASE, tick, this.clock);
   }
 
   /** Goes on renewing while the subsystems drain, but takes on no other. */
@@ -91,7 +90,7 @@ export class Replicas {
       if (await this.take(subsystem)) kept.push(subsystem);
       else this.leave(subsystem, 'another replica has taken it over');
     }
-    await this.survey();
+    await this.readLeases();
     if (this.retiring) return;
 
     const teammates = this.leases.filter(({ name }) => name.startsWith(this.team));
@@ -102,7 +101,7 @@ export class Replicas {
       !this.leases.some(({ name, holder }) => name === ssid && holder !== this.holder);
     const free = [...this.subsystems.values()].filter(isFree);
     for (const subsystem of free) {
-      // One that nobody took last time is taken now, share or no share.
+      // Go over our share for a subsystem that nobody took at the last tick.
       if (kept.length >= share && !this.unowned.has(subsystem.ssid)) continue;
       if (!(await this.take(subsystem))) continue;
       kept.push(subsystem);
@@ -124,9 +123,9 @@ export class Replicas {
 
   private async take(subsystem: Subsystem): Promise<boolean> {
     // Counted from before the request, so that it ends here no later than it does in the database.
-    const until = this.gateway.store.shared ? performance.now() + this.leaseMs : Infinity;
+    const until = this.gateway.store.shared ? this.clock.monotonic() + this.leaseMs : Infinity;
     const lease = await this.acquire(subsystem.ssid);
-    if (lease) subsystem.hold({ fence: lease.fence, until });
+    if (lease) subsystem.setLease({ fence: lease.fence, until });
     return !!lease;
   }
 
@@ -134,7 +133,7 @@ export class Replicas {
   private leave(subsystem: Subsystem, why: string): void {
     const { ssid } = subsystem;
     this.log.info({ ssid }, '%s: %s', ssid, why);
-    const left = subsystem.letGo().then(() => this.release(ssid));
+    const left = subsystem.release().then(() => this.release(ssid));
     this.leaving.set(
       ssid,
       left.finally(() => this.leaving.delete(ssid)),

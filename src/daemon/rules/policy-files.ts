@@ -1,9 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, sep } from 'node:path';
-import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
+import { compilePolicy, MAX_POLICY_BYTES, type Compilation } from '../../policy/compile.js';
 import type { Diagnostic } from '../../policy/diagnostic.js';
-import type { Ruleset } from '../../policy/ruleset.js';
 import { sourceText } from '../../policy/syntax/source-text.js';
 import { printable } from '../../text/format.js';
 import { fileError } from '../../text/input-error.js';
@@ -11,17 +10,13 @@ import type { Config } from '../../config/config.js';
 import { fitHeapTo } from '../heap.js';
 import { RequestError } from '../request-error.js';
 
-export interface Compiled {
-  ruleset?: Ruleset;
-  diagnostics: Diagnostic[];
-}
-
 const BARE_NAME = /^[^./\\\p{Cc}][^/\\\p{Cc}]{0,254}$/u;
 const STATEMENT = /^[\s-]*(MONITOR|DEFAULT|EXCLUDE|LIMIT|NOTIFY_LIST|NO_ACTION|GROUP|MESSAGE|EXIT)\b/im;
 
-const unreadable = (file: string, message: string): Compiled => ({
-  diagnostics: [{ file, line: 1, column: 1, length: 0, severity: 'error', message, source: '' }],
-});
+function unreadable(file: string, message: string): Compilation {
+  const diagnostics: Diagnostic[] = [{ file, line: 1, column: 1, length: 0, severity: 'error', message, source: '' }];
+  return { diagnostics, diagnosticsFor: () => diagnostics };
+}
 
 /** Stops just past the size limit, so that the compiler refuses the file. */
 async function readBytes(path: string): Promise<Buffer> {
@@ -33,7 +28,8 @@ async function readBytes(path: string): Promise<Buffer> {
 export class PolicyFiles {
   constructor(
     private readonly config: Config,
-    private readonly subsystems: () => readonly string[] | undefined,
+    /** Those that have a source, if known. An SSID that names none of them draws a warning. */
+    private readonly subsystems?: readonly string[],
   ) {}
 
   /** A member may leave out the policy's own extension and be in capitals, as a data set member's name is. */
@@ -60,7 +56,7 @@ export class PolicyFiles {
     return join(folder, member);
   }
 
-  async compile(member: string | undefined): Promise<Compiled> {
+  async compile(member?: string): Promise<Compilation> {
     const path = await this.pathOf(member);
     let bytes: Buffer;
     try {
@@ -69,7 +65,7 @@ export class PolicyFiles {
       return unreadable(path, fileError(path, error).message.slice(`${path}: `.length));
     }
     fitHeapTo({ bytes: bytes.length });
-    const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems() });
+    const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems });
     // Diagnostics quote the file, so a member that is no policy at all, such as a key, gets none.
     const isOther = member !== undefined && !compiled.ruleset && !STATEMENT.test(sourceText(bytes));
     return isOther ? unreadable(path, `${basename(path)} holds no policy statement`) : compiled;

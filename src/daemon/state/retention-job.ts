@@ -4,8 +4,8 @@ import type { Store } from '../../store/store.js';
 import { counted, listed } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import type { Config } from '../../config/config.js';
+import { SETTING_KEYS } from './stored.js';
 
-const KEY = 'retention';
 const DAY_MS = 86_400_000;
 
 export async function checkRetention({ settings, placeOf }: Config): Promise<void> {
@@ -15,7 +15,7 @@ export async function checkRetention({ settings, placeOf }: Config): Promise<voi
   throw new InputError(`${placeOf(['retention', 'schedule'])}: error: ${cause}`);
 }
 
-/** Returns the function that ends the schedule and waits for the batch in hand. */
+/** Returns the function that ends the schedule and waits for the batch in progress. */
 export async function scheduleRetention(config: Config, store: Store, log: Logger): Promise<() => Promise<void>> {
   const { retention } = config.settings;
   if (!retention) return () => Promise.resolve();
@@ -26,8 +26,8 @@ export async function scheduleRetention(config: Config, store: Store, log: Logge
   const run = async (due: Date) => {
     // Every replica is woken for the same second, and the first to claim it does the work.
     const slot = Math.floor(due.getTime() / 1000);
-    const last = (await store.settings()).get(KEY);
-    if (last === slot || !(await store.swapSetting(KEY, last, slot))) return;
+    const last = (await store.settings()).get(SETTING_KEYS.retention);
+    if (last === slot || !(await store.swapSetting(SETTING_KEYS.retention, last, slot))) return;
     const before = Date.now() - retention.days * DAY_MS;
     const { rows, file, broken } = await prune(store, { before, exportTo, signal: stopped.signal });
     if (rows) log.info('retention deleted %s%s', counted(rows, 'audit row'), file ? `, saved in ${file}` : '');

@@ -5,8 +5,8 @@ import { Mutex } from '../../async/mutex.js';
 /** The daemon's copy of what the store holds for all replicas and across restarts: the rules in force, snoozes, the pause. */
 export class SharedSettings {
   private values = new Map<string, unknown>();
-  /** A change failed, but may have been written all the same. */
-  private doubtful = true;
+  /** Before the first read, and after a change that failed but may have been written all the same. */
+  private mustRead = true;
   private readonly mutex = new Mutex();
   private readonly listeners: (() => Promise<void>)[] = [];
 
@@ -16,18 +16,18 @@ export class SharedSettings {
     return this.values;
   }
 
-  /** `listener` runs after every read and change, before anyone goes on with the new values. */
-  onChange(listener: () => Promise<void>): void {
+  /** `listener` runs after every read from the store, before anyone goes on with the new values. */
+  onRead(listener: () => Promise<void>): void {
     this.listeners.push(listener);
   }
 
   /** Called before each decision, so that a pause or a refresh on one replica binds the others at once. */
   async sync(): Promise<void> {
-    if (!this.gateway.store.shared && !this.doubtful) return;
+    if (!this.gateway.store.shared && !this.mustRead) return;
     await this.mutex.run(async () => {
       this.values = await this.gateway.use((store) => store.settings());
       for (const listener of this.listeners) await listener();
-      this.doubtful = false;
+      this.mustRead = false;
     });
   }
 
@@ -40,9 +40,8 @@ export class SharedSettings {
           if (value === undefined) this.values.delete(key);
           else this.values.set(key, value);
         }
-        for (const listener of this.listeners) await listener();
       } catch (error) {
-        this.doubtful = true;
+        this.mustRead = true;
         throw error;
       }
     });

@@ -1,3 +1,4 @@
+import type { Clock } from '../../async/clock.js';
 import type { Holds } from '../../engine/index.js';
 import { MANUAL } from '../../policy/ruleset.js';
 import { rowOf } from '../../store/audit/row.js';
@@ -5,20 +6,9 @@ import { formatSeconds } from '../../text/format.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Entry } from './store-gateway.js';
 import type { SharedSettings } from './shared-settings.js';
+import { SNOOZE_PREFIX, snoozeKey, type Snooze, type SnoozeTarget } from './stored.js';
 
-export type Target =
-  | { kind: 'pause' }
-  | { kind: 'policy'; policyId: string }
-  | { kind: 'thread'; ssid: string; token: number; key: string };
-
-/** Stored as JSON, and read back by later releases. A pause is a snooze of every terminating action. */
-export type Snooze = Target & {
-  by: string;
-  reason: string;
-  since: string;
-  /** Absent: until it is lifted. */
-  until?: string;
-};
+export type { Snooze, SnoozeTarget as Target };
 
 export interface Asked {
   by: string;
@@ -27,29 +17,21 @@ export interface Asked {
   thread?: Thread;
 }
 
-const PREFIX = 'snooze/';
-
-function keyOf(target: Target): string {
-  if (target.kind === 'thread') return `${PREFIX}thread/${target.ssid}/${target.key}`;
-  return target.kind === 'policy' ? `${PREFIX}policy/${target.policyId}` : `${PREFIX}pause`;
-}
-
-function nameOf(target: Target): string {
+function nameOf(target: SnoozeTarget): string {
   if (target.kind === 'thread') return `thread ${target.token} of ${target.ssid}`;
   return target.kind === 'policy' ? `policy ${target.policyId}` : 'all terminating actions';
 }
-
-const stands = ({ until }: Snooze) => until === undefined || Date.parse(until) > Date.now();
 
 /** What operators have told the daemon to leave alone. These run by the daemon's clock, not by the snapshots'. */
 export class Snoozes {
   constructor(
     private readonly settings: SharedSettings,
     private readonly rulesetHash: () => string,
+    private readonly clock: Clock,
   ) {}
 
   list(): Snooze[] {
-    return this.stored().filter(stands);
+    return this.stored().filter((snooze) => this.isActive(snooze));
   }
 
   holdsOn(ssid: string): Holds {
@@ -63,8 +45,8 @@ export class Snoozes {
   }
 
   /** Replaces an earlier snooze of the same target. */
-  async impose(target: Target, seconds: number | undefined, asked: Asked): Promise<Snooze> {
-    const now = Date.now();
+  async impose(target: SnoozeTarget, seconds: number | undefined, asked: Asked): Promise<Snooze> {
+    const now = this.clock.now();
     const until = seconds === undefined ? undefined : new Date(now + seconds * 1000).toISOString();
     const snooze = { ...target, by: asked.by, reason: asked.reason, since: new Date(now).toISOString(), until };
     const span = seconds === undefined ? 'until further notice' : `for ${formatSeconds(seconds)}, until ${until ?? ''}`;
@@ -74,27 +56,31 @@ export class Snoozes {
   }
 
   /** False when there was none. */
-  async lift(target: Target, asked: Asked): Promise<boolean> {
+  async lift(target: SnoozeTarget, asked: Asked): Promise<boolean> {
     await this.settings.sync();
-    if (!this.list().some((snooze) => keyOf(snooze) === keyOf(target))) return false;
+    if (!this.list().some((snooze) => snoozeKey(snooze) === snoozeKey(target))) return false;
     const method = `End the ${target.kind === 'pause' ? 'pause' : 'snooze'} of ${nameOf(target)}`;
     await this.change(this.entryOf(target, asked, 'Reset', method), target, undefined);
     return true;
   }
 
-  private stored(): Snooze[] {
-    return [...this.settings.all].flatMap(([key, value]) => (key.startsWith(PREFIX) ? (value as Snooze) : []));
+  private isActive({ until }: Snooze): boolean {
+    return until === undefined || Date.parse(until) > this.clock.now();
   }
 
-  private change(entry: Entry, target: Target, snooze: Snooze | undefined): Promise<void> {
-    // A thread's key never comes again, so its lapsed snooze would lie there for ever.
-    const lapsed = this.stored().filter((it) => it.kind === 'thread' && !stands(it));
-    const changes = new Map<string, unknown>(lapsed.map((it) => [keyOf(it), undefined]));
-    return this.settings.change(entry, changes.set(keyOf(target), snooze));
+  private stored(): Snooze[] {
+    return [...this.settings.all].flatMap(([key, value]) => (key.startsWith(SNOOZE_PREFIX) ? (value as Snooze) : []));
+  }
+
+  private change(entry: Entry, target: SnoozeTarget, snooze: Snooze | undefined): Promise<void> {
+    // Delete threads' expired snoozes too: a thread's key is never used again, so nothing would overwrite them.
+    const lapsed = this.stored().filter((it) => it.kind === 'thread' && !this.isActive(it));
+    const changes = new Map<string, unknown>(lapsed.map((it) => [snoozeKey(it), undefined]));
+    return this.settings.change(entry, changes.set(snoozeKey(target), snooze));
   }
 
   private entryOf(
-    target: Target,
+    target: SnoozeTarget,
     { by, reason, thread }: Asked,
     status: 'Successful' | 'Reset',
     method: string,
@@ -103,7 +89,7 @@ export class Snoozes {
     const ssid = target.kind === 'thread' ? target.ssid : undefined;
     const row =
       ssid && thread
-        ? rowOf({ at: Date.now(), ssid, thread, action: 'WARN', status, method, cause, audited: true })
+        ? rowOf({ at: this.clock.now(), ssid, thread, action: 'WARN', status, method, cause, audited: true })
         : {};
     return {
       ...row,

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { Clock } from '../../async/clock.js';
 import type { NewAuditRow } from '../../store/audit/columns.js';
 import { ALL_SUBSYSTEMS, FencedError, type Commit, type Committed, type Store } from '../../store/store.js';
 import { messageOf } from '../../text/input-error.js';
@@ -12,27 +13,31 @@ const QUIET_MS = 5000;
 
 export type Entry = Omit<NewAuditRow, 'action_timestamp'>;
 
-/** The way to the store for all that must be on record, and the one place that knows whether the store is up. */
+/** Wraps the store, and tracks whether it is up. All that must be on record goes through here. */
 export class StoreGateway {
   /** Why the store is down, while it is. */
   fault: string | undefined;
-  private provenAt = performance.now();
+  /** When a commit or a probe last succeeded, on the monotonic clock. */
+  private lastSuccessAt: number;
   private stopProbing?: () => Promise<void>;
 
   constructor(
     readonly store: Store,
     private readonly log: Logger,
-  ) {}
-
-  start(): void {
-    this.stopProbing = repeat(PROBE_MS, async () => {
-      if (this.fault === undefined && performance.now() - this.provenAt < QUIET_MS) return;
-      await this.probe();
-    });
+    private readonly clock: Clock,
+  ) {
+    this.lastSuccessAt = clock.monotonic();
   }
 
-  /** For start-up, which has nothing else to do: runs `task` again until the store has let it finish. */
-  async outwait<Result>(task: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+  start(): void {
+    const probeIfDue = async () => {
+      if (this.fault !== undefined || this.clock.monotonic() - this.lastSuccessAt >= QUIET_MS) await this.probe();
+    };
+    this.stopProbing = repeat(PROBE_MS, probeIfDue, this.clock);
+  }
+
+  /** For start-up: runs `task` again and again for as long as it fails because the store is down. */
+  async retryUntilUp<Result>(task: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
     for (;;) {
       try {
         return await task();
@@ -48,7 +53,7 @@ export class StoreGateway {
     await this.stopProbing?.();
   }
 
-  /** Turns a failure of the store into a Refusal. While it is down, refuses at once: the probe finds out when it is back. */
+  /** Turns a failure of the store into a RequestError. While it is down, refuses at once: the probe finds out when it is back. */
   async use<Result>(task: (store: Store) => Promise<Result>): Promise<Result> {
     if (this.fault === undefined) {
       try {
@@ -63,13 +68,13 @@ export class StoreGateway {
 
   async commit(commit: Commit): Promise<Committed> {
     const committed = await this.use((store) => store.commit(commit));
-    this.provenAt = performance.now();
+    this.lastSuccessAt = this.clock.monotonic();
     return committed;
   }
 
   /** Records something that a person did to the daemon, together with the settings that it changes. */
   async note(entry: Entry, changes: Pick<Commit, 'settings' | 'ruleset'> = {}): Promise<void> {
-    const row = { ...entry, action_timestamp: new Date().toISOString() };
+    const row = { ...entry, action_timestamp: new Date(this.clock.now()).toISOString() };
     await this.commit({ ssid: entry.db2_subsystem ?? ALL_SUBSYSTEMS, rows: [row], ...changes });
   }
 
@@ -83,7 +88,7 @@ export class StoreGateway {
   private markUp(): void {
     if (this.fault !== undefined) this.log.info('the store is back; enforcement goes on');
     this.fault = undefined;
-    this.provenAt = performance.now();
+    this.lastSuccessAt = this.clock.monotonic();
   }
 
   private markDown(error: unknown): void {

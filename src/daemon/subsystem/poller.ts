@@ -1,229 +1,197 @@
 import { setMaxListeners } from 'node:events';
-import type { EngineResult, Holds, Order, Outcome, Recheck, SubsystemRules } from '../../engine/index.js';
-import { DEFAULT_TIMEOUT, type SourceSettings } from '../../sources/registry.js';
-import { notSent, type Source } from '../../sources/source.js';
+import { backOffMs } from '../../async/back-off.js';
+import { WakeableSleep } from '../../async/sleep.js';
+import { withTimeout } from '../../async/timeout.js';
+import type { Holds } from '../../engine/index.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { RequestError } from '../request-error.js';
-import { Subsystem, type Health, type Services, type HeldLease } from './subsystem.js';
-import type { RecordingSwitch } from './recording-switch.js';
-import { WakeableSleep } from '../../async/sleep.js';
-import { withTimeout } from '../../async/timeout.js';
+import { ignoreRequestError } from '../request-error.js';
+import type { DriverParts, WakeupDriver } from './driver.js';
+import type { PolledSource } from './enforcer.js';
 
 const BACK_OFF_MS = { first: 1000, most: 30_000 };
-const LEASE_WATCH_MS = 50;
+const NOT_POLLED = 'not polled yet';
+const EXHAUSTED = 'the source has no more snapshots';
 
-/** Polls one subsystem's source, one wakeup after another. Nothing that it waits for holds up another listener. */
-export class Poller extends Subsystem {
-  readonly pushed = false;
-  readonly timeout: number;
-  private readonly alarm = new WakeableSleep();
+/** Polls one subsystem's source, one wakeup after another. Nothing that it waits for holds up another subsystem. */
+export class Poller implements WakeupDriver {
+  fault: string | undefined = NOT_POLLED;
+  /** `taking-over`: the stored state has not been read under this lease, so the next wakeup's time is not known. */
+  private state: 'taking-over' | 'polling' = 'taking-over';
+  /** When the last wakeup was due, on the monotonic clock. */
+  private lastDueAt = -Infinity;
+  /** The failed polls in a row, and when the last one ended. */
+  private backOff: { failures: number; since: number } | undefined;
+  private readonly pause: WakeableSleep;
   private readonly stopping = new AbortController();
   private running?: Promise<void>;
-  private fault: string | undefined = 'not polled yet';
-  private failures = 0;
-  /** These are on the monotonic clock. `slot` is when the last wakeup was due. */
-  private slot = -Infinity;
-  private failedAt = 0;
-  private actedAt = -Infinity;
-  private resumed = false;
-  /** The keys of the threads that were sent an order since the last poll began. */
-  private readonly actedOn = new Set<string>();
 
   constructor(
-    readonly source: Source,
-    rules: SubsystemRules,
-    settings: SourceSettings,
-    recordingSwitch: RecordingSwitch,
-    services: Services,
+    readonly polled: PolledSource,
+    private readonly parts: DriverParts,
   ) {
-    super(rules, settings.type, recordingSwitch, services);
-    this.timeout = settings.timeout ?? DEFAULT_TIMEOUT;
+    this.pause = new WakeableSleep(parts.clock);
     setMaxListeners(0, this.stopping.signal);
   }
 
-  get health(): Health {
-    return { ...this.heard, up: this.fault === undefined, fault: this.fault };
-  }
-
   start(): void {
-    this.running = this.listen();
+    this.running = this.run();
   }
 
   async stop(): Promise<void> {
     this.stopping.abort(new Error('the daemon is stopping'));
-    this.alarm.wake();
+    this.pause.wake();
     await this.running;
-    await this.mutex.run(() => this.resumeJobs());
+    await this.parts.mutex.run(() => this.resumeQuiescedJobs());
   }
 
-  override setRules(rules: SubsystemRules): void {
-    super.setRules(rules);
-    this.alarm.wake();
+  onRulesChanged(): void {
+    this.pause.wake();
   }
 
-  override hold(lease: HeldLease): void {
-    const gained = !this.owned;
-    super.hold(lease);
-    if (!gained) return;
-    this.resumed = false;
-    this.alarm.wake();
+  onLeaseGained(): void {
+    this.state = 'taking-over';
+    this.pause.wake();
   }
 
-  override async letGo(): Promise<void> {
-    await super.letGo();
-    this.source.forget?.();
-    this.fault = 'not polled yet';
-    this.slot = -Infinity;
+  onLeaseLost(): void {
+    this.polled.source.forget?.();
+    this.fault = NOT_POLLED;
+    this.lastDueAt = -Infinity;
   }
 
-  /** One at a time: a console takes no more, and each order gets a last look before it goes. */
-  protected async deliver({ orders }: EngineResult): Promise<Map<string, Outcome>> {
-    const outcomes = new Map<string, Outcome>();
-    for (const order of orders) {
-      outcomes.set(order.id, await this.send(order));
-      this.actedAt = performance.now();
-      const key = this.engine.tracked(order.thread.token)?.key;
-      if (key !== undefined) this.actedOn.add(key);
+  private async run(): Promise<void> {
+    const { committer, clock } = this.parts;
+    while (this.isRunning()) {
+      try {
+        if (committer.lease && this.state === 'taking-over') await this.takeOver();
+        const wait = committer.lease ? this.dueAt() - clock.monotonic() : Infinity;
+        if (wait > 0 && this.isRunning()) await this.pause.sleep(wait);
+        else if (await this.sourceHasMore()) await this.timed(() => this.wakeUp());
+        else return;
+      } catch (error) {
+        if (this.isRunning()) this.noteFailure(error);
+      }
     }
-    return outcomes;
   }
 
-  private get interval(): number {
-    return this.engine.rules.ruleset.monitor.wakeupInterval * 1000;
+  /** One wakeup: poll, decide, commit, carry out. */
+  private async wakeUp(): Promise<Snapshot> {
+    const { mutex, committer, enforcer, history } = this.parts;
+    const fence = committer.lease?.fence;
+    const snapshot = await this.poll();
+    const enforce = async () => {
+      // The lease changed during the poll. Another replica may have seen newer threads, which would count as ended here.
+      if (committer.lease?.fence !== fence) return;
+      await committer.syncOrObserve(snapshot);
+      // Commit before acting: a cancel that the audit trail never saw must be impossible.
+      const result = await committer.commit((engine) =>
+        engine.decide(history.withMissedMessages(snapshot, engine), this.holdsAfterPoll()),
+      );
+      await enforcer.carryOut(result);
+    };
+    // If the store is down or the lease has gone, that has been logged, and polling goes on.
+    await mutex.run(enforce).catch(ignoreRequestError);
+    return snapshot;
+  }
+
+  private async poll(): Promise<Snapshot> {
+    const { source, timeout } = this.polled;
+    const { committer, enforcer, history, log, clock } = this.parts;
+    const { ssid } = committer;
+    const { idleThreads } = committer.engine.rules.ruleset.monitor;
+    enforcer.actedOn.clear();
+    const poll = (signal: AbortSignal) => source.poll({ idleThreads, signal });
+    const snapshot = await withTimeout(timeout, this.stopping.signal, poll, clock);
+    if (snapshot.ssid !== ssid) throw new Error(`the source gave a snapshot of ${snapshot.ssid}`);
+    if (this.backOff) log.info({ ssid }, '%s: the source is back', ssid);
+    this.backOff = this.fault = undefined;
+    history.record(snapshot, committer.engine);
+    return snapshot;
+  }
+
+  /** Also holds each thread that an operator cancelled during the poll: the snapshot cannot show whether that worked. */
+  private holdsAfterPoll(): Holds {
+    const { enforcer } = this.parts;
+    const holds = enforcer.holds();
+    return { ...holds, snoozedThreads: new Set([...(holds.snoozedThreads ?? []), ...enforcer.actedOn]) };
   }
 
   private isRunning(): boolean {
     return !this.stopping.signal.aborted;
   }
 
-  private async listen(): Promise<void> {
-    while (this.isRunning()) {
-      try {
-        if (this.owned && !this.resumed) await this.resume();
-        const wait = this.owned ? this.dueAt() - performance.now() : Infinity;
-        if (wait > 0 && this.isRunning()) await this.alarm.sleep(wait);
-        else if (!(await this.wakeUp())) return;
-      } catch (error) {
-        if (this.isRunning()) this.fail(error);
-      }
-    }
+  private get intervalMs(): number {
+    return this.parts.committer.engine.rules.ruleset.monitor.wakeupInterval * 1000;
   }
 
-  /** A restart or a takeover must not bring a thread's next step forward. */
-  private async resume(): Promise<void> {
-    this.resumed = true;
-    await this.mutex.run(() => this.prepare()).catch(ignoreRequestError);
-    const { subsystemState: state, states: standings } = this.engine;
-    if (standings.size && state.at !== undefined) this.slot = performance.now() - Math.max(Date.now() - state.at, 0);
+  /** Continues the stored schedule, so that a restart or a takeover does not bring a thread's next step forward. */
+  private async takeOver(): Promise<void> {
+    const { mutex, committer, clock } = this.parts;
+    this.state = 'polling';
+    await mutex.run(() => committer.sync()).catch(ignoreRequestError);
+    const { at } = committer.engine.subsystemState;
+    if (committer.engine.states.size && at !== undefined) this.lastDueAt = clock.monotonic() - Math.max(clock.now() - at, 0);
   }
 
   private dueAt(): number {
-    const { interval, failures } = this;
-    if (failures) {
-      const delay = Math.min(BACK_OFF_MS.first, interval) * 2 ** (failures - 1);
-      return this.failedAt + Math.min(delay, Math.max(BACK_OFF_MS.most, interval));
+    const { intervalMs, backOff } = this;
+    if (backOff) {
+      const [first, most] = [Math.min(BACK_OFF_MS.first, intervalMs), Math.max(BACK_OFF_MS.most, intervalMs)];
+      return backOff.since + backOffMs(backOff.failures, most, first);
     }
-    // An action sent late in a slow wakeup still gets time to work before the next one judges it.
-    return this.source.waitForNext ? 0 : Math.max(this.slot + interval, this.actedAt + interval / 2);
+    if (this.polled.source.waitForNext) return 0;
+    // An action that was sent late in a slow wakeup gets half an interval to work before the next wakeup judges it.
+    return Math.max(this.lastDueAt + intervalMs, this.parts.enforcer.actedAt + intervalMs / 2);
   }
 
-  /** False when the source has no more to give. */
-  private async wakeUp(): Promise<boolean> {
-    const { source, ssid, interval } = this;
-    const { counters, log } = this.services;
-    const after = this.heard.snapshotAt ?? this.engine.subsystemState.at;
-    if (source.waitForNext && !(await source.waitForNext(after, this.stopping.signal))) {
-      if (this.isRunning()) log.info({ ssid }, '%s: the source has no more snapshots', ssid);
-      this.fault = 'the source has no more snapshots';
-      return false;
-    }
-    const began = performance.now();
-    const timed = !source.waitForNext && !this.failures && this.slot > -Infinity;
-    this.slot = timed && began - this.slot < interval * 1.25 ? this.slot + interval : began;
-
-    const fence = this.lease?.fence;
-    this.actedOn.clear();
-    const snapshot = await this.poll();
-    await this.mutex
-      .run(async () => {
-        // Another replica may have decided on later snapshots meanwhile, and this one would end the threads that it lacks.
-        if (this.lease?.fence !== fence) return;
-        await this.prepareFor(snapshot);
-        await this.carryOut(() => this.decide(snapshot, this.holdsAfterPoll()));
-      })
-      .catch(ignoreRequestError);
-    const took = performance.now() - began;
-    counters.countWakeup(ssid, took / 1000, source.waitForNext ? 0 : Math.floor(took / interval));
-    log.debug({ ssid }, '%s: %d threads judged in %d ms', ssid, snapshot.threads.length, Math.round(took));
-    return true;
+  /** For a source that sets its own pace, such as a recording: waits for its next snapshot. */
+  private async sourceHasMore(): Promise<boolean> {
+    const { source } = this.polled;
+    const { committer, history, log } = this.parts;
+    const after = history.last.snapshotAt ?? committer.engine.subsystemState.at;
+    if (!source.waitForNext || (await source.waitForNext(after, this.stopping.signal))) return true;
+    if (this.isRunning()) log.info({ ssid: committer.ssid }, '%s: %s', committer.ssid, EXHAUSTED);
+    this.fault = EXHAUSTED;
+    return false;
   }
 
-  /** A snapshot cannot show the effect of an operator's cancel that came during its poll, so it justifies no FORCE. */
-  private holdsAfterPoll(): Holds {
-    const holds = this.holds();
-    return { ...holds, snoozedThreads: new Set([...(holds.snoozedThreads ?? []), ...this.actedOn]) };
+  /** Moves the schedule on, runs the wakeup, and reports how long it took. */
+  private async timed(wakeUp: () => Promise<Snapshot>): Promise<void> {
+    const { intervalMs } = this;
+    const { committer, counters, log, clock } = this.parts;
+    const { ssid } = committer;
+    const selfPaced = !!this.polled.source.waitForNext;
+    const began = clock.monotonic();
+    // A wakeup that is only a little late keeps the rhythm, so that timer delays do not add up.
+    const onTime = !selfPaced && !this.backOff && began - this.lastDueAt < intervalMs * 1.25;
+    this.lastDueAt = onTime ? this.lastDueAt + intervalMs : began;
+    const { threads } = await wakeUp();
+    const took = clock.monotonic() - began;
+    counters.countWakeup(ssid, took / 1000, selfPaced ? 0 : Math.floor(took / intervalMs));
+    log.debug({ ssid }, '%s: %d threads judged in %d ms', ssid, threads.length, Math.round(took));
   }
 
-  private async poll(): Promise<Snapshot> {
-    const { idleThreads } = this.engine.rules.ruleset.monitor;
-    const snapshot = await withTimeout(this.timeout, this.stopping.signal, (signal) =>
-      this.source.poll({ idleThreads, signal }),
-    );
-    if (snapshot.ssid !== this.ssid) throw new Error(`the source gave a snapshot of ${snapshot.ssid}`);
-    if (this.failures) this.services.log.info({ ssid: this.ssid }, '%s: the source is back', this.ssid);
-    this.failures = 0;
-    this.fault = undefined;
-    this.hear(snapshot);
-    return snapshot;
-  }
-
-  private fail(error: unknown): void {
-    const { ssid, services } = this;
+  private noteFailure(error: unknown): void {
+    const { committer, counters, log, clock } = this.parts;
+    const { ssid } = committer;
     const fault = printable(messageOf(error));
-    services.log[fault === this.fault ? 'debug' : 'error']({ ssid }, '%s: the poll failed: %s', ssid, fault);
-    services.counters.countFailedPoll(ssid);
+    log[fault === this.fault ? 'debug' : 'error']({ ssid }, '%s: the poll failed: %s', ssid, fault);
+    counters.countFailedPoll(ssid);
     this.fault = fault;
-    this.failures++;
-    this.failedAt = performance.now();
+    this.backOff = { failures: (this.backOff?.failures ?? 0) + 1, since: clock.monotonic() };
   }
 
-  private async send(order: Order): Promise<Outcome> {
-    const { deadline } = this.services;
-    const recheck: Recheck = (fresh, others) =>
-      this.recheck({ id: order.id, token: order.thread.token, fresh, others });
-    const objection = deadline.aborted ? 'the daemon is stopping' : recheck();
-    if (objection !== undefined) return notSent(objection);
-    // A source may take long to get its turn and confirm the thread, and must not go on once a successor can act.
-    const lapse = new AbortController();
-    const watch = setInterval(() => {
-      if (this.leaseLapsed()) lapse.abort(new Error('the lease lapsed'));
-    }, LEASE_WATCH_MS);
+  private async resumeQuiescedJobs(): Promise<void> {
+    const { committer, enforcer, clock } = this.parts;
+    if (!committer.lease) return;
     try {
-      return await withTimeout(this.timeout, deadline, (signal) =>
-        this.source.act(order, AbortSignal.any([signal, lapse.signal]), recheck),
-      );
+      await committer.sync();
+      await enforcer.carryOut(await committer.commit((engine) => engine.releaseAll('Shutdown', clock.now())));
+      enforcer.logQuiescedJobs('its resume failed, and is tried again at the next start');
     } catch (error) {
-      return { result: 'unknown', detail: messageOf(error) };
-    } finally {
-      clearInterval(watch);
+      enforcer.logQuiescedJobs(messageOf(error));
     }
   }
-
-  private async resumeJobs(): Promise<void> {
-    if (!this.owned) return;
-    try {
-      await this.prepare();
-      await this.carryOut(() => this.engine.releaseAll('Shutdown', Date.now()));
-      this.reportQuiesced('its resume failed, and is tried again at the next start');
-    } catch (error) {
-      this.reportQuiesced(messageOf(error));
-    }
-  }
-}
-
-/** The store is down or the lease has gone; either has been logged, and polling goes on. */
-function ignoreRequestError(error: unknown): void {
-  if (!(error instanceof RequestError)) throw error;
 }

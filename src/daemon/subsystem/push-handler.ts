@@ -1,169 +1,158 @@
-import type { EngineResult, Outcome, SubsystemRules } from '../../engine/index.js';
-import { pushActionOf, type Push, type PushReply } from '../../sources/push/exchange.js';
-import type { SourceSettings } from '../../sources/registry.js';
+import { repeat } from '../../async/sleep.js';
+import type { Outcome } from '../../engine/index.js';
+import type { Push, PushReply } from '../../sources/push/exchange.js';
 import { notSent } from '../../sources/source.js';
 import { formatSeconds } from '../../text/format.js';
 import type { Snapshot } from '../../thread/thread.js';
 import { RequestError } from '../request-error.js';
-import { Subsystem, type Health, type Services } from './subsystem.js';
-import type { RecordingSwitch } from './recording-switch.js';
-import { repeat } from '../../async/sleep.js';
+import type { DriverParts, WakeupDriver } from './driver.js';
 
 const MAX_SKEW_MS = 300_000;
 const SILENT_WAKEUPS = 3;
-
-/** The last exchange. It is committed with its rows, so that a reply that was lost can be given again by any replica. */
-interface Exchange {
-  hash: string;
-  reply: PushReply;
-}
+const SILENCE_CHECK_MS = 1000;
 
 const iso = (at: number) => new Date(at).toISOString();
 
 /** Takes a collector's snapshots for one subsystem. Each is a wakeup, whose orders go back in the reply. */
-export class PushHandler extends Subsystem<Exchange> {
-  readonly pushed = true;
+export class PushHandler implements WakeupDriver {
   /** On the monotonic clock. */
   private pushedAt: number | undefined;
   private silenceLogged = false;
-  /** Those of a snapshot that was refused because the store was down. */
+  /** The outcomes in a push that was refused because the store was down. The next wakeup reports them. */
   private unreported = new Map<string, Outcome>();
   private stopped = false;
   private stopWatching?: () => Promise<void>;
 
   constructor(
-    rules: SubsystemRules,
-    private readonly settings: SourceSettings,
-    recordingSwitch: RecordingSwitch,
-    services: Services,
-  ) {
-    super(rules, settings.type, recordingSwitch, services);
-  }
+    /** Seconds of silence after which the collector is down. Default: three wakeup intervals. */
+    private readonly timeout: number | undefined,
+    private readonly parts: DriverParts,
+  ) {}
 
-  get health(): Health {
-    const patience = this.settings.timeout ?? this.engine.rules.ruleset.monitor.wakeupInterval * SILENT_WAKEUPS;
-    if (this.pushedAt === undefined) return { ...this.heard, up: false, fault: 'no snapshot has been pushed yet' };
-    if (performance.now() - this.pushedAt <= patience * 1000) return { ...this.heard, up: true };
-    return { ...this.heard, up: false, fault: `the collector has been silent for over ${formatSeconds(patience)}` };
+  get fault(): string | undefined {
+    if (this.pushedAt === undefined) return 'no snapshot has been pushed yet';
+    const seconds = this.timeout ?? this.interval * SILENT_WAKEUPS;
+    const isSilent = this.parts.clock.monotonic() - this.pushedAt > seconds * 1000;
+    return isSilent ? `the collector has been silent for over ${formatSeconds(seconds)}` : undefined;
   }
 
   start(): void {
-    this.stopWatching = repeat(1000, () => {
-      const { fault } = this.health;
-      if (fault !== undefined && this.pushedAt !== undefined && !this.silenceLogged) {
-        this.services.log.error({ ssid: this.ssid }, '%s: %s', this.ssid, fault);
-        this.silenceLogged = true;
-      }
-      return Promise.resolve();
-    });
+    this.stopWatching = repeat(SILENCE_CHECK_MS, () => this.logSilence(), this.parts.clock);
   }
 
   async stop(): Promise<void> {
+    const { mutex, committer, enforcer } = this.parts;
     this.stopped = true;
     await this.stopWatching?.();
-    await this.mutex.run(async () => {
-      if (!this.owned) return;
-      await this.prepare().catch(() => undefined);
-      this.reportQuiesced('a collector takes orders only in a reply, so resume it by hand');
+    await mutex.run(async () => {
+      if (!committer.lease) return;
+      await committer.sync().catch(() => undefined);
+      enforcer.logQuiescedJobs('a collector takes orders only in a reply, so resume it by hand');
     });
   }
 
-  override async letGo(): Promise<void> {
-    await super.letGo();
+  onLeaseLost(): void {
     this.pushedAt = undefined;
   }
 
   receive(push: Push): Promise<PushReply> {
-    return this.mutex.run(async () => {
+    const { mutex, committer, enforcer, history, counters, clock } = this.parts;
+    return mutex.run(async () => {
       if (this.stopped) throw new RequestError('unavailable', 'the daemon is stopping');
-      const began = performance.now();
+      const began = clock.monotonic();
       const { hash, snapshot } = push;
-      const timely = Math.abs(snapshot.at - Date.now()) <= MAX_SKEW_MS;
-      const fresh = timely && snapshot.at > (this.heard.snapshotAt ?? -Infinity);
+      const timely = Math.abs(snapshot.at - clock.now()) <= MAX_SKEW_MS;
+      const fresh = timely && snapshot.at > (history.last.snapshotAt ?? -Infinity);
       if (push.results.size && fresh) this.unreported = push.results;
       try {
-        await (fresh ? this.prepareFor(snapshot) : this.prepare());
+        await (fresh ? committer.syncOrObserve(snapshot) : committer.sync());
       } catch (error) {
-        if (fresh) this.hear(snapshot);
+        if (fresh) this.record(snapshot);
         throw error;
       }
-      // The collector may have acted on the first copy of this reply, so what is left out of it gets no outcome here.
-      if (this.extra?.hash === hash) return { actions: this.extra.reply.actions.filter((it) => !this.recheck(it)) };
+      // A repeated push gets the same reply, less what is now held. Those get no outcome: the first reply may have arrived.
+      const { lastReply } = committer;
+      if (lastReply?.hash === hash) return { actions: lastReply.reply.actions.filter((it) => !enforcer.recheck(it)) };
       this.checkInstant(snapshot, timely);
 
-      const missed = this.missedBefore(snapshot);
-      if (fresh) this.hear(snapshot);
+      const missed = this.wakeupsMissedBefore(snapshot);
+      if (fresh) this.record(snapshot);
       const reply = await this.wakeUp(push);
-      this.services.counters.countWakeup(this.ssid, (performance.now() - began) / 1000, missed);
+      counters.countWakeup(committer.ssid, (clock.monotonic() - began) / 1000, missed);
       return reply;
     });
   }
 
-  protected override hear(snapshot: Snapshot): void {
-    super.hear(snapshot);
-    if (this.silenceLogged) this.services.log.info({ ssid: this.ssid }, '%s: the collector is back', this.ssid);
-    this.silenceLogged = false;
-    this.pushedAt = performance.now();
-  }
-
-  protected override commit(step: EngineResult): Promise<void> {
-    if (this.extra && step.orders.length) {
-      this.extra = {
-        ...this.extra,
-        reply: { actions: this.extra.reply.actions.concat(step.orders.map(pushActionOf)) },
-      };
-    }
-    return super.commit(step);
-  }
-
-  /** The orders are in the reply already, and their results come with the next snapshot. */
-  protected deliver(): Promise<Map<string, Outcome>> {
-    return Promise.resolve(new Map<string, Outcome>());
-  }
-
-  private checkInstant({ at }: Snapshot, timely: boolean): void {
-    const last = this.engine.subsystemState.at;
-    if (!timely) {
-      const cause = `at is ${iso(at)}, over five minutes from the daemon's clock, ${iso(Date.now())}`;
-      throw new RequestError('unprocessable', `${cause}; check the collector's clock and time zone`);
-    }
-    // An instant that is itself out of bounds, from before a clock correction, must not shut the collector out.
-    if (last !== undefined && at <= last && last - Date.now() <= MAX_SKEW_MS) {
-      throw new RequestError('conflict', `at is ${iso(at)}, which is not after the last snapshot's, ${iso(last)}`);
-    }
-  }
-
-  private missedBefore({ at }: Snapshot): number {
-    const gap = at - (this.heard.snapshotAt ?? at);
-    return Math.max(Math.floor(gap / (this.engine.rules.ruleset.monitor.wakeupInterval * 1000)) - 1, 0);
-  }
-
+  /** One wakeup: take in the last reply's outcomes, decide, commit, call the exits, reply. */
   private async wakeUp({ hash, snapshot, results }: Push): Promise<PushReply> {
-    const holds = this.holds();
-    this.extra = { hash, reply: { actions: [] } };
-    await this.carryOut(() => {
-      const answered = this.engine.report(new Map([...this.unreported, ...results]), holds, snapshot.at);
-      const step = this.decide(snapshot);
-      return { ...step, decisions: answered.decisions.concat(step.decisions) };
+    const { committer, enforcer, history } = this.parts;
+    const holds = enforcer.holds();
+    const result = await committer.commit((engine) => {
+      committer.lastReply = { hash, reply: { actions: [] } };
+      const reported = engine.report(new Map([...this.unreported, ...results]), holds, snapshot.at);
+      const decided = engine.decide(history.withMissedMessages(snapshot, engine), holds);
+      return { ...decided, decisions: reported.decisions.concat(decided.decisions) };
     });
+    await enforcer.carryOut(result);
     this.unreported = new Map();
     return this.recheckedReply();
   }
 
-  /** A pause, a snooze or a refresh can come while a slow exit or a commit holds up the reply. */
+  /** Drops the orders that a pause, a snooze or a refresh has come to hold during a slow exit or commit. */
   private async recheckedReply(): Promise<PushReply> {
-    for (;;) {
-      const { extra } = this;
-      if (!extra?.reply.actions.length) return { actions: [] };
-      await this.services.settings.sync();
+    const { committer, enforcer, settings } = this.parts;
+    while (committer.lastReply?.reply.actions.length) {
+      const { hash, reply } = committer.lastReply;
+      await settings.sync();
       const withheld = new Map<string, Outcome>();
-      for (const { id, token } of extra.reply.actions) {
-        const objection = this.recheck({ id, token });
-        if (objection !== undefined) withheld.set(id, notSent(objection));
+      for (const { id, token } of reply.actions) {
+        const whyNot = enforcer.recheck({ id, token });
+        if (whyNot !== undefined) withheld.set(id, notSent(whyNot));
       }
-      if (!withheld.size) return extra.reply;
-      this.extra = { ...extra, reply: { actions: extra.reply.actions.filter(({ id }) => !withheld.has(id)) } };
-      await this.carryOut(() => this.engine.report(withheld, this.holds()));
+      if (!withheld.size) return reply;
+      const result = await committer.commit((engine) => {
+        committer.lastReply = { hash, reply: { actions: reply.actions.filter(({ id }) => !withheld.has(id)) } };
+        return engine.report(withheld, enforcer.holds());
+      });
+      await enforcer.carryOut(result);
     }
+    return { actions: [] };
+  }
+
+  private get interval(): number {
+    return this.parts.committer.engine.rules.ruleset.monitor.wakeupInterval;
+  }
+
+  private record(snapshot: Snapshot): void {
+    const { committer, history, log, clock } = this.parts;
+    history.record(snapshot, committer.engine);
+    if (this.silenceLogged) log.info({ ssid: committer.ssid }, '%s: the collector is back', committer.ssid);
+    this.silenceLogged = false;
+    this.pushedAt = clock.monotonic();
+  }
+
+  private logSilence(): void {
+    const { committer, log } = this.parts;
+    if (this.fault === undefined || this.pushedAt === undefined || this.silenceLogged) return;
+    log.error({ ssid: committer.ssid }, '%s: %s', committer.ssid, this.fault);
+    this.silenceLogged = true;
+  }
+
+  private checkInstant({ at }: Snapshot, timely: boolean): void {
+    const now = this.parts.clock.now();
+    const last = this.parts.committer.engine.subsystemState.at;
+    if (!timely) {
+      const cause = `at is ${iso(at)}, over five minutes from the daemon's clock, ${iso(now)}`;
+      throw new RequestError('unprocessable', `${cause}; check the collector's clock and time zone`);
+    }
+    // A last instant far in the future dates from before a clock correction, and must not lock the collector out.
+    if (last !== undefined && at <= last && last - now <= MAX_SKEW_MS) {
+      throw new RequestError('conflict', `at is ${iso(at)}, which is not after the last snapshot's, ${iso(last)}`);
+    }
+  }
+
+  private wakeupsMissedBefore({ at }: Snapshot): number {
+    const gap = at - (this.parts.history.last.snapshotAt ?? at);
+    return Math.max(Math.floor(gap / (this.interval * 1000)) - 1, 0);
   }
 }

@@ -22,7 +22,7 @@ const OF_SUBSYSTEM: Record<
   snapshot_complete: ['0 if the last snapshot was partial.', ({ complete }) => complete],
   last_poll_success_timestamp_seconds: [
     'When the last snapshot came.',
-    (_, { health }) => (health.heardAt ?? 0) / 1000,
+    (_, { health }) => (health.receivedAt ?? 0) / 1000,
   ],
   warn_mode: ['1 if no policy terminates on the subsystem.', (_, { engine }) => engine.rules.mode === 'WARN'],
 };

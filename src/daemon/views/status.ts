@@ -6,8 +6,7 @@ import type { Daemon } from '../daemon.js';
 import { VERSION } from '../../config/package.js';
 import type { Replica } from '../cluster/replicas.js';
 import type { RuleReloader } from '../rules/reloader.js';
-import type { InForce } from '../rules/starting-rules.js';
-import type { Snooze } from '../state/snoozes.js';
+import type { RulesInForce, Snooze } from '../state/stored.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 
 /** What only a subsystem's owner knows. */
@@ -49,7 +48,7 @@ export interface Status {
   wakeupInterval: number;
   paused?: Snooze;
   snoozes: Snooze[];
-  rules: { file: string; hash: string; limits: number; excludes: number } & Partial<Omit<InForce, 'policy'>>;
+  rules: { file: string; hash: string; limits: number; excludes: number } & Partial<Omit<RulesInForce, 'policy'>>;
   lastRefresh?: RuleReloader['lastRefresh'];
   warnings: string[];
   store: { location: string; up: boolean; fault?: string; shared: boolean };
@@ -62,7 +61,7 @@ export interface Status {
 const iso = (at: number | undefined) => (at === undefined ? undefined : new Date(at).toISOString());
 
 export function activityOf({ engine, health, recordingSwitch }: Subsystem): Activity {
-  const { up, fault, heardAt, snapshotAt, threads, complete } = health;
+  const { up, fault, receivedAt, snapshotAt, threads, complete } = health;
   const { rules, states, subsystemState } = engine;
   const violations = new Map(rules.policies.map(({ limit }) => [limit.id, 0]));
   let violatingThreads = 0;
@@ -75,7 +74,7 @@ export function activityOf({ engine, health, recordingSwitch }: Subsystem): Acti
   const terminations = standings.flatMap(({ termination }) => termination ?? []);
   const left = budgetLeft(subsystemState, { at: subsystemState.at ?? 0, rules });
   return {
-    ...{ up, fault, lastPollAt: iso(heardAt), snapshotAt: iso(snapshotAt), threads, complete, violatingThreads },
+    ...{ up, fault, lastPollAt: iso(receivedAt), snapshotAt: iso(snapshotAt), threads, complete, violatingThreads },
     violations: Object.fromEntries(violations),
     pendingTerminations: terminations.length,
     overdueTerminations: terminations.filter(({ overdue }) => overdue.due > 0).length,

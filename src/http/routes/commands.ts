@@ -51,7 +51,7 @@ function rethrowWithLines(error: unknown): never {
 
 /** Throws unless one replica watches all these subsystems, since one process must see all the matching threads. */
 async function requireOneOwner({ replicas }: Daemon, subsystems: Subsystem[], { verb }: Command): Promise<void> {
-  await replicas.survey();
+  await replicas.readLeases();
   const owners = subsystems.map(({ ssid }) => ({ ssid, owner: replicas.ownerOf(ssid) }));
   if (new Set(owners.map(({ owner }) => owner?.holder)).size === 1) return;
   const places = listed(owners.map(({ ssid, owner }) => `${ssid} by ${owner?.holder ?? 'none just now'}`));

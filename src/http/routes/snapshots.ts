@@ -67,12 +67,12 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
   /** The reply, or the subsystem's name if another replica watches it. */
   async function receive({ push, complaints }: ParsedPush): Promise<PushReply | string> {
     const subsystem = subsystemNamed(daemon, push.snapshot.ssid);
-    const { ssid } = subsystem;
-    if (!(subsystem instanceof PushHandler))
+    const { ssid, driver } = subsystem;
+    if (!(driver instanceof PushHandler))
       throw new RequestError('unknown', `the source of ${ssid} is not of type push`);
     if (!subsystem.owned) return ssid;
     for (const complaint of complaints) daemon.reportOddValue(ssid, complaint);
-    return subsystem.receive(push);
+    return driver.receive(push);
   }
 
   // A separate Fastify scope, so that no other route accepts such large bodies.

@@ -17,16 +17,17 @@ export async function dsn(
   context: CommandContext,
 ): Promise<PartialAnswer> {
   const { ssid } = subsystem;
-  if (!(subsystem instanceof Poller) || !subsystem.source.command) {
+  const polled = subsystem.driver instanceof Poller ? subsystem.driver.polled : undefined;
+  if (!polled?.source.command) {
     return { lines: [`${ssid}: a ${subsystem.type} source takes no Db2 commands.`], items: [], failed: true };
   }
-  const run = subsystem.source.command.bind(subsystem.source);
+  const run = polled.source.command.bind(polled.source);
   const note = { ssid, reason: 'DSN', method: `-${db2Command}` };
   await auditCommand(context, { ...note, status: 'Pending' });
   let reply: string[] = [];
   let failure: string | undefined;
   try {
-    reply = await withTimeout(subsystem.timeout, context.daemon.stopping.signal, (signal) => run(db2Command, signal));
+    reply = await withTimeout(polled.timeout, context.daemon.stopping.signal, (signal) => run(db2Command, signal));
     failure = reply.find((line) => FAILURE.test(line))?.trim();
   } catch (error) {
     failure = `${error instanceof InputError ? 'not sent' : 'outcome unknown'}: ${messageOf(error)}`;

@@ -30,12 +30,12 @@ export const hasUndecidedSnapshot = ({ engine, health }: Subsystem): boolean =>
 function whyUnavailable({ ssid, health, capabilities }: Subsystem, fields: readonly FieldName[]): string | undefined {
   const lacking = [...new Set(fields)].filter((field) => !capabilities.fields.has(field));
   if (lacking.length) return `the source of ${ssid} does not supply ${listed(lacking)}`;
-  return health.heardAt === undefined ? `there is no snapshot of ${ssid}: ${health.fault ?? 'try again'}` : undefined;
+  return health.receivedAt === undefined ? `there is no snapshot of ${ssid}: ${health.fault ?? 'try again'}` : undefined;
 }
 
 function whyIncomplete({ ssid, health }: Subsystem): string | undefined {
-  const { heardAt = Date.now(), fault, complete } = health;
-  const age = Date.now() - heardAt;
+  const { receivedAt = Date.now(), fault, complete } = health;
+  const age = Date.now() - receivedAt;
   const old = `the last snapshot of ${ssid} is ${formatSeconds(Math.round(age / 1000))} old`;
   if (fault !== undefined) return `${old} and its source is down (${fault})`;
   if (age > STALE_MS) return old;
