@@ -15,6 +15,7 @@ import { DEFAULT_LEASE } from '../config/schema.js';
 import { urlOf, type Config } from '../config/config.js';
 import { closeFeeds, messengersOf, openConfiguredFeeds, type OpenFeed } from './subsystem/feeds.js';
 import { addGauges } from './telemetry/gauges.js';
+import type { Daemon } from './interface.js';
 import { StoreGateway } from './state/store-gateway.js';
 import { oddValueReporter } from './telemetry/odd-values.js';
 import { peerSecretOf, tryOnPeers } from './cluster/peers.js';
@@ -31,34 +32,12 @@ import { RecordingSwitch } from './subsystem/recording-switch.js';
 import { systemClock as clock } from '../async/clock.js';
 import { repeat } from '../async/sleep.js';
 
+export type { Daemon };
+
 /** Docker kills a container ten seconds after SIGTERM. */
 const DRAIN_MS = 6000;
 const STORE_RETRY_MS = 1000;
 const SYNC_MS = 1000;
-
-export interface Daemon {
-  readonly config: Config;
-  readonly log: Logger;
-  readonly registry: Registry;
-  readonly gateway: StoreGateway;
-  readonly reloader: RuleReloader;
-  readonly snoozes: Snoozes;
-  readonly replicas: Replicas;
-  readonly notifier: Notifier;
-  readonly subsystems: ReadonlyMap<string, Subsystem>;
-  /** The bearer token of requests between replicas. */
-  readonly peerSecret: string | undefined;
-  readonly startedAt: number;
-  /** Abort it to ask for a clean stop. */
-  readonly stopping: AbortController;
-  /** Counts, and now and then logs, a fault in a source's data. */
-  readonly reportOddValue: (ssid: string, message: string) => void;
-  /** Starts the wakeups. `address` is where other replicas reach this one. */
-  start(address: string): Promise<void>;
-  /** Lets the wakeups in progress finish and resumes the jobs that it quiesced. The store stays open for `close`. */
-  drain(): Promise<void>;
-  close(): Promise<void>;
-}
 
 async function waitForStore(config: Config, leaseMs: number, log: Logger, signal: AbortSignal): Promise<Store> {
   for (let logged = false; ; logged = true) {
@@ -94,7 +73,8 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
   const { ruleset, diagnostics, diagnosticsFor } = await new PolicyFiles(config).compile();
   if (!ruleset) throw new InputError(diagnostics.map(formatDiagnostic).join('\n'));
   const feeds = await openConfiguredFeeds(config, { timezone: ruleset.monitor.timezone, warn: reportOddValue });
-  for (const it of diagnosticsFor(ssidsOf(feeds))) log[it.severity === 'note' ? 'info' : 'warn']('%s', formatDiagnostic(it));
+  for (const it of diagnosticsFor(ssidsOf(feeds)))
+    log[it.severity === 'note' ? 'info' : 'warn']('%s', formatDiagnostic(it));
 
   const leaseMs = (config.settings.replica?.lease ?? DEFAULT_LEASE) * 1000;
   let store: Store | undefined;

@@ -19,7 +19,7 @@ export const BREAKS = {
     ['engine/enforce/termination.js', "if (termination.delivery !== 'done') {", 'if (false) {'],
   ],
   'stored-ladders': [['daemon/subsystem/committer.js', 'standings: differences(this.storedThreads, current),', '']],
-  'same-thread': [['sources/zosmf/subsystem.js', 'if (obstacle)', 'if (false)']],
+  'same-thread': [['sources/zosmf/subsystem.js', '!isSameThread(fresh, thread) ||', '']],
   'notice-retry': [['notify/delivery-worker.js', "failure.trouble === 'never'", 'true']],
   fence: [['daemon/subsystem/committer.js', 'fence: this.loadedFence,', '']],
 };

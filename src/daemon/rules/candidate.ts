@@ -23,7 +23,10 @@ export function buildCandidate(
     const { rules } = subsystem.engine;
     const { ssid, capabilities } = rules;
     // At start-up, the subsystem has been built on this very ruleset.
-    bySubsystem.set(subsystem, rules.ruleset === ruleset ? rules : new SubsystemRules(ruleset, ssid, { mode, capabilities }));
+    bySubsystem.set(
+      subsystem,
+      rules.ruleset === ruleset ? rules : new SubsystemRules(ruleset, ssid, { mode, capabilities }),
+    );
   }
   const warnings = [...ruleWarnings(ruleset, [...bySubsystem.values()]), ...notifier.unreachable(ruleset)];
   return { ruleset, bySubsystem, warnings };

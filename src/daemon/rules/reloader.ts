@@ -184,7 +184,9 @@ export class RuleReloader {
     const { config, settings } = this.context;
     const { hash, file, text } = ruleset;
     const inForce: RulesInForce = { hash, policy: basename(config.policy), member, by, at: this.now() };
-    const changes = new Map<string, unknown>().set(SETTING_KEYS.rules, inForce).set(SETTING_KEYS.refusedRules, undefined);
+    const changes = new Map<string, unknown>()
+      .set(SETTING_KEYS.rules, inForce)
+      .set(SETTING_KEYS.refusedRules, undefined);
     this.unconfirmed = ruleset;
     await settings.change(refreshEntry(by, 'Successful', method, hash), changes, { hash, file, text });
     this.unconfirmed = undefined;

@@ -38,10 +38,18 @@ export async function startingRules(
   if (!ruleset) {
     // Do not fall back on the configured file: the operator may have chosen the member because that file is wrong.
     const faults = diagnostics.map(formatDiagnostic).join('\n');
-    return { from: 'store', hash, warning: `member ${member ?? ''} does not compile, so its last good text runs:\n${faults}` };
+    return {
+      from: 'store',
+      hash,
+      warning: `member ${member ?? ''} does not compile, so its last good text runs:\n${faults}`,
+    };
   }
   // A file that a refresh refused must not get in by a restart, when there is no snapshot to try it on.
   if (ruleset.hash !== refused || ruleset.hash === hash) return { from: 'file', ruleset, member };
   const cause = `${basename(ruleset.file)} was refused for endangering too many threads`;
-  return { from: 'store', hash, warning: `${cause}, so the rules before it stay in force; mend it, or force a refresh` };
+  return {
+    from: 'store',
+    hash,
+    warning: `${cause}, so the rules before it stay in force; mend it, or force a refresh`,
+  };
 }

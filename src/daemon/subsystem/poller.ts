@@ -132,7 +132,8 @@ export class Poller implements WakeupDriver {
     this.state = 'polling';
     await mutex.run(() => committer.sync()).catch(ignoreRequestError);
     const { at } = committer.engine.subsystemState;
-    if (committer.engine.states.size && at !== undefined) this.lastDueAt = clock.monotonic() - Math.max(clock.now() - at, 0);
+    if (committer.engine.states.size && at !== undefined)
+      this.lastDueAt = clock.monotonic() - Math.max(clock.now() - at, 0);
   }
 
   private dueAt(): number {

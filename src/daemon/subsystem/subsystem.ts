@@ -1,5 +1,5 @@
 import { Mutex } from '../../async/mutex.js';
-import type { Decision, Engine, ExitOutcome, Intervention, SubsystemRules } from '../../engine/index.js';
+import type { Capabilities, Decision, Engine, ExitOutcome, Intervention, SubsystemRules } from '../../engine/index.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../../sources/registry.js';
 import { Committer, type CommitterServices, type HeldLease } from './committer.js';
 import type { DriverParts, WakeupDriver } from './driver.js';
@@ -44,6 +44,10 @@ export class Subsystem {
 
   get engine(): Engine {
     return this.parts.committer.engine;
+  }
+
+  get capabilities(): Capabilities {
+    return this.engine.rules.capabilities;
   }
 
   /** This replica has its lease. */

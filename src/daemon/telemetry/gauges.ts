@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Gauge } from 'prom-client';
 import type { Queue } from '../../store/store.js';
-import type { Daemon } from '../daemon.js';
+import type { Daemon } from '../interface.js';
 import { VERSION } from '../../config/package.js';
 import { activityOf, queuesOf, type Activity } from '../views/status.js';
 import type { Subsystem } from '../subsystem/subsystem.js';

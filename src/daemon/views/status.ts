@@ -2,7 +2,7 @@ import { budgetLeft, isProtectionGap } from '../../engine/index.js';
 import type { Mode } from '../../policy/ruleset.js';
 import { describeLocation } from '../../store/location.js';
 import type { Queue } from '../../store/store.js';
-import type { Daemon } from '../daemon.js';
+import type { Daemon } from '../interface.js';
 import { VERSION } from '../../config/package.js';
 import type { Replica } from '../cluster/replicas.js';
 import type { RuleReloader } from '../rules/reloader.js';

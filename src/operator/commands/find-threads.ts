@@ -30,7 +30,9 @@ export const hasUndecidedSnapshot = ({ engine, health }: Subsystem): boolean =>
 function whyUnavailable({ ssid, health, capabilities }: Subsystem, fields: readonly FieldName[]): string | undefined {
   const lacking = [...new Set(fields)].filter((field) => !capabilities.fields.has(field));
   if (lacking.length) return `the source of ${ssid} does not supply ${listed(lacking)}`;
-  return health.receivedAt === undefined ? `there is no snapshot of ${ssid}: ${health.fault ?? 'try again'}` : undefined;
+  return health.receivedAt === undefined
+    ? `there is no snapshot of ${ssid}: ${health.fault ?? 'try again'}`
+    : undefined;
 }
 
 function whyIncomplete({ ssid, health }: Subsystem): string | undefined {
