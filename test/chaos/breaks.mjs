@@ -20,7 +20,7 @@ export const BREAKS = {
   ],
   'stored-ladders': [['daemon/subsystem/committer.js', 'standings: differences(this.storedThreads, current),', '']],
   'same-thread': [['sources/zosmf/subsystem.js', '!isSameThread(fresh, thread) ||', '']],
-  'notice-retry': [['notify/delivery-worker.js', "failure.trouble === 'never'", 'true']],
+  'notice-retry': [['notify/delivery-worker.js', "failure.kind === 'permanent'", 'true']],
   fence: [['daemon/subsystem/committer.js', 'fence: this.loadedFence,', '']],
 };
 

@@ -9,7 +9,7 @@ import { folderWith } from '../../support/program.js';
 
 t.test('a change that was committed but could not be followed is followed before the next decision', async (t) => {
   const store = await opened(t, join(folderWith(t), 'audit.db'));
-  const settings = new SharedSettings(new StoreGateway(store, pino({ level: 'silent' })), systemClock);
+  const settings = new SharedSettings(new StoreGateway(store, pino({ level: 'silent' }), systemClock));
   await settings.sync();
   const followed = [];
   settings.onChange(async () => {
