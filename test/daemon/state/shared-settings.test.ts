@@ -12,7 +12,7 @@ t.test('a change that was committed but could not be followed is followed before
   const settings = new SharedSettings(new StoreGateway(store, pino({ level: 'silent' }), systemClock));
   await settings.sync();
   const followed = [];
-  settings.onChange(async () => {
+  settings.onRead(async () => {
     if (followed.push(settings.all.get('rules')) === 1) throw new Error('the store is down');
   });
   const entry = { action_taken: 'Refresh', action_status: 'Successful', policy_id: 'MANUAL' };
