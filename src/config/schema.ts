@@ -75,6 +75,9 @@ export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
       http: Type.Optional(Http),
       tokens: Type.Optional(Type.Array(Token, { description: 'With none, only loopback is served, without sign-in.' })),
       sources: Type.Array(sourceSchema(types), { minItems: 1, description: 'Where the threads come from.' }),
+      statements: Type.Optional(
+        Type.Boolean({ default: true, description: "Keep each thread's SQL statement, with its literals masked." }),
+      ),
       log: Type.Optional(Log),
       retention: Type.Optional(RetentionSetting),
       replica: Type.Optional(Replica),

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
+import { printable } from '../text/format.js';
+import { messageOf } from '../text/input-error.js';
 import { isRecord } from '../thread/parse/field-values.js';
 
 /** Small enough to stay in the processor's cache, and to be made and dropped among V8's short-lived objects. */
@@ -53,3 +55,7 @@ export async function parseSnapshotJson(bytes: Buffer): Promise<unknown> {
   }
   return JSON.parse(bytes.toString());
 }
+
+/** JSON.parse's message without the text that it quotes, which may be part of a statement that is not yet masked. */
+export const jsonFault = (error: unknown): string =>
+  printable(messageOf(error).replace(/, (?:\.\.\.)?".*is not valid JSON$/s, ''));

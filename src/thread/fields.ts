@@ -16,6 +16,8 @@ export interface Lock {
 export interface KindValues {
   token: number;
   text: string;
+  /** SQL text that has been through `maskStatement`. It is no name: nothing selects or identifies a thread by it. */
+  sqlText: string;
   /** ISO 8601 in UTC, to the millisecond or microsecond. */
   instant: string;
   connectionType: ConnectionType;
@@ -103,6 +105,7 @@ export const FIELDS = {
   uowLogBytes: { kind: 'level' },
   blockedBy: { kind: 'tokens' },
   locks: { kind: 'locks' },
+  statement: { kind: 'sqlText' },
 
   /** The fields that the source cannot tell for this thread, as opposed to those that the thread does not have. */
   unknown: { kind: 'fieldNames' },

@@ -1,7 +1,8 @@
 import type { Messengers } from '../../notify/channels/channel.js';
 import { isPushed, openFeeds, type Feed, type SourceSettings } from '../../sources/registry.js';
-import type { SourceContext } from '../../sources/source.js';
+import type { Source, SourceContext } from '../../sources/source.js';
 import { InputError } from '../../text/input-error.js';
+import { withoutStatements } from '../../thread/statement.js';
 import type { Config } from '../../config/config.js';
 
 export interface OpenFeed {
@@ -16,9 +17,14 @@ export async function closeFeeds(feeds: readonly OpenFeed[]): Promise<void> {
   await Promise.allSettled(feeds.flatMap(({ feed }) => (isPushed(feed) ? [] : feed.close())));
 }
 
+function dropStatements(source: Source): void {
+  const poll = source.poll.bind(source);
+  source.poll = async (request) => withoutStatements(await poll(request));
+}
+
 /** Opens every configured source, one feed to a subsystem. It connects to nothing. */
 export async function openConfiguredFeeds(
-  { settings: { sources }, sourceTypes, resolvePath, placeOf }: Config,
+  { settings: { sources, statements = true }, sourceTypes, resolvePath, placeOf }: Config,
   context: Omit<SourceContext, 'resolvePath'>,
 ): Promise<OpenFeed[]> {
   const feeds: OpenFeed[] = [];
@@ -26,6 +32,7 @@ export async function openConfiguredFeeds(
     try {
       for (const feed of await openFeeds(settings, sourceTypes, { ...context, resolvePath })) {
         const taken = feeds.some((other) => other.feed.ssid === feed.ssid);
+        if (!statements && !isPushed(feed)) dropStatements(feed);
         feeds.push({ feed, settings });
         if (taken) throw new InputError(`${feed.ssid} has a source already, and two would act on its threads twice`);
       }

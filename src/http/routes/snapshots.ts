@@ -6,6 +6,7 @@ import { PushHandler } from '../../daemon/subsystem/push-handler.js';
 import { RequestError } from '../../daemon/request-error.js';
 import { readPush, type PushReply, type ParsedPush } from '../../sources/push/exchange.js';
 import { InputError } from '../../text/input-error.js';
+import { withoutStatements } from '../../thread/statement.js';
 import { API, type App } from '../app.js';
 import { SnapshotQueue } from '../snapshot-queue.js';
 import { forwardToOwner, subsystemNamed } from '../owner.js';
@@ -57,6 +58,7 @@ export function snapshotRoute(parent: App, daemon: Daemon): void {
 
   async function read(body: Buffer): Promise<ParsedPush> {
     const reading = await readPush(body, daemon.reloader.ruleset.monitor.timezone);
+    if (daemon.config.settings.statements === false) reading.push.snapshot = withoutStatements(reading.push.snapshot);
     // Reading and judging a large snapshot each take a while, and health checks get a turn in between. The first
     // wait only ends this turn of the event loop; sockets are read during the second.
     await setImmediate();

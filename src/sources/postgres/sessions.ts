@@ -1,4 +1,5 @@
 import type { FieldName, Lock } from '../../thread/fields.js';
+import { maskStatement } from '../../thread/statement.js';
 import type { Thread } from '../../thread/thread.js';
 import { decode, decodeSharedName } from './encodings.js';
 import { blockersOf, holdersFor, lockWaitsOf, seconds, totalOf, type LockWaits } from './lock-waits.js';
@@ -24,6 +25,7 @@ export const POSTGRES_FIELDS: FieldName[] = [
   'uowElapsed',
   'blockedBy',
   'locks',
+  'statement',
   'unknown',
   'elapsed',
   'lockWait',
@@ -52,6 +54,12 @@ function lockOf({ database, space, table, mode }: LockRow, server: ServerRow): L
   const local = (bytes: Buffer) => (server.encoding === 'UTF8' ? undefined : decode(bytes, server.encoding));
   const shared = (bytes: Buffer) => sharedName(bytes, server);
   return { database: shown(database, shared), space: shown(space, local), table: shown(table, local), mode };
+}
+
+/** Text that does not decode is read byte by byte: in no server encoding is a quote part of another character. */
+function statementOf({ query, encoding }: ActivityRow): string | undefined {
+  if (!query) return undefined;
+  return maskStatement(decode(query, encoding ?? '') ?? query.toString('latin1'), 'postgres');
 }
 
 /** The server replaces each byte outside ASCII in an application name: with ? up to version 15, and then with \xNN. */
@@ -140,7 +148,7 @@ function threadOf(
     ...(!hasCommitted && { commits: 0, rollbacks: 0 }),
     lockWait: totalOf(history.lockWaits),
     blockedBy,
-    ...known({ locks: row.locks?.map((lock) => lockOf(lock, server)) }),
+    ...known({ locks: row.locks?.map((lock) => lockOf(lock, server)), statement: statementOf(row) }),
   };
 }
 

@@ -80,6 +80,9 @@ export interface ActivityRow {
   waitStart: string | null;
   waited: number | null;
   locks: LockRow[] | null;
+  /** Not yet masked, and in the encoding of the session's database. Null between transactions. */
+  query: Buffer | null;
+  encoding: string | null;
 }
 
 /** pg_blocking_pids briefly holds up the lock manager, so it is called only for those that wait. */
@@ -121,6 +124,8 @@ export const ACTIVITY = `
       WHEN wait_event = 'SafeSnapshot' THEN pg_safe_snapshot_blocking_pids(pid) END AS "blockedBy",
     waits.since::text AS "waitStart",
     ${secondsSince('waits.since')} AS waited,
+    CASE WHEN state <> 'idle' AND backend_type = 'client backend' THEN ${bytes('query')} END AS query,
+    (SELECT pg_encoding_to_char(encoding)::text FROM pg_database WHERE oid = datid) AS encoding,
     held.locks
   FROM activity LEFT JOIN waits USING (pid) LEFT JOIN held USING (pid) LEFT JOIN pg_roles r ON r.oid = usesysid`;
 

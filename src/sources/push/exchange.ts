@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { Order, Outcome } from '../../engine/index.js';
-import { printable, quoted } from '../../text/format.js';
-import { InputError, messageOf } from '../../text/input-error.js';
+import { quoted } from '../../text/format.js';
+import { InputError } from '../../text/input-error.js';
 import { didYouMean } from '../../text/nearest.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { isRecord } from '../../thread/parse/field-values.js';
 import { ENVELOPE, readSnapshot } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { parseSnapshotJson } from '../snapshot-json.js';
+import { jsonFault, parseSnapshotJson } from '../snapshot-json.js';
 
 export interface Push {
   /** The hash of the body, by which a repeated request is recognised. */
@@ -84,7 +84,7 @@ async function parse(body: Buffer): Promise<unknown> {
   try {
     return await parseSnapshotJson(body.subarray(body.toString('utf8', 0, 3) === '\uFEFF' ? 3 : 0));
   } catch (error) {
-    throw new InputError(`the body is not JSON: ${printable(messageOf(error))}`);
+    throw new InputError(`the body is not JSON: ${jsonFault(error)}`);
   }
 }
 

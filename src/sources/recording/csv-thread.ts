@@ -1,9 +1,10 @@
 import { quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { withFields } from '../../thread/parse/canonical-thread.js';
-import { readValue, type ValueOptions } from '../../thread/parse/field-values.js';
+import { isNoValue, readValue, type ValueOptions } from '../../thread/parse/field-values.js';
 import { FIELDS, type FieldName, type Kind } from '../../thread/fields.js';
 import { rounded } from '../../thread/amounts.js';
+import { maskStatement } from '../../thread/statement.js';
 import type { Thread } from '../../thread/thread.js';
 import { markUndecodable } from '../../thread/parse/unknown-fields.js';
 import type { FieldColumn } from './csv-columns.js';
@@ -28,6 +29,8 @@ const INVISIBLE = /[\u200B\uFEFF]/g;
 
 /** A cell without its padding. Blanks that start an accounting string count, because policies match it by position. */
 export function cellOf(written: string, column?: FieldColumn): string {
+  // Masked here already, because rows may wait in a temporary file.
+  if (column?.field === 'statement' && !isNoValue(written)) return maskStatement(written, 'unknown') ?? '';
   const cell = written.replace(INVISIBLE, '').trimEnd();
   return column?.field === 'accounting' && !column.padded ? cell : cell.trimStart();
 }

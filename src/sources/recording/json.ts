@@ -1,9 +1,8 @@
-import { printable } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { isRecord } from '../../thread/parse/field-values.js';
 import { readingAt, readSnapshot } from '../../thread/parse/read-snapshot.js';
 import { checkSnapshotSize } from '../../thread/parse/snapshot-size.js';
-import { parseSnapshotJson } from '../snapshot-json.js';
+import { jsonFault, parseSnapshotJson } from '../snapshot-json.js';
 import type { Chunks } from './bytes.js';
 import { isCutShort, jsonLines, jsonValues, type Frame } from './json-frames.js';
 import type { LocatedSnapshot, FileContext } from './options.js';
@@ -16,7 +15,7 @@ async function parse({ bytes, line }: Frame, file: string): Promise<unknown> {
     const text = bytes.toString();
     const position = Number(/at position (\d+)/.exec(messageOf(error))?.[1] ?? 0);
     for (let at = text.indexOf('\n'); at >= 0 && at < position; at = text.indexOf('\n', at + 1)) line++;
-    throw new InputError(`${file}:${line}: not valid JSON: ${printable(messageOf(error))}`);
+    throw new InputError(`${file}:${line}: not valid JSON: ${jsonFault(error)}`);
   }
 }
 

@@ -1,8 +1,9 @@
 import type { FieldName, Lock, Where } from '../../thread/fields.js';
+import { maskStatement } from '../../thread/statement.js';
 import type { Thread } from '../../thread/thread.js';
 import type { SimulatedNames } from './names.js';
 import type { Random } from './random.js';
-import type { Behaviour, Workload } from './workloads.js';
+import type { Behaviour, Rates, Workload } from './workloads.js';
 
 /** Undoing a change costs more than making it. */
 const ROWS_UNDONE_A_SECOND = 5000;
@@ -23,6 +24,15 @@ export type Profile = Omit<Workload, 'share' | 'names' | 'life'> &
 
 const micros = (seconds: number) => Math.round(seconds * 1e6) / 1e6;
 
+function statementOn(table: string | undefined, { queries, changes }: Rates): string | undefined {
+  if (table === undefined) return undefined;
+  const sql =
+    changes >= queries
+      ? `UPDATE ${table} SET STATUS = 'C' WHERE REGION = 12`
+      : `SELECT * FROM ${table} WHERE NAME LIKE '%SON' ORDER BY CREATED`;
+  return maskStatement(sql, 'db2');
+}
+
 /** One thread's life. Its counters follow from the seconds of work it has done, so none can fall. Times are in seconds. */
 export class SimulatedThread {
   readonly names: Thread;
@@ -33,6 +43,7 @@ export class SimulatedThread {
   /** It was ended from outside, and is rolling back until `endsAt`. */
   ending = false;
 
+  private readonly statement: string | undefined;
   private where: Where;
   private now: number;
   private work = 0;
@@ -47,6 +58,7 @@ export class SimulatedThread {
   ) {
     this.names = names;
     this.table = table;
+    this.statement = statementOn(table, profile.rates);
     this.now = this.committedAt = startedAt;
     this.where = profile.outside;
   }
@@ -167,6 +179,7 @@ export class SimulatedThread {
       ...this.names,
     };
     if (this.where === 'IDLE') thread.idle = micros(elapsed % keepAlive);
+    else if (this.statement) thread.statement = this.statement;
     return thread;
   }
 

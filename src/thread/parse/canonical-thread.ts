@@ -38,6 +38,8 @@ const CHECKS: Record<Kind, Check> = {
   time: isSeconds,
   duration: isSeconds,
   text: isName,
+  // Only masking it shows whether it is masked.
+  sqlText: () => false,
   flag: (value) => typeof value === 'boolean',
   where: oneOf(WHERE),
   connectionType: oneOf(Object.keys(CONNECTION_TYPES)),
@@ -69,7 +71,7 @@ const countValidTimes = reduceFields<NumberField, number>(
 );
 
 /** Whether a thread is already in canonical form, and needs no full read. This is the hot loop of every wakeup. */
-export function isCanonicalThread(raw: unknown): raw is Thread {
+export function isCanonicalThread(raw: unknown, except?: FieldName): raw is Thread {
   if (!isRecord(raw)) return false;
   let place = 0;
   let times = 0;
@@ -85,7 +87,7 @@ export function isCanonicalThread(raw: unknown): raw is Thread {
     // The common checks are called by name so that the compiler can inline them.
     if (check === isSeconds) times++;
     else if (!(check === isCount ? isCount(raw[name]) : check === isName ? isName(raw[name]) : check(raw[name]))) {
-      return false;
+      if (name !== except) return false;
     }
   }
   return raw.token !== undefined && countValidTimes(raw as Thread) === times;

@@ -6,6 +6,7 @@ import { FIELDS, WHERE, type FieldName, type Kind, type KindValues, type Lock, t
 import type { DateOrder } from './date-order.js';
 import { canonicalInstant } from './instant.js';
 import { rounded } from '../amounts.js';
+import { maskStatement } from '../statement.js';
 
 export interface ValueOptions {
   /** For instants that carry no zone. */
@@ -66,6 +67,12 @@ function readText(value: unknown): string {
   return exact ? String(value) : refuse(value, 'is not text');
 }
 
+/** Its error does not quote the value. */
+function readStatement(value: unknown): string | undefined {
+  if (typeof value !== 'string') throw new InputError('is not text');
+  return maskStatement(value, 'unknown');
+}
+
 const wordOf = (value: unknown) => (typeof value === 'string' ? value : describe(value)).trim().toUpperCase();
 
 const FLAGS = new Map([
@@ -106,13 +113,14 @@ const listOf =
   (value: unknown): Item[] =>
     Array.from(Array.isArray(value) ? value : [value], read);
 
-const READERS: { [K in Kind]: (value: unknown, options: ValueOptions) => KindValues[K] } = {
+const READERS: { [K in Kind]: (value: unknown, options: ValueOptions) => KindValues[K] | undefined } = {
   token: readCount,
   count: readCount,
   level: readCount,
   time: readSeconds,
   duration: readSeconds,
   text: readText,
+  sqlText: readStatement,
   flag: readFlag,
   pools: readPools,
   instant: (value, { timezone, dateOrder }) => canonicalInstant(readText(value), timezone, dateOrder),

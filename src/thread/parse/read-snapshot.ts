@@ -142,13 +142,20 @@ export function duplicateTokens(threads: readonly Thread[]): Set<number> {
   return duplicates;
 }
 
+/** Spares the full read for a thread whose statement is all that needs one. */
+function readBesideStatement(row: unknown): Thread | undefined {
+  if (!isRecord(row) || typeof row.statement !== 'string' || !isCanonicalThread(row, 'statement')) return undefined;
+  const statement = readValue('statement', row.statement, {}) as string | undefined;
+  return statement === undefined ? undefined : { ...row, statement };
+}
+
 function readThreads(rows: unknown[], options: ReadOptions): Thread[] {
   const reader = new ThreadReader(options);
   const threads = new Array<Thread>(rows.length);
   let count = 0;
   for (let i = 0; i < rows.length; i++) {
     const row = rows[i];
-    const thread = isCanonicalThread(row) ? row : reader.read(row, `threads[${i}]`);
+    const thread = isCanonicalThread(row) ? row : (readBesideStatement(row) ?? reader.read(row, `threads[${i}]`));
     if (thread) threads[count++] = thread;
   }
   threads.length = count;

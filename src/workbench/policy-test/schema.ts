@@ -29,6 +29,7 @@ const Lock = Type.Object(Object.fromEntries(LOCK_PARTS.map((part) => [part, Type
 const KINDS: Record<Kind, TSchema> = {
   token: Count,
   text: Type.String(),
+  sqlText: Type.String(),
   instant: Type.String(),
   connectionType: Type.Enum([...Object.keys(CONNECTION_TYPES), UNKNOWN]),
   where: Type.Enum([...WHERE, UNKNOWN]),
