@@ -199,17 +199,14 @@ const NON_TERMINATING: Partial<Record<Action, ByStatus>> = {
   RESUME: { ...NOT_DONE, Successful: EVENT_TYPES.resumed },
 };
 
-/** How the engine closes a row whose action was refused, or never arrived, once the thread has gone. */
-const ENDED_BY_ITSELF = / (by itself|before this reached it)$/;
-
 /** Undefined when nobody is told. `endingInExit` holds the policies whose last step is PGM. */
 export function eventTypeOf(decision: Decision, endingInExit: ReadonlySet<string>): EventType | undefined {
-  const { action, status, notify, cause, alarm, ineffective, method } = decision;
+  const { action, status, notify, cause, alarm, ineffective, unsent } = decision;
   const eventType = (terminates(action) ? TERMINATING : NON_TERMINATING[action])?.[status];
   if (alarm) return EVENT_TYPES.alarm;
   if (eventType === EVENT_TYPES.requested && ineffective) return EVENT_TYPES.ineffective;
   if (eventType === EVENT_TYPES.overdue && ineffective) return EVENT_TYPES.stillIneffective;
-  if (terminates(action) && ENDED_BY_ITSELF.test(method)) return EVENT_TYPES.endedByItself;
+  if (unsent) return EVENT_TYPES.endedByItself;
   if (eventType !== EVENT_TYPES.handled || notify) return eventType;
   // Where a step follows the hand-back, that has a notice of its own.
   return endingInExit.has(cause.policyId) ? EVENT_TYPES.handedBack : undefined;
