@@ -1,4 +1,4 @@
-import { setMaxListeners } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
@@ -34,8 +34,8 @@ import { repeat } from '../async/sleep.js';
 
 export type { Daemon };
 
-/** Docker kills a container ten seconds after SIGTERM. */
-const DRAIN_MS = 6000;
+/** Docker kills a container ten seconds after SIGTERM. Wakeups get the first seconds, and resumes the rest. */
+const DRAIN_MS = { wakeups: 3000, resumes: 7000 };
 const STORE_RETRY_MS = 1000;
 const SYNC_MS = 1000;
 
@@ -92,8 +92,8 @@ async function wire(opened: Opened): Promise<Daemon> {
   const { config, log, stopping, registry, counters, ruleset, feeds, store, leaseMs, reportOddValue } = opened;
   const { settings: configured, resolvePath } = config;
   const holder = holderName(configured.replica?.name ?? hostname());
-  const deadline = new AbortController();
-  setMaxListeners(0, deadline.signal);
+  const deadlines = { wakeups: new AbortController(), resumes: new AbortController() };
+  setMaxListeners(0, deadlines.wakeups.signal, deadlines.resumes.signal);
 
   const gateway = new StoreGateway(store, log, clock);
   const settings = new SharedSettings(gateway);
@@ -112,15 +112,21 @@ async function wire(opened: Opened): Promise<Daemon> {
   });
   counters.openChannels(notifier.channels);
 
-  const services = { gateway, settings, snoozes, notifier, exits, counters, log, clock, deadline: deadline.signal };
+  const rulesFault = (): string | undefined => reloader.fault;
+  const services = {
+    ...{ gateway, settings, snoozes, notifier, exits, counters, log, clock, rulesFault },
+    ...{ deadline: deadlines.wakeups.signal, resumeDeadline: deadlines.resumes.signal },
+  };
   const subsystems = new Map<string, Subsystem>();
   for (const { feed, settings: source } of feeds) {
     const rules = new SubsystemRules(ruleset, feed.ssid, { mode: config.mode, capabilities: feed.capabilities });
-    const recordingSwitch = new RecordingSwitch(feed.ssid, source.record, resolvePath, log);
+    const recordingSwitch = new RecordingSwitch(feed.ssid, source.record, resolvePath, log, () =>
+      counters.countUnrecorded(feed.ssid),
+    );
     subsystems.set(feed.ssid, new Subsystem({ feed, settings: source }, rules, recordingSwitch, services));
   }
 
-  const replicas = new Replicas(holder, leaseMs, subsystems, gateway, log, clock);
+  const replicas = new Replicas(holder, leaseMs, subsystems, gateway, log, clock, rulesFault);
   const peerSecret = await gateway.retryUntilUp(() => peerSecretOf(gateway), stopping.signal);
   const files = new PolicyFiles(config, ssidsOf(feeds));
   const reloader: RuleReloader = new RuleReloader(ruleset, {
@@ -153,10 +159,13 @@ async function wire(opened: Opened): Promise<Daemon> {
 
     async drain() {
       replicas.retire();
-      const timer = setTimeout(() => deadline.abort(new Error('the daemon stopped waiting')), DRAIN_MS);
-      await Promise.all([...jobs.map((stop) => stop()), ...[...subsystems.values()].map((it) => it.driver.stop())]);
-      clearTimeout(timer);
-      await replicas.stop();
+      const giveUp = (on: AbortController) => on.abort(new Error('the daemon stopped waiting'));
+      const timers = (['wakeups', 'resumes'] as const).map((it) => setTimeout(giveUp, DRAIN_MS[it], deadlines[it]));
+      const stopped = [...jobs.map((stop) => stop()), ...[...subsystems.values()].map((it) => it.driver.stop())];
+      const drained = Promise.all(stopped).then(() => replicas.stop());
+      await Promise.race([drained, once(deadlines.resumes.signal, 'abort')]);
+      timers.forEach(clearTimeout);
+      Object.values(deadlines).forEach(giveUp);
     },
 
     async close() {
@@ -169,6 +178,6 @@ async function wire(opened: Opened): Promise<Daemon> {
       await store.close();
     },
   };
-  addGauges(daemon);
+  addGauges(daemon, counters);
   return daemon;
 }

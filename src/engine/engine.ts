@@ -1,5 +1,5 @@
 import type { Snapshot } from '../thread/thread.js';
-import type { EngineResult, ExitOutcome, Holds } from './decision.js';
+import type { EngineResult, ExitOutcome, Holds, Order } from './decision.js';
 import { indoubtTokensIn } from './enforce/console-messages.js';
 import { countStreaks, escalate } from './enforce/escalation.js';
 import { quiesceBatchJobs, readLogMessages } from './enforce/log-full.js';
@@ -24,6 +24,8 @@ export interface EngineOptions {
   /** For replays: no order or exit call comes out, and every action counts as accepted. */
   dryRun?: boolean;
 }
+
+type SlowExits = ReadonlyMap<string, ExitOutcome | 'running'>;
 
 /**
  * Decides for one subsystem. It does no I/O and reads no clock. After each call that returns a result, the caller must
@@ -112,8 +114,8 @@ export class Engine {
     this.tracker.forgetTimes();
   }
 
-  /** One wakeup. */
-  decide(snapshot: Snapshot, holds: Holds = {}): EngineResult {
+  /** One wakeup. `slowExits` are the exit calls of earlier wakeups that are still running, or have answered since. */
+  decide(snapshot: Snapshot, holds: Holds = {}, slowExits?: SlowExits): EngineResult {
     const { messages = [] } = snapshot;
     this.startWakeup(snapshot.at);
     const { concerned, ended, remembered } = this.track(snapshot, holds);
@@ -121,7 +123,7 @@ export class Engine {
     Object.assign(builder.subsystem, { remembered, tasks: this.tasks.all });
 
     // First what has become of earlier actions, then the new ones.
-    failUnanswered(builder);
+    closeRequests(builder, slowExits);
     readLogMessages(builder, messages);
     const indoubt = indoubtTokensIn(messages, this.current);
     for (const state of indoubt.length ? builder.states.values() : []) {
@@ -186,10 +188,22 @@ export class Engine {
     // The message that the log has room again may come while nobody is watching.
     builder.subsystem.logFull = undefined;
     // A resume whose answer was lost in a crash would keep the new one from being sent.
-    failUnanswered(builder);
+    closeRequests(builder);
     for (const { quiesced } of builder.states.values()) if (quiesced) quiesced.releasedBy = reason;
     resumeReleased(builder, { backOff: false });
     return finish(builder);
+  }
+
+  /** The orders that would resume every quiesced job. It changes nothing, so they have no rows. */
+  resumeOrders(): Order[] {
+    const builder = this.builder({});
+    const jobs = new Set<EnforcementState>();
+    for (const state of builder.states.values()) {
+      if (!state.quiesced || jobs.has(state)) continue;
+      for (const other of builder.quiescedWith(state.thread)) jobs.add(other);
+      builder.order(`${this.current.ssid}-resume-${state.thread.token}`, 'RESUME', builder.threadOf(state));
+    }
+    return builder.result.orders;
   }
 
   private builder(holds: Holds, at?: number): ResultBuilder {
@@ -236,9 +250,14 @@ export class Engine {
   }
 }
 
-/** A request that is still open at the next wakeup will get no answer. */
-function failUnanswered(builder: ResultBuilder): void {
-  for (const state of builder.states.values()) for (const request of state.pending) noteAnswer(builder, state, request);
+/** A request that is still open will get no answer, unless it is a slow exit's. */
+function closeRequests(builder: ResultBuilder, slowExits?: SlowExits): void {
+  for (const state of builder.states.values()) {
+    for (const request of state.pending) {
+      const outcome = slowExits?.get(request.id);
+      if (outcome !== 'running') noteAnswer(builder, state, request, outcome);
+    }
+  }
 }
 
 function noteEnded(builder: ResultBuilder, { enforcement: state, thread }: TrackedThread): void {

@@ -2,7 +2,7 @@ import Type, { type TSchema } from 'typebox';
 import type { Outcome, Recheck } from '../engine/index.js';
 import { PushSettings } from '../sources/push/feed.js';
 import { SOURCE_TYPES } from '../sources/registry.js';
-import type { Source, SourceContext, SourceType } from '../sources/source.js';
+import { nextInstant, type Source, type SourceContext, type SourceType } from '../sources/source.js';
 import { SsidSetting } from '../sources/ssid.js';
 import { listed } from '../text/format.js';
 import { InputError, messageOf } from '../text/input-error.js';
@@ -40,7 +40,7 @@ function guarded(site: Site.Source, ssid: string, { timezone, warn }: SourceCont
     capabilities: { fields, actions },
     async poll(request) {
       const list = structuredClone(await site.poll(request));
-      at = Math.max(Date.now(), at + 1);
+      at = nextInstant(at);
       const snapshot = { ...list, ssid, at: new Date(at).toISOString() };
       return readSnapshot(snapshot, options);
     },

@@ -68,3 +68,11 @@ export interface SourceType<Schema extends TObject = TObject> {
    */
   open(settings: Static<Schema>, context: SourceContext): Promise<Source[]>;
 }
+
+/**
+ * The instant for a snapshot that a source takes now, which is after its `last` one. But when the clock has been set
+ * back, it goes back too: otherwise no time would pass for ladders and CANCEL_LIMIT until the clock had caught up.
+ */
+export function nextInstant(last: number, now = Date.now()): number {
+  return last - now > 2000 ? now : Math.max(now, last + 1);
+}

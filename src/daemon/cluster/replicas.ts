@@ -41,6 +41,8 @@ export class Replicas {
     private readonly gateway: StoreGateway,
     private readonly log: Logger,
     private readonly clock: Clock,
+    /** Why this replica must leave every subsystem to the others, while it must. */
+    private readonly whyStandDown: () => string | undefined,
   ) {
     // Only replicas with the same subsystems can share them evenly.
     const digest = createHash('sha256').update([...subsystems.keys()].sort().join());
@@ -83,6 +85,14 @@ export class Replicas {
   }
 
   private async tick(): Promise<void> {
+    const why = this.whyStandDown();
+    if (why !== undefined) {
+      for (const it of this.subsystems.values()) if (it.owned && !this.leaving.has(it.ssid)) this.leave(it, why);
+      // Without this replica's presence, the others share out its subsystems at once.
+      await this.release(this.team + this.holder);
+      await this.readLeases();
+      return;
+    }
     await this.acquire(this.team + this.holder);
     const kept: Subsystem[] = [];
     for (const subsystem of this.subsystems.values()) {

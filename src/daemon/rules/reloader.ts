@@ -14,7 +14,7 @@ import type { Entry, StoreGateway } from '../state/store-gateway.js';
 import { logLevelOf } from '../telemetry/log.js';
 import type { PolicyFiles } from './policy-files.js';
 import { RequestError } from '../request-error.js';
-import { changesBetween, describeChanges, describeTrial, isTooWide, nameChanges, trialOf } from './rule-changes.js';
+import { changesBetween, describeChanges, describeTrial, isTooWide, nameChanges } from './rule-changes.js';
 import type { RuleChanges, Trial } from './rule-changes.js';
 import { buildCandidate, idleThreadWarnings, tryCandidate, type CandidateRules } from './candidate.js';
 import type { SharedSettings } from '../state/shared-settings.js';
@@ -68,6 +68,8 @@ export class RuleReloader {
   lastRefresh: { ok: boolean; at: string; by: string; detail: string } | undefined;
   /** The daemon started on the rules in the store, not on its own file. */
   startedOnStored = false;
+  /** The store names rules that this replica cannot use, so it must enforce nothing. */
+  private unusable: { hash: string; why: string } | undefined;
   private readonly mutex = new Mutex();
   /** Rules whose commit has not been confirmed. It may have been written although it failed. */
   private unconfirmed: Ruleset | undefined;
@@ -79,6 +81,11 @@ export class RuleReloader {
 
   get mode(): Mode {
     return this.context.config.mode ?? this.ruleset.monitor.mode;
+  }
+
+  /** Why this replica does not have the rules in force. */
+  get fault(): string | undefined {
+    return this.unusable?.why;
   }
 
   get inForce(): RulesInForce | undefined {
@@ -189,17 +196,25 @@ export class RuleReloader {
       .set(SETTING_KEYS.refusedRules, undefined);
     this.unconfirmed = ruleset;
     await settings.change(refreshEntry(by, 'Successful', method, hash), changes, { hash, file, text });
-    this.unconfirmed = undefined;
+    this.unconfirmed = this.unusable = undefined;
   }
 
   /** Swaps to the rules that the store names: another replica's refresh, or our own unconfirmed one. */
   private async followStore(): Promise<void> {
     const hash = this.inForce?.hash;
+    if (hash === this.unusable?.hash) return;
+    this.unusable = undefined;
     if (hash === undefined || hash === this.ruleset.hash) return;
     // Our own copy has the right file name. The store keeps a text once, under the first name that it had.
     const own = this.unconfirmed?.hash === hash ? this.unconfirmed : undefined;
-    this.swap(this.build(own ?? (await this.loadStored(hash))));
-    if (!own) this.lastRefresh = undefined;
+    try {
+      this.swap(this.build(own ?? (await this.loadStored(hash))));
+      if (!own) this.lastRefresh = undefined;
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      this.unusable = { hash, why: error.message };
+      this.context.log.error('%s, so this replica enforces nothing until it is upgraded or they change', error.message);
+    }
   }
 
   private async loadStored(hash: string): Promise<Ruleset> {

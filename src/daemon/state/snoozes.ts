@@ -24,6 +24,9 @@ function nameOf(target: SnoozeTarget): string {
 
 /** What operators have told the daemon to leave alone. These run by the daemon's clock, not by the snapshots'. */
 export class Snoozes {
+  /** When each `until` comes on the monotonic clock, worked out at first sight, so that setting the clock ends none. */
+  private readonly deadlines = new Map<string, number>();
+
   constructor(
     private readonly settings: SharedSettings,
     private readonly rulesetHash: () => string,
@@ -31,7 +34,12 @@ export class Snoozes {
   ) {}
 
   list(): Snooze[] {
-    return this.stored().filter((snooze) => this.isActive(snooze));
+    const stored = this.stored();
+    if (this.deadlines.size > 2 * stored.length) {
+      const kept = new Set(stored.map(({ until }) => until));
+      for (const until of this.deadlines.keys()) if (!kept.has(until)) this.deadlines.delete(until);
+    }
+    return stored.filter((snooze) => this.isActive(snooze));
   }
 
   holdsOn(ssid: string): Holds {
@@ -52,6 +60,7 @@ export class Snoozes {
     const span = seconds === undefined ? 'until further notice' : `for ${formatSeconds(seconds)}, until ${until ?? ''}`;
     const method = `${target.kind === 'pause' ? 'Pause' : 'Snooze'} ${nameOf(target)} ${span}`;
     await this.change(this.entryOf(target, asked, 'Successful', method), target, snooze);
+    this.isActive(snooze);
     return snooze;
   }
 
@@ -65,7 +74,11 @@ export class Snoozes {
   }
 
   private isActive({ until }: Snooze): boolean {
-    return until === undefined || Date.parse(until) > this.clock.now();
+    if (until === undefined) return true;
+    const now = this.clock.monotonic();
+    const deadline = this.deadlines.get(until) ?? now + Date.parse(until) - this.clock.now();
+    this.deadlines.set(until, deadline);
+    return deadline > now;
   }
 
   private stored(): Snooze[] {

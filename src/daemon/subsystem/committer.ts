@@ -27,6 +27,8 @@ export interface CommitterServices {
   counters: Counters;
   log: Logger;
   clock: Clock;
+  /** Why this replica does not have the rules in force, while it does not. */
+  rulesFault: () => string | undefined;
 }
 
 /**
@@ -77,6 +79,8 @@ export class Committer {
     if (fence === undefined) throw new RequestError('unavailable', `this replica no longer watches ${this.ssid}`);
     if (gateway.fault !== undefined) this.state = 'must-load';
     await settings.sync();
+    const fault = this.services.rulesFault();
+    if (fault !== undefined) throw new RequestError('unavailable', fault);
     if (this.state === 'in-sync' && this.loadedFence === fence) return;
 
     const { state, standings } = await gateway.use((store) => store.load(this.ssid));

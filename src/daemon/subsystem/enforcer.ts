@@ -7,18 +7,22 @@ import type { Exits } from '../../exits/exits.js';
 import { notSent, type Source } from '../../sources/source.js';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
+import type { Thread } from '../../thread/thread.js';
 import type { Snoozes } from '../state/snoozes.js';
 import type { Committer } from './committer.js';
 
 const LEASE_CHECK_MS = 50;
+/** A wakeup waits for its exits for one interval, within these seconds, so that a hung exit holds up no other thread. */
+const EXIT_WAIT = { least: 1, most: 5 };
 
 export interface EnforcerServices {
   snoozes: Snoozes;
   exits: Pick<Exits, 'call'>;
   log: Logger;
   clock: Clock;
-  /** Aborts when a stopping daemon has waited long enough. */
+  /** These abort when a stopping daemon has waited long enough: for its wakeups, and then for its resumes. */
   deadline: AbortSignal;
+  resumeDeadline: AbortSignal;
 }
 
 /** A source that is polled, and the seconds that a poll or an action may take. */
@@ -33,12 +37,16 @@ export interface CarriedOut {
   outcomes: Map<string, ExitOutcome>;
 }
 
+const jobOf = ({ jobname, token }: Thread) => printable(jobname ?? `of thread ${token}`);
+
 /** Carries out committed results: sends their orders, calls their exits, and commits the outcomes. */
 export class Enforcer {
   /** When the last order ended, on the monotonic clock. */
   actedAt = -Infinity;
   /** The keys of the threads that were sent an order. The poller clears it when a poll starts. */
   readonly actedOn = new Set<string>();
+  /** The exit calls whose answers have not been committed, by ID. */
+  private readonly exitCalls = new Map<string, ExitOutcome | 'running'>();
 
   constructor(
     private readonly committer: Committer,
@@ -57,10 +65,20 @@ export class Enforcer {
     return this.committer.leaseLapsed() ? 'the lease lapsed' : this.committer.engine.recheck(outgoing, this.holds());
   }
 
-  /** Takes what `Committer.commit` returned. An outcome can lead to further orders, which are committed and sent too. */
-  async carryOut(result: EngineResult): Promise<CarriedOut> {
+  /** For `Engine.decide`: the exit calls that outlasted their wakeup. An answer is given once. */
+  takeSlowExits(): Map<string, ExitOutcome | 'running'> {
+    const calls = new Map(this.exitCalls);
+    for (const [id, outcome] of calls) if (outcome !== 'running') this.exitCalls.delete(id);
+    return calls;
+  }
+
+  /**
+   * Takes what `Committer.commit` returned. An outcome can lead to further orders, which are committed and sent too.
+   * An operator's action needs its exit's answer, however slow, and sets `waitForExits`.
+   */
+  async carryOut(result: EngineResult, waitForExits = false): Promise<CarriedOut> {
     const { decisions, orders, exitCalls } = result;
-    const [sent, called] = await Promise.all([this.sendAll(orders), this.callExits(exitCalls)]);
+    const [sent, called] = await Promise.all([this.sendAll(orders), this.callExits(exitCalls, waitForExits)]);
     const outcomes = new Map([...sent, ...called]);
     if (!outcomes.size) return { decisions, outcomes };
     const next = await this.committer.commit((engine) => engine.report(outcomes, this.holds(), decisions.at(-1)?.at));
@@ -68,13 +86,30 @@ export class Enforcer {
     return { decisions: decisions.concat(rest.decisions), outcomes: new Map([...outcomes, ...rest.outcomes]) };
   }
 
+  /**
+   * At shutdown, when the store takes no row: resumes the quiesced jobs all the same, with the log as the only record.
+   * It is the one action that may go out unrecorded, because it only undoes ours and nobody else would.
+   */
+  async resumeUnrecorded(why: string): Promise<void> {
+    const { ssid, engine } = this.committer;
+    const { log } = this.services;
+    if (!this.polled || this.committer.leaseLapsed()) {
+      this.logQuiescedJobs(why);
+      return;
+    }
+    for (const order of engine.resumeOrders()) {
+      const job = jobOf(order.thread);
+      const { result, detail = result } = await this.send(order, this.polled);
+      if (result === 'done') log.error({ ssid }, '%s: job %s was resumed without an audit row: %s', ssid, job, why);
+      else if (result !== 'gone') log.error({ ssid }, '%s: job %s is still quiesced: %s', ssid, job, detail);
+    }
+  }
+
   /** At shutdown: logs each job that stays quiesced. */
   logQuiescedJobs(why: string): void {
     const { ssid, engine } = this.committer;
     for (const { quiesced, thread } of engine.states.values()) {
-      if (!quiesced) continue;
-      const job = printable(thread.jobname ?? `of thread ${thread.token}`);
-      this.services.log.error({ ssid }, '%s: job %s is still quiesced: %s', ssid, job, why);
+      if (quiesced) this.services.log.error({ ssid }, '%s: job %s is still quiesced: %s', ssid, jobOf(thread), why);
     }
   }
 
@@ -92,7 +127,8 @@ export class Enforcer {
   }
 
   private async send(order: Order, { source, timeout }: PolledSource): Promise<Outcome> {
-    const { deadline, clock } = this.services;
+    const { clock } = this.services;
+    const deadline = order.action === 'RESUME' ? this.services.resumeDeadline : this.services.deadline;
     const recheck: Recheck = (fresh, others) =>
       this.recheck({ id: order.id, token: order.thread.token, fresh, others });
     const whyNot = deadline.aborted ? 'the daemon is stopping' : recheck();
@@ -114,12 +150,29 @@ export class Enforcer {
     }
   }
 
-  private async callExits(calls: readonly ExitCall[]): Promise<Map<string, ExitOutcome>> {
-    const { exits, deadline } = this.services;
-    const outcomes = calls.map(async (call): Promise<[string, ExitOutcome]> => {
-      const whyNot = this.recheck({ id: call.id, token: call.thread.token });
-      return [call.id, whyNot === undefined ? await exits.call(call, deadline) : notSent(whyNot)];
-    });
-    return new Map(await Promise.all(outcomes));
+  /** Returns the answers that come soon. A slower exit goes on running, and a later wakeup takes its answer. */
+  private async callExits(calls: readonly ExitCall[], waitForAll: boolean): Promise<Map<string, ExitOutcome>> {
+    const { exits, deadline, clock } = this.services;
+    const answered = Promise.all(
+      calls.map(async (call) => {
+        const whyNot = this.recheck({ id: call.id, token: call.thread.token });
+        this.exitCalls.set(call.id, 'running');
+        const outcome = whyNot === undefined ? await exits.call(call, deadline) : notSent(whyNot);
+        if (this.exitCalls.has(call.id)) this.exitCalls.set(call.id, outcome);
+      }),
+    );
+    const interval = this.committer.engine.rules.ruleset.monitor.wakeupInterval;
+    const seconds = Math.min(Math.max(interval, EXIT_WAIT.least), EXIT_WAIT.most);
+    if (waitForAll || !calls.length) await answered;
+    else await withTimeout(seconds, undefined, () => answered, clock).catch(() => undefined);
+
+    const outcomes = new Map<string, ExitOutcome>();
+    for (const { id } of calls) {
+      const outcome = this.exitCalls.get(id);
+      if (typeof outcome !== 'object') continue;
+      outcomes.set(id, outcome);
+      this.exitCalls.delete(id);
+    }
+    return outcomes;
   }
 }

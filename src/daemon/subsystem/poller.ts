@@ -11,6 +11,8 @@ import type { DriverParts, WakeupDriver } from './driver.js';
 import type { PolledSource } from './enforcer.js';
 
 const BACK_OFF_MS = { first: 1000, most: 30_000 };
+/** At shutdown, resumes wait this long for their rows. It is past the daemon's deadline for the last wakeup. */
+const SHUTDOWN_COMMIT_SECONDS = 4.5;
 const NOT_POLLED = 'not polled yet';
 const EXHAUSTED = 'the source has no more snapshots';
 
@@ -42,8 +44,17 @@ export class Poller implements WakeupDriver {
   async stop(): Promise<void> {
     this.stopping.abort(new Error('the daemon is stopping'));
     this.pause.wake();
-    await this.running;
-    await this.parts.mutex.run(() => this.resumeQuiescedJobs());
+    const { enforcer, clock } = this.parts;
+    let resuming: Promise<void> | undefined;
+    const committed = () =>
+      new Promise<void>((resolve, reject) => void (resuming = this.resumeQuiescedJobs(resolve)).then(resolve, reject));
+    try {
+      await withTimeout(SHUTDOWN_COMMIT_SECONDS, undefined, committed, clock);
+    } catch (error) {
+      await enforcer.resumeUnrecorded(messageOf(error));
+      return;
+    }
+    await resuming?.catch(ignoreRequestError);
   }
 
   onRulesChanged(): void {
@@ -87,7 +98,7 @@ export class Poller implements WakeupDriver {
       await committer.syncOrObserve(snapshot);
       // Commit before acting: a cancel that the audit trail never saw must be impossible.
       const result = await committer.commit((engine) =>
-        engine.decide(history.withMissedMessages(snapshot, engine), this.holdsAfterPoll()),
+        engine.decide(history.withMissedMessages(snapshot, engine), this.holdsAfterPoll(), enforcer.takeSlowExits()),
       );
       await enforcer.carryOut(result);
     };
@@ -171,7 +182,7 @@ export class Poller implements WakeupDriver {
     const { threads } = await wakeUp();
     const took = clock.monotonic() - began;
     counters.countWakeup(ssid, took / 1000, selfPaced ? 0 : Math.floor(took / intervalMs));
-    log.debug({ ssid }, '%s: %d threads judged in %d ms', ssid, threads.length, Math.round(took));
+    log.debug({ ssid }, '%s: %d threads evaluated in %d ms', ssid, threads.length, Math.round(took));
   }
 
   private noteFailure(error: unknown): void {
@@ -184,15 +195,17 @@ export class Poller implements WakeupDriver {
     this.backOff = { failures: (this.backOff?.failures ?? 0) + 1, since: clock.monotonic() };
   }
 
-  private async resumeQuiescedJobs(): Promise<void> {
-    const { committer, enforcer, clock } = this.parts;
-    if (!committer.lease) return;
-    try {
+  /** Lets the wakeup in progress end, and commits and sends the resumes. */
+  private async resumeQuiescedJobs(onCommitted: () => void): Promise<void> {
+    const { mutex, committer, enforcer, clock } = this.parts;
+    await this.running;
+    await mutex.run(async () => {
+      if (!committer.lease) return;
       await committer.sync();
-      await enforcer.carryOut(await committer.commit((engine) => engine.releaseAll('Shutdown', clock.now())));
+      const result = await committer.commit((engine) => engine.releaseAll('Shutdown', clock.now()));
+      onCommitted();
+      await enforcer.carryOut(result);
       enforcer.logQuiescedJobs('its resume failed, and is tried again at the next start');
-    } catch (error) {
-      enforcer.logQuiescedJobs(messageOf(error));
-    }
+    });
   }
 }

@@ -90,7 +90,7 @@ export class PushHandler implements WakeupDriver {
     const result = await committer.commit((engine) => {
       committer.lastReply = { hash, reply: { actions: [] } };
       const reported = engine.report(new Map([...this.unreported, ...results]), holds, snapshot.at);
-      const decided = engine.decide(history.withMissedMessages(snapshot, engine), holds);
+      const decided = engine.decide(history.withMissedMessages(snapshot, engine), holds, enforcer.takeSlowExits());
       return { ...decided, decisions: reported.decisions.concat(decided.decisions) };
     });
     await enforcer.carryOut(result);

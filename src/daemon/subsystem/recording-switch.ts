@@ -8,9 +8,15 @@ export class RecordingSwitch {
   running: boolean;
   private readonly recorder: Recorder | undefined;
 
-  constructor(ssid: string, setting: SourceSettings['record'], resolvePath: (path: string) => string, log: Logger) {
+  constructor(
+    ssid: string,
+    setting: SourceSettings['record'],
+    resolvePath: (path: string) => string,
+    log: Logger,
+    onDrop?: () => void,
+  ) {
     const onError = (message: string) => log.error({ ssid }, '%s: recording: %s', ssid, message);
-    this.recorder = setting === undefined ? undefined : new Recorder(ssid, setting, resolvePath, onError);
+    this.recorder = setting === undefined ? undefined : new Recorder(ssid, setting, resolvePath, onError, onDrop);
     this.running = this.configured;
   }
 

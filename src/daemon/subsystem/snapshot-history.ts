@@ -24,6 +24,7 @@ const NONE: LastSnapshot = { threads: 0, complete: true };
 /** What is kept of each snapshot that arrives, even while the store is down and nothing can be decided. */
 export class SnapshotHistory {
   last = NONE;
+  private lastArrival = 0;
   private readonly statuses = new UnknownStatuses();
   /** Console messages about the active log, each kept until a wakeup at or after it is committed. */
   private logMessages: { at: number; line: string }[] = [];
@@ -38,10 +39,16 @@ export class SnapshotHistory {
     this.clockOffset = clock.now() - clock.monotonic();
   }
 
+  /** How long ago the last snapshot arrived, in milliseconds. */
+  get age(): number {
+    return this.last === NONE ? 0 : this.clock.monotonic() - this.lastArrival;
+  }
+
   /** Also tells the engine if the wall clock has stepped forward since the last snapshot. */
   record(snapshot: Snapshot, engine: Engine): void {
     const { ssid, at, threads, complete } = snapshot;
     this.last = { receivedAt: this.clock.now(), snapshotAt: at, threads: threads.length, complete };
+    this.lastArrival = this.clock.monotonic();
     for (const warning of this.statuses.warningsFor(threads)) this.log.warn({ ssid }, '%s: %s', ssid, warning);
     fitHeapTo({ threads: threads.length });
     this.recording.write(snapshot);

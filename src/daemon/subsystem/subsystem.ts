@@ -60,6 +60,11 @@ export class Subsystem {
     return { ...this.parts.history.last, up: fault === undefined, fault };
   }
 
+  /** How long ago the last snapshot arrived, in milliseconds. */
+  get snapshotAge(): number {
+    return this.parts.history.age;
+  }
+
   setRules(rules: SubsystemRules): void {
     const { mutex, committer, enforcer } = this.parts;
     committer.engine.setRules(rules);
@@ -97,7 +102,7 @@ export class Subsystem {
       await committer.sync();
       const request = { ...intervention, exitCleared, queued: this.pushed };
       const result = await committer.commit((engine) => engine.intervene(request, clock.now(), enforcer.holds()));
-      const { decisions, outcomes } = await enforcer.carryOut(result);
+      const { decisions, outcomes } = await enforcer.carryOut(result, true);
       return { decisions, outcome: [...outcomes.values()][0] };
     };
     return mutex.run(async () => {

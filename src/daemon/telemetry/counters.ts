@@ -1,29 +1,18 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
-import type { ActiveLimit, Decision, SubsystemRules } from '../../engine/index.js';
-import { LOGFULL, MANUAL } from '../../policy/ruleset.js';
-import { ACTIONS, terminates, type Action, type ActionStatus } from '../../thread/actions.js';
+import type { Decision, SubsystemRules } from '../../engine/index.js';
+import { ActionCounts } from './action-counts.js';
+import { stdoutSink } from './log-sink.js';
 
 export const PREFIX = 'threadwarden_';
 
 const DELIVERY_STATUSES = ['sent', 'retried', 'failed', 'dropped'] as const;
 
-function statusesOf(action: Action, policy?: ActiveLimit): ActionStatus[] {
-  if (action === 'WARN') return policy?.limit.resetWarning ? ['Successful', 'Reset'] : ['Successful'];
-  return ['Pending', 'Successful', 'Failed', 'Suppressed', ...(terminates(action) ? (['Overdue'] as const) : [])];
-}
-
-/** Counts by "Cancel Pending". */
-type Counts = Map<string, number>;
-
-function zeroes(actions: readonly Action[], policy?: ActiveLimit): Counts {
-  const names = actions.flatMap((action) => statusesOf(action, policy).map((it) => `${ACTIONS[action].taken} ${it}`));
-  return new Map(names.map((name) => [name, 0]));
-}
-
 /** What has happened since the daemon started. Each series is there, at zero, before its first event. */
 export class Counters {
-  /** By subsystem, then policy. */
-  private readonly actions = new Map<string, Map<string, Counts>>();
+  /** For each metric with a `policy` label, how many series the last scrape left out. */
+  readonly omittedSeries = new Map<string, number>();
+  private readonly actions = new ActionCounts();
+  private readonly unrecorded: Counter;
   private readonly duration: Histogram;
   private readonly missed: Counter;
   private readonly failedPolls: Counter;
@@ -49,46 +38,48 @@ export class Counters {
     this.alarms = new Counter(options('alarms_total', alarms, 'ssid'));
     this.deliveries = new Counter(options('notifications_total', 'Notices by outcome.', 'channel', 'status'));
 
-    const { actions } = this;
+    const lost = "Snapshots that were left out of a source's recording.";
+    this.unrecorded = new Counter(options('recording_dropped_total', lost, 'ssid'));
+
+    new Counter({
+      ...options('log_lines_dropped_total', 'Log lines that standard output did not take.'),
+      collect() {
+        this.reset();
+        this.inc(stdoutSink().dropped);
+      },
+    });
+    const { actions, omittedSeries } = this;
     new Counter({
       ...options('actions_total', 'Decisions, as THREAD_AUDIT names them.', 'ssid', 'policy', 'action', 'status'),
       collect() {
+        const { samples, omitted } = actions.samples();
+        omittedSeries.set('actions_total', omitted);
         this.reset();
-        for (const [ssid, policies] of actions) {
-          for (const [policy, counts] of policies) {
-            for (const [name, count] of counts) {
-              const [action = '', status = ''] = name.split(' ');
-              this.inc({ ssid, policy, action, status }, count);
-            }
-          }
-        }
+        for (const [labels, count] of samples) this.inc(labels, count);
       },
     });
   }
 
-  /** A policy keeps its counts for as long as it keeps its ID, and its series go when it does. */
-  follow({ ssid, policies, ruleset }: SubsystemRules): void {
-    const old = this.actions.get(ssid);
-    if (!old) {
+  /** Takes in a subsystem's new rules. */
+  follow(rules: SubsystemRules): void {
+    const { ssid } = rules;
+    if (!this.actions.has(ssid)) {
       this.duration.zero({ ssid });
-      for (const counter of [this.missed, this.failedPolls, this.oddValues, this.alarms]) counter.inc({ ssid }, 0);
+      const counters = [this.missed, this.failedPolls, this.oddValues, this.alarms, this.unrecorded];
+      for (const counter of counters) counter.inc({ ssid }, 0);
     }
-    const fresh: [string, Counts][] = [
-      ...policies.map((policy): [string, Counts] => [policy.limit.id, zeroes(policy.ladder, policy)]),
-      [MANUAL, zeroes(['CANCEL', 'FORCE'])],
-    ];
-    if (ruleset.monitor.mcsConsole) fresh.push([LOGFULL, zeroes(['QUIESCE', 'RESUME'])]);
-    const counted = (id: string) => [...(old?.get(id) ?? [])].filter(([, count]) => count > 0);
-    this.actions.set(ssid, new Map(fresh.map(([id, counts]) => [id, new Map([...counts, ...counted(id)])])));
+    this.actions.follow(rules);
   }
 
   countDecisions(decisions: readonly Decision[]): void {
-    for (const { ssid, cause, action, status, alarm } of decisions) {
-      if (alarm) this.alarms.inc({ ssid });
-      const counts = this.actions.get(ssid)?.get(cause.policyId);
-      const name = `${ACTIONS[action].taken} ${status}`;
-      counts?.set(name, (counts.get(name) ?? 0) + 1);
+    for (const decision of decisions) {
+      if (decision.alarm) this.alarms.inc({ ssid: decision.ssid });
+      this.actions.count(decision);
     }
+  }
+
+  countUnrecorded(ssid: string): void {
+    this.unrecorded.inc({ ssid });
   }
 
   countWakeup(ssid: string, seconds: number, missed: number): void {

@@ -4,7 +4,8 @@ import type { Daemon } from '../interface.js';
 import { VERSION } from '../../config/package.js';
 import { activityOf, queuesOf, type Activity } from '../views/status.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
-import { PREFIX } from './counters.js';
+import { PREFIX, type Counters } from './counters.js';
+import { withinLimit } from './series-limit.js';
 
 type Sample = [labels: Record<string, string>, value: number | boolean];
 
@@ -42,7 +43,7 @@ function oncePerScrape<Value>(read: () => Value): () => Value {
 }
 
 /** The metrics that are read off the daemon's state at each scrape, and so come and go with what they describe. */
-export function addGauges(daemon: Daemon): void {
+export function addGauges(daemon: Daemon, { omittedSeries }: Counters): void {
   const { registry, subsystems, reloader, gateway, snoozes } = daemon;
   const gauge = (name: string, help: string, labelNames: string[], read: () => Sample[] | Promise<Sample[]>) =>
     new Gauge({
@@ -63,10 +64,19 @@ export function addGauges(daemon: Daemon): void {
   for (const [name, [help, read]] of Object.entries(OF_SUBSYSTEM)) {
     gauge(name, help, ['ssid'], () => owned().map(([it, activity]) => [{ ssid: it.ssid }, read(activity, it)]));
   }
-  gauge('violating_threads', 'Threads that violate the policy.', ['ssid', 'policy'], () =>
-    owned().flatMap(([{ ssid }, { violations }]) =>
-      Object.entries(violations).map(([policy, count]): Sample => [{ ssid, policy }, count]),
-    ),
+  function* violating(zeroes: boolean): Generator<[Sample[0], number]> {
+    for (const [{ ssid }, { violations }] of owned()) {
+      for (const [policy, count] of Object.entries(violations)) if (zeroes || count) yield [{ ssid, policy }, count];
+    }
+  }
+  gauge('violating_threads', 'Threads that violate the policy.', ['ssid', 'policy'], () => {
+    const total = owned().reduce((sum, [{ engine }]) => sum + engine.rules.policies.length, 0);
+    const samples = withinLimit(violating, total);
+    omittedSeries.set('violating_threads', total - samples.length);
+    return samples;
+  });
+  gauge('omitted_series', 'Series left out of this scrape because the metric has too many.', ['metric'], () =>
+    [...omittedSeries].map(([metric, count]) => [{ metric }, count]),
   );
   gauge('subsystem_owned', '1 if this replica watches the subsystem.', ['ssid'], () =>
     [...subsystems.values()].map(({ ssid, owned }) => [{ ssid }, owned]),

@@ -1,9 +1,10 @@
-import { destination, pino, stdTimeFunctions, type Logger } from 'pino';
+import { pino, stdTimeFunctions, type Logger } from 'pino';
 import { describeDecision, type Decision } from '../../engine/index.js';
 import type { Monitor } from '../../policy/ruleset.js';
 import { counted } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import type { Config } from '../../config/config.js';
+import { stdoutSink } from './log-sink.js';
 
 const LEVELS = { TERSE: 'warn', VERBOSE: 'info', DEBUG: 'debug' } as const;
 
@@ -19,11 +20,16 @@ export async function createLog(config: Config): Promise<Logger> {
     formatters: { level: (level: string) => ({ level }) },
     redact: ['req.headers.authorization', 'req.headers.cookie'],
   };
-  if ((config.settings.log?.format ?? (process.stdout.isTTY ? 'pretty' : 'json')) === 'json') {
-    return pino(options, destination({ sync: true }));
+  const sink = stdoutSink();
+  let write = (line: string) => sink.write(line);
+  if ((config.settings.log?.format ?? (process.stdout.isTTY ? 'pretty' : 'json')) !== 'json') {
+    const { prettyFactory } = await import('pino-pretty');
+    const pretty = prettyFactory({ hideObject: true, translateTime: 'SYS:HH:MM:ss' });
+    write = (line) => sink.write(pretty(line));
   }
-  const { default: pretty } = await import('pino-pretty');
-  return pino(options, pretty({ sync: true, hideObject: true, translateTime: 'SYS:HH:MM:ss' }));
+  const log = pino(options, { write });
+  sink.onRecovery = (lost) => log.warn('%s dropped, because standard output took no more', counted(lost, 'log line'));
+  return log;
 }
 
 /** A storm belongs in the audit trail, not in the log. */

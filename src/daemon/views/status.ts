@@ -96,9 +96,9 @@ export function subsystemStatusOf(subsystem: Subsystem, { replicas }: Daemon): S
 }
 
 /** Why the daemon should get no traffic. A source that is down is no such reason: a collector must still get in. */
-export function unreadinessOf({ stopping, gateway }: Daemon): string | undefined {
+export function unreadinessOf({ stopping, gateway, reloader }: Daemon): string | undefined {
   if (stopping.signal.aborted) return 'the daemon is stopping';
-  return gateway.fault === undefined ? undefined : 'the store is down';
+  return gateway.fault === undefined ? reloader.fault : 'the store is down';
 }
 
 /** Every configured channel, and any other that still has entries. None while the store is down. */
@@ -127,7 +127,7 @@ export async function statusOf(daemon: Daemon): Promise<Status> {
     snoozes: snoozes.filter(({ kind }) => kind !== 'pause'),
     rules: { file, hash, limits: limits.length, excludes: excludes.length, member, by, at },
     lastRefresh: reloader.lastRefresh,
-    warnings: reloader.warnings,
+    warnings: [reloader.fault ?? [], reloader.warnings].flat(),
     store: { location: describeLocation(config.store), up: fault === undefined, fault, shared: store.shared },
     replica: { holder: replicas.holder, address: replicas.address },
     replicas: replicas.all,

@@ -91,6 +91,8 @@ function dueActions(tracked: TrackedThread, context: EvalContext, only?: Readonl
   return policiesOver(tracked, context).flatMap((policy) => {
     const progress = progressOn(tracked.enforcement, policy.key);
     if (!progress || (only && !only.has(progress)) || context.holds.snoozedPolicies?.has(policy.limit.id)) return [];
+    // The ladder waits while its exit is running.
+    if (tracked.enforcement?.pending.some((it) => it.action === 'PGM' && it.policyKey === policy.key)) return [];
     return dueOn(policy, progress, tracked, context) ?? [];
   });
 }

@@ -35,9 +35,8 @@ function whyUnavailable({ ssid, health, capabilities }: Subsystem, fields: reado
     : undefined;
 }
 
-function whyIncomplete({ ssid, health }: Subsystem): string | undefined {
-  const { receivedAt = Date.now(), fault, complete } = health;
-  const age = Date.now() - receivedAt;
+function whyIncomplete({ ssid, health, snapshotAge: age }: Subsystem): string | undefined {
+  const { fault, complete } = health;
   const old = `the last snapshot of ${ssid} is ${formatSeconds(Math.round(age / 1000))} old`;
   if (fault !== undefined) return `${old} and its source is down (${fault})`;
   if (age > STALE_MS) return old;

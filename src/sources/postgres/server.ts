@@ -1,7 +1,7 @@
 import type { Capabilities, Mechanism, Order, Outcome, Recheck } from '../../engine/index.js';
 import { messageOf } from '../../text/input-error.js';
 import { isInactive, isUtility, type Snapshot, type Thread } from '../../thread/thread.js';
-import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
+import { nextInstant, notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import { Mutex } from '../../async/mutex.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
@@ -71,7 +71,7 @@ export class PostgresServer implements Source {
     const complete = !rows.some(isHidden);
     if (this.complete && !complete) this.warn(this.ssid, HIDDEN);
     this.complete = complete;
-    this.at = Math.max(Date.now(), this.at + 1);
+    this.at = nextInstant(this.at);
 
     const shown = threads.filter((thread) => idleThreads || thread.where !== 'IDLE');
     return { ssid: this.ssid, at: this.at, complete, threads: [...shown, ...prepared] };

@@ -79,6 +79,7 @@ export class Recorder {
     setting: RecordSetting,
     resolvePath: (path: string) => string,
     private readonly onError: (message: string) => void,
+    private readonly onDrop?: () => void,
   ) {
     const given = typeof setting === 'string' ? { path: setting } : setting;
     const path = resolvePath(given.path);
@@ -184,6 +185,7 @@ export class Recorder {
   /** A lasting fault is reported when it starts and when it ends, not at every wakeup. */
   private lose(cause: string, detail = cause): void {
     this.lost++;
+    this.onDrop?.();
     if (cause !== this.lastCause) this.report(`dropping snapshots: ${detail}`);
     this.lastCause = cause;
   }

@@ -13,7 +13,7 @@ import {
 } from '../../thread/thread.js';
 import { parseDisplayThread, type ThreadReport } from '../display-thread/parse.js';
 import { DISPLAY_THREAD_FIELDS, ThreadHistory } from '../display-thread/thread-history.js';
-import { notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
+import { nextInstant, notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import * as commands from './commands.js';
 import { consoleFor } from './connect.js';
 import type { Console, IssueCommand } from './console.js';
@@ -106,7 +106,7 @@ class ZosmfSubsystem implements Source {
       const wentIdle = new Set(idle.map(({ token }) => token).filter(Boolean));
       const reported = [...active.threads.filter(({ token }) => !wentIdle.has(token)), ...idle];
       const complete = [active, ...inactive].every((report) => report.complete);
-      const at = (this.at = Math.max(Date.now(), this.at + 1));
+      const at = (this.at = nextInstant(this.at));
       const threads = this.history.observe(reported, monotonicMs(), complete);
       return { ssid: this.ssid, at, complete, threads: threads.filter((thread) => idleThreads || !isInactive(thread)) };
     });
