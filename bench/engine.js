@@ -14,8 +14,8 @@ const WAKEUPS = 20;
 const LOOP_RUNS = 3;
 const SAMPLE = 200;
 
-function engineFor(policies) {
-  const { ruleset, diagnostics } = compilePolicy(policyText(policies), 'bench.rules');
+function engineFor(policies, options) {
+  const { ruleset, diagnostics } = compilePolicy(policyText(policies, options), 'bench.rules');
   insist(ruleset, diagnostics[0]?.message);
   return new Engine(new SubsystemRules(ruleset, SSID), { dryRun: true });
 }
@@ -93,6 +93,34 @@ export async function atSize(size) {
   const bytes = liveHeap() - before;
   insist([...engine.seen()].length === workload.threads.length, 'the engine saw every thread');
   return { ms: decide, mb: bytes / MB };
+}
+
+const RATIOS = [
+  ['MAX_RATIO', 'GETPAGES,FETCHED,10000'],
+  ['UOW_RATIO', 'GETPAGES,CHANGED,10000'],
+  ['IMAX_RATIO', 'CHANGED,COMMIT,100000'],
+];
+
+/** The usual workload, or the same with a ratio added to each policy and a MAX_THREADS that some groups are over. */
+export async function timeWith({ added }) {
+  const policies = policiesOf();
+  if (added) policies.forEach(({ thresholds }, index) => thresholds.push(RATIOS[index % RATIOS.length]));
+  const engine = engineFor(policies, { more: added ? 'LIMIT PID(FLOOD) MAX_THREADS(115) PER(AUTHID)' : '' });
+  const { decide, snapshot } = await play(engine, new Workload());
+  const surplus = violationsIn(engine, snapshot.threads).filter((it) => it.endsWith(' FLOOD')).length;
+  insist(!added || surplus > 0, 'some threads are over MAX_THREADS');
+  return { ms: decide, surplus };
+}
+
+export async function ratios() {
+  const usual = await isolated('engine.js', 'timeWith', { added: false });
+  const { ms, surplus } = await isolated('engine.js', 'timeWith', { added: true });
+  return [
+    figure('the usual workload, one warm wakeup', usual.ms, 'ms CPU'),
+    figure('with ratios and MAX_THREADS', ms, 'ms CPU'),
+    figure('threads over MAX_THREADS', surplus, ''),
+    figure('against the usual workload', ms / usual.ms, 'x', atMost(1.5)),
+  ];
 }
 
 export async function scale() {

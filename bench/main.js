@@ -5,6 +5,7 @@ import { isolated, shown } from './measure.js';
 const ROWS = {
   engine: ['engine.js', '20,000 threads, 1,000 policies'],
   broad: ['engine.js', '20,000 threads, 100 policies that select every thread'],
+  ratios: ['engine.js', '20,000 threads, with a ratio on every policy and MAX_THREADS on every thread'],
   scale: ['engine.js', 'ten times the threads, and ten times the policies'],
   replay: ['replay.js', 'the whole command against a process that only parses the file'],
   push: ['daemon.js', 'the daemon on SQLite, with that workload pushed every second'],

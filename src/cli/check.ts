@@ -8,12 +8,18 @@ export function check(program: Command): void {
     .description('report the faults in a policy, then say in plain words what it does')
     .argument('<file>', 'a control file or a YAML policy; - reads standard input')
     .option('--json', 'print one JSON object: ok, diagnostics, monitor and rules')
-    .action(async (path: string, { json }: { json?: boolean }) => {
-      const { readPolicyFile, reported } = await import('./policy-file.js');
+    .option('--zparms <file>', "warn of the rules that Db2's own limits defeat: DSN6 macro calls, or NAME=value lines")
+    .action(async (path: string, { json, zparms }: { json?: boolean; zparms?: string }) => {
+      const { loadZparms, readPolicyFile, reported } = await import('./policy-file.js');
       const { compilePolicy } = await import('../policy/compile.js');
       const { describeRuleset } = await import('../policy/describe.js');
       const { file, bytes } = await readPolicyFile(path);
-      const { ruleset, diagnostics } = compilePolicy(bytes, file);
+      const { ruleset, diagnostics } = compilePolicy(bytes, file, { now: Date.now() });
+      if (zparms !== undefined) {
+        const { checkAgainstZparms } = await import('../policy/zparms/check.js');
+        const parameters = await loadZparms(zparms);
+        if (ruleset) diagnostics.push(...checkAgainstZparms(ruleset, parameters));
+      }
       if (json) {
         if (!ruleset) process.exitCode = 1;
         await print(JSON.stringify({ ok: !!ruleset, file, diagnostics, ...(ruleset && describeRuleset(ruleset)) }));

@@ -1,6 +1,7 @@
 import { compilePolicy, MAX_POLICY_BYTES } from '../policy/compile.js';
 import { formatDiagnostic, type Diagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
+import { MAX_ZPARMS_BYTES, readZparms, type Zparms } from '../policy/zparms/read.js';
 import { InputError } from '../text/input-error.js';
 import { readInput } from './input.js';
 
@@ -18,4 +19,9 @@ export async function loadPolicy(path: string): Promise<Ruleset> {
   const { file, bytes } = await readPolicyFile(path);
   const { ruleset, diagnostics } = compilePolicy(bytes, file);
   return reported(ruleset, diagnostics);
+}
+
+export async function loadZparms(path: string): Promise<Zparms> {
+  const { file, bytes } = await readInput(path, MAX_ZPARMS_BYTES);
+  return readZparms(bytes, file);
 }

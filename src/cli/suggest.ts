@@ -9,6 +9,7 @@ interface SuggestFlags extends RecordingFlags {
   /** A percentage. */
   share: number;
   limits: string;
+  zparms?: string;
 }
 
 const BY: SuggestFlags['by'][] = ['plan', 'connection-type'];
@@ -23,7 +24,9 @@ async function runSuggest(paths: string[], flags: SuggestFlags): Promise<void> {
   const { readRecordings } = await import('../sources/recording/read.js');
   const { suggest } = await import('../workbench/suggest/suggest.js');
   const { GROUPINGS, UsageSampler } = await import('../workbench/suggest/usage-sampler.js');
-  const sampler = new UsageSampler(GROUPINGS[flags.by], flags.limits.trim().split(/\s*,\s*/));
+  const sampler = new UsageSampler(GROUPINGS[flags.by], flags.limits.replace(/\s/g, '').split(/,(?![^(]*\))/));
+  const { loadZparms } = await import('./policy-file.js');
+  const zparms = flags.zparms === undefined ? undefined : await loadZparms(flags.zparms);
   const bar = new ProgressBar(process.stderr);
   try {
     for await (const snapshot of readRecordings(paths, bar.following(recordingOptionsOf(flags))))
@@ -32,7 +35,7 @@ async function runSuggest(paths: string[], flags: SuggestFlags): Promise<void> {
     bar.clear();
   }
   sampler.finish();
-  const { text, warnings } = suggest(sampler, flags.share / 100, flags.timezone);
+  const { text, warnings } = suggest(sampler, flags.share / 100, flags.timezone, zparms);
   for (const warning of warnings) console.error(`warning: ${warning}`);
   await print(text);
 }
@@ -44,6 +47,7 @@ export function suggest(program: Command): void {
     .argument('<recording...>', 'files or folders, in order of time; - reads standard input')
     .addOption(new Option('--by <grouping>', 'what gets a LIMIT of its own').choices(BY).default('plan'))
     .option('--share <percent>', 'the percentage of threads to flag', percentage, 1)
-    .option('--limits <operand,...>', 'the MAX_, UOW_ or IMAX_ thresholds to set', 'MAX_CPU,MAX_GETPAGES');
+    .option('--limits <operand,...>', 'the MAX_, UOW_ or IMAX_ thresholds to set', 'MAX_CPU,MAX_GETPAGES')
+    .option('--zparms <file>', 'the subsystem parameters, to warn if ACCUMACC rolls transactions together');
   withRecordingOptions(command).action(runSuggest);
 }

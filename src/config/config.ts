@@ -46,7 +46,7 @@ export interface Overrides {
 }
 
 /** It reads no more than the limit, whatever the path leads to. */
-function readSmallFile(path: string): Buffer {
+export function readSmallFile(path: string): Buffer {
   const buffer = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   let size = 0;
   try {

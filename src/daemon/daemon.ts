@@ -133,6 +133,7 @@ async function wire(opened: Opened): Promise<Daemon> {
     ...services,
     config,
     files,
+    feeds,
     subsystems,
     tryElsewhere: (candidate, force) => tryOnPeers(candidate, force, { replicas, subsystems, secret: peerSecret }),
   });

@@ -5,7 +5,9 @@ import { SubsystemRules } from '../engine/index.js';
 import { Exits } from '../exits/exits.js';
 import { ConfiguredChannels } from '../notify/configured-channels.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
+import type { Ruleset } from '../policy/ruleset.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
+import { pollNeedsOf } from '../sources/source.js';
 import { describeLocation, isPostgres } from '../store/location.js';
 import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
@@ -17,6 +19,7 @@ import { closeFeeds, openConfiguredFeeds, messengersOf, type OpenFeed } from './
 import { PolicyFiles } from './rules/policy-files.js';
 import { checkRetention } from './state/retention-job.js';
 import { ruleWarnings } from './rules/rule-warnings.js';
+import { zparmsFindings } from './rules/zparms-warnings.js';
 import { withTimeout } from '../async/timeout.js';
 
 export interface Finding {
@@ -63,7 +66,7 @@ async function examineStore({ store: location }: Config): Promise<Finding> {
 async function examineSource(
   { feed, settings }: OpenFeed,
   { settings: { tokens = [] } }: Config,
-  idleThreads: boolean,
+  ruleset: Ruleset | undefined,
 ) {
   const subject = `source ${feed.ssid}`;
   if (isPushed(feed)) {
@@ -72,8 +75,9 @@ async function examineSource(
       : [ok(subject, "waits for a collector; a running daemon's status says whether one comes")];
   }
   const { timeout = DEFAULT_TIMEOUT } = settings;
+  const needs = ruleset ? pollNeedsOf(ruleset, feed.ssid) : { idleThreads: false };
   try {
-    const { threads, complete } = await withTimeout(timeout, NEVER, (signal) => feed.poll({ idleThreads, signal }));
+    const { threads, complete } = await withTimeout(timeout, NEVER, (signal) => feed.poll({ ...needs, signal }));
     const faults = await withTimeout(timeout, NEVER, async (signal) => (await feed.diagnose?.(signal)) ?? []);
     const seen = `${settings.type} shows ${counted(threads.length, 'thread')}`;
     const poll = complete ? ok(subject, seen) : warning(subject, `${seen}, and some may be missing`);
@@ -112,14 +116,16 @@ export async function examine(config: Config): Promise<Finding[]> {
         ({ feed: { ssid, capabilities } }) => new SubsystemRules(ruleset, ssid, { mode, capabilities }),
       );
       const runs = `${counted(ruleset.limits.length, 'limit')}, in ${(mode ?? ruleset.monitor.mode).toLowerCase()} mode`;
-      const misfits = [...ruleWarnings(ruleset, rules), ...post.unreachable(ruleset)];
+      const zparms = zparmsFindings(ruleset, feeds, config);
+      policy.push(...zparms.faults.map((fault) => failed('policy', fault)));
+      const misfits = [...ruleWarnings(ruleset, rules), ...zparms.warnings, ...post.unreachable(ruleset)];
       policy.unshift(ok('policy', `${config.policy}: ${runs}`));
       policy.push(...misfits.map((misfit) => warning('policy', misfit)));
     }
 
     const [store, sources, channels] = await Promise.all([
       examineStore(config),
-      Promise.all(feeds.map((feed) => examineSource(feed, config, ruleset?.monitor.idleThreads ?? false))),
+      Promise.all(feeds.map((feed) => examineSource(feed, config, ruleset))),
       post.check(NEVER),
     ]);
     const reach = channels.map((check) => (check.ok ? ok : failed)(check.channel, check.detail));

@@ -1,3 +1,4 @@
+import type { Unit } from '../text/format.js';
 import type { Action, ActionStatus, SourceAction } from '../thread/actions.js';
 import type { ConnectionType } from '../thread/connection-types.js';
 import type { FieldName } from '../thread/fields.js';
@@ -11,7 +12,9 @@ export interface Cause {
   reason: string;
   observed?: number;
   limit?: number;
-  unit?: 'seconds' | 'count';
+  unit?: Unit;
+  /** Under MAX_THREADS, the thread's group: "LOCATION APP1", or an empty text without PER. */
+  group?: string;
   rulesetHash: string;
   notifyList?: string;
   messageId?: string;

@@ -14,6 +14,8 @@ export { MAX_POLICY_BYTES };
 export interface CompileOptions {
   /** The subsystems that have a source. An SSID that names none of them draws a warning. */
   subsystems?: readonly string[];
+  /** Milliseconds since 1970. A calendar whose full dates are all before it draws a warning. */
+  now?: number;
 }
 
 export interface Compilation {
@@ -59,7 +61,7 @@ export function compilePolicy(input: Uint8Array | string, file: string, options:
   const report = new Reporter();
   const source = sourceOf(input, file, report);
   if (!source) return { diagnostics: report.diagnostics, diagnosticsFor: () => report.diagnostics };
-  const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report);
+  const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report, options.now);
   const diagnosticsFor = (subsystems: readonly string[] | undefined) => {
     const all = report.copy();
     checkSubsystems(ssidClauses, subsystems, all);

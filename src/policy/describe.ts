@@ -1,8 +1,9 @@
 import { counted, formatAmount, formatCount, formatSeconds, listed } from '../text/format.js';
 import { ACTION_NAMES, terminates, type Action } from '../thread/actions.js';
-import { MEASURES, type Measure, type Scope } from '../thread/measures.js';
+import { MEASURES, type Scope } from '../thread/measures.js';
 import { NOTICE_KINDS } from './values/list-kinds.js';
 import type { Criteria, Limit, Mode, Monitor, NoticeKind, NotifyList, Ruleset, Threshold } from './ruleset.js';
+import { labelOf, readsZiip, unitOf } from './threshold.js';
 import { DAY_SECONDS, formatTimeOfDay } from './values/time-value.js';
 import type { TimeWindow } from './values/time-window.js';
 
@@ -38,20 +39,26 @@ const present = (sentences: (string | false | undefined)[]) => sentences.filter(
 /** "Monday to Friday, 22:00 to 06:00 the next day". */
 export function describeWindow(window: TimeWindow | undefined, timezone?: string): string {
   if (!window) return 'at all times';
-  const { days, start, end } = window;
+  const { days, dates, start, end } = window;
   const names = days.map((day) => WEEK[day - 1] ?? '');
   const unbroken = days.length > 2 && (days.at(-1) ?? 0) - (days[0] ?? 0) === days.length - 1;
   const run = unbroken ? `${names[0] ?? ''} to ${names.at(-1) ?? ''}` : listed(names);
   const hours = `, ${formatTimeOfDay(start)} to ${formatTimeOfDay(end)}${start > end ? ' the next day' : ''}`;
-  const when = (days.length === WEEK.length ? 'every day' : run) + (start === 0 && end === DAY_SECONDS ? '' : hours);
+  const onDates = dates ? ` that matches ${dates.text}` : '';
+  const onDays = days.length === WEEK.length ? `every day${onDates}` : run + (onDates && `, on a day${onDates}`);
+  const when = onDays + (start === 0 && end === DAY_SECONDS ? '' : hours);
   return timezone ? `${when} (${timezone})` : when;
 }
 
 /** "CPU time above 10 s in one unit of work". */
 export function describeThreshold(threshold: Threshold, policy?: Pick<Limit, 'minmaxInterval' | 'addZiip'>): string {
-  const { scope, limit, pool } = threshold;
-  const { label, unit, ziip, kind }: Measure = MEASURES[threshold.measure];
-  const level = kind === 'level';
+  const { scope, limit, pool, per } = threshold;
+  if (per) {
+    const names = listed(per.map(({ operand }) => operand));
+    return `any thread but the oldest ${formatCount(limit)}${names && ` with the same ${names}`}`;
+  }
+  const [label, unit, ziip] = [labelOf(threshold), unitOf(threshold), readsZiip(threshold)];
+  const level = MEASURES[threshold.measure].kind === 'level';
   const interval = policy ? `an interval of ${formatSeconds(policy.minmaxInterval)}` : 'one interval';
   const spans: Record<Scope, string> = {
     MAX: level ? '' : " over the thread's life",

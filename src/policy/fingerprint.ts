@@ -39,7 +39,7 @@ export function criteriaInput({ subsystems, selectors, window }: MaskedCriteria,
   return [
     subsystems && digestOf(subsystems),
     selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
-    window && [{ days: window.days, start: window.start, end: window.end }, zone],
+    window && [{ days: window.days, start: window.start, end: window.end, dates: window.dates && digestOf(window.dates) }, zone],
   ];
 }
 
@@ -57,6 +57,9 @@ export function fingerprintOf(
       measure: threshold.measure,
       limit: threshold.limit,
       pool: threshold.pool,
+      divisor: threshold.divisor,
+      waiters: threshold.waiters?.map((selector) => selector.subject + digestOf(selector)).sort(),
+      per: threshold.per?.map(({ operand, ignoresCase }) => subjectOf(operand, ignoresCase)).sort(),
     })),
     logic: limit.logic,
     ladder: limit.ladder,

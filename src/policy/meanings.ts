@@ -34,9 +34,10 @@ export function policyMeanings({ limits, excludes, noActions, monitor }: Ruleset
 }
 
 /** The statements that policies refer to, each under its word and name: GROUP DBAS. */
-export function definitionMeanings({ groups, exits, notifyLists, messages, monitor }: Ruleset): Meanings {
+export function definitionMeanings({ groups, calendars, exits, notifyLists, messages, monitor }: Ruleset): Meanings {
   return byName([
     ...Array.from(groups, ([name, members]) => [`GROUP ${name}`, members] as const),
+    ...Array.from(calendars, ([name, items]) => [`CALENDAR ${name}`, items] as const),
     ...exits.map((exit) => [`EXIT ${exit.name}`, criteriaOf(exit, monitor)] as const),
     ...Array.from(notifyLists, ([name, { ssids, enabled, emailIds, webhooks, tsoIds, cicsIds, imsIds }]) => {
       const recipients = [emailIds, webhooks, tsoIds, cicsIds, imsIds].map((some) => some.map(textOf).sort());

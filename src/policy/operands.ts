@@ -1,6 +1,9 @@
+import { WHERE } from '../thread/fields.js';
 import { MEASURES, SCOPES, type Measure, type MeasureName, type Scope } from '../thread/measures.js';
 import { ADDRESSES, CANCEL_LIMIT, DAYS, LADDER, NOTICES, pairs, SUPPRESSED } from './values/list-kinds.js';
-import { MASKS, SSIDS, type MaskList } from './values/mask-list.js';
+import { DATES } from './values/dates.js';
+import { MASKS, NAME_MASKS, SSIDS, wordMasks, type MaskList } from './values/mask-list.js';
+import { RATIO } from './values/ratio.js';
 import type { Threshold } from './ruleset.js';
 import { SELECTORS, type SelectorName } from './link/selectors.js';
 import type { StatementWord } from './syntax/statement.js';
@@ -10,8 +13,10 @@ import {
   count,
   duration,
   FLAG,
+  keyword,
   listOf,
   NAME,
+  SIZE,
   symbol,
   TEXT,
   TIME_OF_DAY,
@@ -47,12 +52,18 @@ const TO_THE_LOG = zosOnly('messages go to the log on standard output');
 const ACCOUNT_START = row(count(1), SELECTING, 'where in the accounting string the match starts, from 1');
 const ACCOUNT_LENGTH = row(count(1), SELECTING, 'how many characters of the accounting string must match');
 
+const PLACES = wordMasks((piece) => keyword(piece, WHERE), WHERE);
+const PER_WORDS = ['AUTHID', 'LOCATION', 'PLAN', 'WORKSTATION', 'CLIENT_APPLICATION', 'JOBNAME'] as const;
+const PER = { ...listOf((piece) => keyword(piece, PER_WORDS)), words: PER_WORDS };
+
 const SETTINGS = {
   POLICY_ID: row(NAME, ['EXCLUDE', 'LIMIT'], 'the name of the policy'),
-  NAME: row(NAME, ['NOTIFY_LIST', 'GROUP', 'EXIT'], 'the name by which policies refer to it'),
+  NAME: row(NAME, ['NOTIFY_LIST', 'GROUP', 'CALENDAR', 'EXIT'], 'the name by which policies refer to it'),
   SSID: row(SSIDS, ['MONITOR', ...TIMED, 'NOTIFY_LIST'], 'the subsystems'),
   GROUPID: row(MASKS, SELECTING, 'selects the members of these groups'),
   WAITING: row(FLAG, SELECTING, 'selects the threads that wait for a lock, or those that do not'),
+  WHERE: row(PLACES, SELECTING, 'selects by where the thread is running'),
+  LOCKED: row(NAME_MASKS, SELECTING, 'selects the threads that hold a lock on a database.space or a table'),
   ACCOUNT_START1: ACCOUNT_START,
   ACCOUNT_START2: ACCOUNT_START,
   ACCOUNT_START3: ACCOUNT_START,
@@ -60,6 +71,7 @@ const SETTINGS = {
   ACCOUNT_LENGTH2: ACCOUNT_LENGTH,
   ACCOUNT_LENGTH3: ACCOUNT_LENGTH,
   DAYS: row(DAYS, TIMED, 'the days on which it applies; 1 is Monday'),
+  DATES: row(DATES, [...TIMED, 'CALENDAR'], 'dates, days of the month such as 1 or LAST, and calendars'),
   START: row(TIME_OF_DAY, TIMED, 'the time of day from which it applies, as hh:mm'),
   END: row(TIME_OF_DAY, TIMED, 'the time of day at which it stops applying, as hh:mm'),
 
@@ -67,7 +79,7 @@ const SETTINGS = {
   WAKEUP_INTERVAL: row(duration(0.01, DAY_SECONDS), MONITOR, 'the time between two looks at the threads'),
   MINMAX_INTERVAL: row(duration(0.01), INHERITED, 'the span over which IMAX and IMIN thresholds measure'),
   PENDING_INTERVAL: row(duration(), MONITOR, 'how long a termination may take before it is overdue'),
-  TIMEZONE: row(TIMEZONE, MONITOR, 'the zone of DAYS, START and END, such as Europe/Berlin'),
+  TIMEZONE: row(TIMEZONE, MONITOR, 'the zone of DAYS, DATES, START and END, such as Europe/Berlin'),
   IDLE_THREAD: row(FLAG, MONITOR, 'whether inactive distributed threads are judged'),
   MCS_CONSOLE: row(FLAG, MONITOR, 'whether batch jobs are quiesced while the active log is full'),
   AUTO_FORCE: row(FLAG, MONITOR, 'whether CANCEL becomes FORCE for a local thread that is in its program'),
@@ -91,6 +103,13 @@ const SETTINGS = {
   AUDIT: row(FLAG, LIMIT, 'whether warnings are recorded in the audit trail'),
   ADD_ZIIP_DATA: row(FLAG, LIMIT, 'whether CPU time includes zIIP time'),
   MAX_BUFFER_POOL_ID: row(count(0), LIMIT, 'the one buffer pool that MAX_GETPAGES counts'),
+  MAX_RATIO: row(RATIO, LIMIT, 'two measures, and the maximum of the first divided by the second for the thread'),
+  UOW_RATIO: row(RATIO, LIMIT, 'two measures, and the maximum of their ratio for one unit of work'),
+  IMAX_RATIO: row(RATIO, LIMIT, 'two measures, and the maximum of their ratio for one MINMAX_INTERVAL'),
+  WAITER_PLAN: row(SELECTORS.PLAN.kind, LIMIT, 'the plans of the waiters that MAX_WAITERS counts'),
+  WAITER_AUTHID: row(SELECTORS.AUTHID.kind, LIMIT, 'the authorization IDs of the waiters that MAX_WAITERS counts'),
+  WAITER_CONNECTION_TYPE: row(SELECTORS.CONNECTION_TYPE.kind, LIMIT, 'the types of waiter that MAX_WAITERS counts'),
+  PER: row(PER, LIMIT, 'the names by which MAX_THREADS groups threads'),
   MSGID: row(NAME, LIMIT, 'the MESSAGE to send'),
   SUSTAIN: row(count(1), LIMIT, 'violating wakeups in a row before the violation counts'),
   ESCALATE_AFTER: row(duration(), LIMIT, 'the wait after a terminating action before a harsher one'),
@@ -123,7 +142,7 @@ const SETTINGS = {
   MESSAGE_MODULE: zosOnly('MESSAGE statements take its place'),
 };
 
-export type ThresholdRow = Omit<Threshold, 'limit' | 'pool'>;
+export type ThresholdRow = Pick<Threshold, 'operand' | 'reason' | 'scope' | 'measure'>;
 
 export const THRESHOLDS: ReadonlyMap<string, ThresholdRow> = new Map(
   (Object.entries(MEASURES) as [MeasureName, Measure][]).flatMap(([measure, { scopes }]) =>
@@ -144,7 +163,8 @@ const SCOPE_HELP: Record<Scope, string> = {
 
 function thresholdRow({ scope, measure }: ThresholdRow): OperandRow<number> {
   const { unit, label } = MEASURES[measure];
-  return row(unit === 'seconds' ? duration() : count(0), LIMIT, `${label}: ${SCOPE_HELP[scope]}`);
+  if (measure === 'THREADS') return row(count(0), LIMIT, 'the most threads in a group; all but the oldest violate it');
+  return row({ seconds: duration(), count: count(0), bytes: SIZE }[unit], LIMIT, `${label}: ${SCOPE_HELP[scope]}`);
 }
 
 /** Every operand of the language. The compiler, its hints, the YAML form and the JSON Schema all read this table. */
@@ -168,6 +188,7 @@ export const REQUIRED: Partial<Record<StatementWord, readonly OperandName[]>> = 
   NOTIFY_LIST: ['NAME'],
   NO_ACTION: ['ACTION_SUPPRESSED'],
   GROUP: ['NAME', 'AUTHID'],
+  CALENDAR: ['NAME', 'DATES'],
   MESSAGE: ['ID', 'TEXT'],
   EXIT: ['NAME'],
 };

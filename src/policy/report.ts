@@ -31,6 +31,13 @@ export class SourceFile {
     return { line: low + 1, start: starts[low] ?? 0, end: (starts[low + 1] ?? this.text.length + 1) - 1 };
   }
 
+  /** The first word of a line, counted from 1. */
+  startOfLine(line: number): Place {
+    const start = (this.starts ??= this.lineStarts())[line - 1] ?? 0;
+    const [, indent = '', word = ''] = /^([ \t-]*)(\w*)/.exec(this.text.slice(start, start + 200)) ?? [];
+    return this.at(start + indent.length, word.length);
+  }
+
   private lineStarts(): number[] {
     const starts = [0];
     for (let at = this.text.indexOf('\n'); at >= 0; at = this.text.indexOf('\n', at + 1)) starts.push(at + 1);

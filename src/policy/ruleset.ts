@@ -2,6 +2,7 @@ import type { Action } from '../thread/actions.js';
 import type { FieldName, TextField } from '../thread/fields.js';
 import type { MeasureName, Scope } from '../thread/measures.js';
 import type { Thread } from '../thread/thread.js';
+import type { MaskList } from './values/mask-list.js';
 import type { TimeWindow } from './values/time-window.js';
 
 /** A compiled rule file. Defaults are resolved, names are in capitals, and times are in seconds. */
@@ -19,6 +20,8 @@ export interface Ruleset {
   exits: Exit[];
   /** Each GROUP's members. */
   groups: Map<string, readonly string[]>;
+  /** Each CALENDAR's dates. */
+  calendars: Map<string, readonly string[]>;
   notifyLists: Map<string, NotifyList>;
   /** MESSAGE texts by ID, with their Z variables unexpanded. */
   messages: Map<string, string>;
@@ -110,6 +113,19 @@ export interface Threshold {
   limit: number;
   /** MAX_BUFFER_POOL_ID, on MAX_GETPAGES alone. */
   pool?: number;
+  /** In a ratio, the measure by which `measure` is divided. */
+  divisor?: MeasureName;
+  /** On MAX_WAITERS: it counts only the waiters that match all of these. */
+  waiters?: (Selector & MaskList & { subject: string })[];
+  /** On MAX_THREADS: the names that the threads of a group share. */
+  per?: GroupingName[];
+}
+
+/** An item of PER. */
+export interface GroupingName {
+  operand: string;
+  field: TextField;
+  ignoresCase: boolean;
 }
 
 /** A LIMIT statement. A property that changes what it does also belongs in fingerprint.ts. */

@@ -20,11 +20,15 @@ const SHARED = {
     }),
   ),
   record: Type.Optional(RecordSetting),
+  zparms: Type.Optional(
+    Type.String({ minLength: 1, description: "A file of Db2's subsystem parameters, against which doctor and refresh check the rules." }),
+  ),
 };
 
 export interface SourceSettings {
   type: string;
   timeout?: number;
+  zparms?: string;
   record?: Static<typeof RecordSetting>;
 }
 

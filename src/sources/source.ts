@@ -1,12 +1,21 @@
 import type { Static, TObject } from 'typebox';
 import type { Capabilities, Order, Outcome, Recheck } from '../engine/index.js';
+import type { Ruleset } from '../policy/ruleset.js';
 import type { Snapshot } from '../thread/thread.js';
 
 export interface PollRequest {
   /** IDLE_THREAD(YES): inactive threads are wanted too. */
   idleThreads: boolean;
+  /** A rule limits WORKFILE, so a source that may not read it should say so. */
+  limitsWorkfile?: boolean;
   signal: AbortSignal;
 }
+
+/** What the rules ask of a subsystem's polls. */
+export const pollNeedsOf = ({ monitor, limits }: Ruleset, ssid: string): Omit<PollRequest, 'signal'> => ({
+  idleThreads: monitor.idleThreads,
+  limitsWorkfile: limits.some((it) => it.thresholds.some(({ measure }) => measure === 'WORKFILE') && it.appliesTo(ssid)),
+});
 
 /** One subsystem's threads. Every method gives up promptly when its signal aborts. */
 export interface Source {

@@ -15,8 +15,23 @@ const COUNT = new Intl.NumberFormat('en-US', { maximumFractionDigits: 2 });
 
 export const formatCount = (count: number): string => COUNT.format(count);
 
-export const formatAmount = (amount: number, unit: 'seconds' | 'count'): string =>
-  unit === 'seconds' ? formatSeconds(amount) : formatCount(amount);
+/** Each is 1,024 of the one before it, and the first 1,024 bytes. */
+export const SIZE_UNITS = ['KB', 'MB', 'GB', 'TB'];
+
+function formatBytes(bytes: number): string {
+  const index = SIZE_UNITS.findLastIndex((_, at) => bytes >= 1024 ** (at + 1));
+  return index < 0 ? counted(bytes, 'byte') : `${formatCount(bytes / 1024 ** (index + 1))} ${SIZE_UNITS[index] ?? ''}`;
+}
+
+const FRACTION = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+
+export type Unit = 'seconds' | 'count' | 'bytes' | 'ratio';
+
+export function formatAmount(amount: number, unit: Unit): string {
+  if (unit === 'seconds') return formatSeconds(amount);
+  if (unit === 'bytes') return formatBytes(amount);
+  return unit === 'ratio' && amount < 1 ? FRACTION.format(amount) : formatCount(amount);
+}
 
 /** "1 thread", "2 threads". */
 export const counted = (count: number, one: string, many = `${one}s`): string =>

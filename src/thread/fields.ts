@@ -104,7 +104,7 @@ export const FIELDS = {
   uowLogRecords: { kind: 'level' },
   uowLogBytes: { kind: 'level' },
   blockedBy: { kind: 'tokens' },
-  locks: { kind: 'locks' },
+  locks: { kind: 'locks', inGap: 'transient' },
   statement: { kind: 'sqlText' },
 
   /** The fields that the source cannot tell for this thread, as opposed to those that the thread does not have. */

@@ -16,14 +16,14 @@ export interface Observation {
 }
 
 export interface LockGraph {
-  /** How many threads wait on this one, directly or down a chain. */
-  on(token: number): number;
+  /** How many threads wait on this one, directly or down a chain. With `only`, how many of those pass that test. */
+  on(token: number, only?: (waiter: Thread) => boolean): number;
 }
 
 interface Row {
   /** For people: "CPU time". */
   label: string;
-  unit: 'seconds' | 'count';
+  unit: 'seconds' | 'count' | 'bytes';
   scopes: readonly Scope[];
   /** Its amount is their sum. */
   fields: readonly NumberField[];
@@ -67,6 +67,7 @@ const counterIn =
   });
 const time = counterIn('seconds');
 const count = counterIn('count');
+const size = counterIn('bytes');
 
 /** Without a `read` of its own, a level is the value of its one field. */
 function level(label: string, field: NumberField | undefined, scopes: readonly Scope[], more?: Partial<Level>): Level {
@@ -106,7 +107,7 @@ export const MEASURES = {
   CHANGED: count('rows changed', ['rowsInserted', 'rowsUpdated', 'rowsDeleted'], EVERY_SCOPE),
   ROWS_READ: count('rows read', ['rowsRead'], EVERY_SCOPE),
   LOG_RECORDS: count('log records', ['logRecords'], MAXIMA, { inUnit: 'uowLogRecords' }),
-  LOG_BYTES: count('bytes of log', ['logBytes'], MAXIMA, { inUnit: 'uowLogBytes' }),
+  LOG_BYTES: size('log written', ['logBytes'], MAXIMA, { inUnit: 'uowLogBytes' }),
   COMMIT: count('commits', ['commits'], ['IMIN']),
   DEADLOCKS: count('deadlocks', ['deadlocks'], MAXIMA, { inLockWait: 'wait' }),
   SUSPENDS: count('lock suspensions', ['suspends'], MAXIMA, { inLockWait: 'wait' }),
@@ -118,7 +119,7 @@ export const MEASURES = {
       scope === 'MAX' && peakPageLocks !== undefined ? Math.max(peakPageLocks, pageLocks ?? 0) : pageLocks,
     needs: (scope) => [scope === 'MAX' ? ['pageLocks', 'peakPageLocks'] : ['pageLocks']],
   }),
-  WORKFILE: level('bytes of work file held', 'workfileBytes', ['MAX']),
+  WORKFILE: level('work file space held', 'workfileBytes', ['MAX'], { unit: 'bytes' }),
   LASTMSG: level('time since the last message', 'idle', ['IDLE'], {
     unit: 'seconds',
     whileStopped: 'age',
@@ -141,6 +142,13 @@ export const MEASURES = {
     read: ({ thread }, _, locks) => locks.on(thread.token),
     needs: () => [['blockedBy']],
   }),
+  // Its value is a thread's rank by age among those that one policy selects, which only the engine knows.
+  THREADS: level('rank by age in its group', undefined, ['MAX'], { needs: () => [['elapsed']] }),
 } as const satisfies Record<string, Measure>;
 
 export type MeasureName = keyof typeof MEASURES;
+
+export const MEASURE_NAMES = Object.keys(MEASURES) as MeasureName[];
+
+/** The fields that a measure's amount may be read from. */
+export const partsOf = ({ total, fields }: Measure): NumberField[] => [...(total ? [total] : []), ...fields];

@@ -1,5 +1,5 @@
-import { formatCount, formatSeconds, printable } from '../text/format.js';
-import { MEASURES, type Measure } from '../thread/measures.js';
+import { formatAmount, formatSeconds, printable, type Unit } from '../text/format.js';
+import { MEASURES } from '../thread/measures.js';
 
 /** Stands for a value that is unknown, which is never the same as zero. */
 export const UNKNOWN = '–';
@@ -28,14 +28,14 @@ export function roughSeconds(seconds: number): string {
   return formatSeconds(step ? Math.round(seconds / step) * step : seconds);
 }
 
-export function amount(value: number | null | undefined, unit: Measure['unit'] = 'count'): string {
+export function amount(value: number | null | undefined, unit: Unit = 'count'): string {
   if (value === null || value === undefined) return UNKNOWN;
-  return unit === 'seconds' ? roughSeconds(value) : formatCount(value);
+  return unit === 'seconds' ? roughSeconds(value) : formatAmount(value, unit);
 }
 
 /** The unit of the threshold behind a reason such as "UOW CPU". */
-export const unitOfReason = (reason: string | null | undefined): Measure['unit'] | undefined =>
-  Object.entries(MEASURES).find(([name]) => name === reason?.split(' ')[1])?.[1].unit;
+export const unitOfReason = (reason: string | null | undefined): Unit | undefined =>
+  /^[A-Z]+ \w+\/\w+$/.test(reason ?? '') ? 'ratio' : Object.entries(MEASURES).find(([name]) => name === reason?.split(' ')[1])?.[1].unit;
 
 const two = (number: number) => String(number).padStart(2, '0');
 

@@ -1,4 +1,4 @@
-import { families, rollbackSize, violation, waitersOn } from './naive-readings.js';
+import { families, rankOf, rollbackSize, violation, waitersOn } from './naive-readings.js';
 
 // A second opinion on src/engine, with which it shares only the compiled rule set: every thread against every
 // statement at every wakeup. Every action is taken to arrive, as in a replay. It knows no exits, and only UTC.
@@ -8,7 +8,7 @@ const harshness = (action) => ORDER.indexOf(action);
 const terminates = (action) => harshness(action) >= harshness('CANCEL');
 
 const STICKY = ['plan', 'authid', 'jobname', 'correlation', 'connection', 'connectionType'];
-const TRANSIENT = ['program', 'status', 'where', 'protected'];
+const TRANSIENT = ['program', 'status', 'where', 'protected', 'locks'];
 const OWN_ADDRESS_SPACE = ['TSO', 'DB2CALL', 'DLIBATCH', 'IMSBMP', 'RRSAF', 'UTILITY'];
 
 const hasNoPlan = ({ status }) => status === 'N' || status === 'ND';
@@ -21,12 +21,23 @@ function fits(action, thread) {
   return (action !== 'QUIESCE' && action !== 'RESUME') || OWN_ADDRESS_SPACE.includes(thread.connectionType);
 }
 
-function isOpen({ days, start, end }, at) {
-  const DAY = 86_400_000;
+const DAY = 86_400_000;
+
+function isOnDates({ negated, masks }, midnight) {
+  const dateOf = (days) => new Date(midnight + days * DAY).toISOString().slice(0, 10);
+  const isListed = masks.some((item) => {
+    if (item.startsWith('LAST')) return dateOf(1 - Number(item.slice(4))).endsWith('-01');
+    const [from, to] = item.split('..');
+    return to ? from <= dateOf(0) && dateOf(0) <= to : `-${dateOf(0)}`.endsWith(`-${item.padStart(2, '0')}`);
+  });
+  return isListed !== negated;
+}
+
+function isOpen({ days, dates, start, end }, at) {
   const midnight = at - (at % DAY);
   return [midnight, midnight - DAY].some((day) => {
     const [from, to] = [day + start * 1000, day + end * 1000 + (end < start ? DAY : 0)];
-    return days.includes(new Date(day).getUTCDay() || 7) && from <= at && at < to;
+    return days.includes(new Date(day).getUTCDay() || 7) && (!dates || isOnDates(dates, day)) && from <= at && at < to;
   });
 }
 
@@ -72,9 +83,10 @@ export class NaiveEngine {
       this.conclude(life);
       this.lives.delete(token);
     }
-    const judged = all
-      .map((family) => this.see(family, waitersOn(family, all)))
-      .filter((life) => !this.hasYielded(life));
+    const seen = all.map((family) => this.see(family, waitersOn(family, all)));
+    const sightings = seen.map((life) => life.sightings.at(-1));
+    for (const it of sightings) it.ranks = new Map(this.policies.map((policy) => [policy, rankOf(it, policy, sightings)]));
+    const judged = seen.filter((life) => !this.hasYielded(life));
     const plans = judged.map((life) => this.plan(life));
 
     const { threads: allowed, period } = this.ruleset.monitor.cancelLimit;

@@ -19,6 +19,9 @@ const PARTS = {
   QUERIED: ['selects', 'opens', 'rowsFetched', 'closes'],
   FETCHED: ['rowsFetched'],
   CHANGED: ['rowsInserted', 'rowsUpdated', 'rowsDeleted'],
+  ROWS_READ: ['rowsRead'],
+  LOG_RECORDS: ['logRecords'],
+  LOG_BYTES: ['logBytes'],
   COMMIT: ['commits'],
   DEADLOCKS: ['deadlocks'],
   SUSPENDS: ['suspends'],
@@ -27,6 +30,7 @@ const PARTS = {
   ESCALATIONS_EXCLUSIVE: ['escalationsExclusive'],
 };
 const ZIIP = { CPU: ['ziipCpu'], DB2_CPU: ['db2ZiipCpu'] };
+const IN_UNIT = { ELAPSED: 'uowElapsed', LOG_RECORDS: 'uowLogRecords', LOG_BYTES: 'uowLogBytes' };
 const CUMULATIVE = [...new Set([...Object.values(PARTS), ...Object.values(ZIIP), 'sql', 'rollbacks'].flat())];
 
 const micro = (value) => Math.round(value * 1e6) / 1e6;
@@ -39,7 +43,7 @@ function sum(values) {
 /** The threads that are judged, as `{ thread, tasks }`, with each one's parallel tasks added in. */
 export function families(rows, { sumParallelElapsed }) {
   const own = ['commits', 'rollbacks', ...(sumParallelElapsed ? [] : ['elapsed', 'db2Elapsed'])];
-  const added = [...CUMULATIVE, 'pageLocks', 'peakPageLocks'].filter((field) => !own.includes(field));
+  const added = [...CUMULATIVE, 'pageLocks', 'peakPageLocks', 'workfileBytes', 'uowLogRecords', 'uowLogBytes'].filter((field) => !own.includes(field));
   const parents = rows.filter((row) => row.parentToken === undefined && row.status !== 'PT');
   return parents.map((parent) => {
     const all = [parent, ...rows.filter((row) => row.parentToken === parent.token)];
@@ -61,7 +65,7 @@ export function waitersOn(family, all) {
     const holders = [thread, ...tasks].map(({ token }) => token);
     for (const other of all) if (other.thread.blockedBy.some((token) => holders.includes(token))) reached.add(other);
   }
-  return reached.size - 1;
+  return [...reached].slice(1).map(({ thread }) => thread);
 }
 
 const nameOf = ({ token, uniqueness }) => `${token} ${uniqueness}`;
@@ -100,8 +104,8 @@ function certainGrowth(field, sightings) {
 
 function idleInUnit(sightings) {
   const now = sightings.at(-1);
-  const { where, pageLocks, uowElapsed, blockedBy, idle, getpages } = now.thread;
-  if (where !== 'PGM' || !(pageLocks > 0 || uowElapsed !== undefined) || blockedBy.length) return undefined;
+  const { where, pageLocks, locks, uowElapsed, blockedBy, idle, getpages } = now.thread;
+  if (where !== 'PGM' || !(pageLocks > 0 || locks?.length || uowElapsed !== undefined) || blockedBy.length) return undefined;
   if (idle !== undefined) return idle;
   const work = (it) => String([it.thread.where, it.thread.getpages, amount('SQL', it), units(it)]);
   const since = sightings.findLast(
@@ -123,18 +127,71 @@ function openings(sightings, policy) {
   return opened;
 }
 
+/** The thread's place among those that the policy selects and that share its names, oldest first. */
+export function rankOf(sighting, policy, all) {
+  const { per } = policy.limit.thresholds.find(({ measure }) => measure === 'THREADS') ?? {};
+  const namesOf = ({ thread }) => per.map(({ field }) => thread[field]?.toUpperCase());
+  const isCounted = (it) =>
+    it.selectedBy.includes(policy) && it.thread.elapsed !== undefined && !namesOf(it).includes(undefined);
+  if (!per || !isCounted(sighting)) return undefined;
+  const { elapsed, token } = sighting.thread;
+  const group = all.filter((it) => isCounted(it) && String(namesOf(it)) === String(namesOf(sighting)));
+  return group.filter(({ thread }) => thread.elapsed > elapsed || (thread.elapsed === elapsed && thread.token <= token)).length;
+}
+
+function growthBetween(measure, from, to, sightings, addZiip) {
+  const parts = measure === 'SQL' && to.thread.sql !== undefined ? ['sql'] : PARTS[measure];
+  const fields = [...parts, ...((addZiip && ZIIP[measure]) || [])].filter((it) => to.thread[it] !== undefined);
+  const between = sightings.slice(sightings.indexOf(from), sightings.indexOf(to) + 1);
+  return sum(fields.map((field) => certainGrowth(field, between)));
+}
+
+/** The dividend and the divisor of a ratio. */
+function sides({ scope, measure, divisor }, policy, sightings) {
+  const now = sightings.at(-1);
+  const { addZiip } = policy.limit;
+  const plain = (name) => reading({ scope, measure: name }, policy, sightings);
+  const since = (from, name) => growthBetween(name, from, now, sightings, addZiip);
+  const isUncertainSince = (from) =>
+    divisor !== 'COMMIT' && sightings.some((it, i) => it.at > from.at && tasksChanged(sightings[i - 1], it));
+  if (scope === 'IMAX') {
+    const [open, closed] = openings(sightings, policy).reverse();
+    const from = (open === now && closed) || open;
+    return isUncertainSince(from) ? [] : [since(from, measure), since(from, divisor)];
+  }
+  if (plain(divisor) === undefined) return [];
+  if (scope === 'UOW' && now.thread[IN_UNIT[divisor]] !== undefined) return [plain(measure), plain(divisor)];
+  if (scope === 'MAX' || units(now) === 0) {
+    const given = CUMULATIVE.filter((field) => now.thread[field] !== undefined);
+    const highest = given.map((field) => [field, Math.max(...sightings.map(({ thread }) => thread[field] ?? 0))]);
+    return [plain(measure), amount(divisor, { thread: Object.fromEntries(highest) }, addZiip)];
+  }
+  if (divisor === 'COMMIT') return [plain(measure), 0];
+  const first = unbroken(sightings).find((sighting) => units(sighting) === units(now));
+  return isUncertainSince(first) ? [] : [since(first, measure) && Math.min(plain(measure), since(first, measure)), plain(divisor)];
+}
+
+function ratio(threshold, policy, sightings) {
+  const { divisor, limit } = threshold;
+  const parts = [...PARTS[divisor], ...(ZIIP[divisor] ?? []), ...(divisor === 'SQL' ? ['sql'] : [])];
+  const hasVanished = (field) =>
+    sightings.at(-1).thread[field] === undefined && sightings.some(({ thread }) => thread[field] !== undefined);
+  const [above, below] = parts.some(hasVanished) ? [] : sides(threshold, policy, sightings);
+  if (above === undefined || below === undefined || (below === 0 && /CPU|SRB|ELAPSED|WAIT/.test(divisor))) return undefined;
+  return micro(above) === micro(limit * (below || 1)) ? limit : above / (below || 1);
+}
+
 /** What the threshold is held against; undefined when that is unknown, or not to be judged now. */
-function reading({ scope, measure, limit, pool }, policy, sightings) {
+function reading(threshold, policy, sightings) {
+  const { scope, measure, limit, pool, divisor, waiters = [] } = threshold;
+  if (divisor) return ratio(threshold, policy, sightings);
   const now = sightings.at(-1);
   const { thread } = now;
   const { addZiip, minmaxInterval } = policy.limit;
-  const growth = (from, to) => {
-    const parts = measure === 'SQL' && to.thread.sql !== undefined ? ['sql'] : PARTS[measure];
-    const fields = [...parts, ...((addZiip && ZIIP[measure]) || [])].filter((it) => to.thread[it] !== undefined);
-    const between = sightings.slice(sightings.indexOf(from), sightings.indexOf(to) + 1);
-    return sum(fields.map((field) => certainGrowth(field, between)));
-  };
-  if (measure === 'WAITERS') return thread.blockedBy.length ? undefined : now.waiters;
+  const growth = (from, to) => growthBetween(measure, from, to, sightings, addZiip);
+  if (measure === 'WAITERS') return thread.blockedBy.length ? undefined : now.waiters.filter((it) => waiters.every(({ matches }) => matches(it))).length;
+  if (measure === 'THREADS') return now.ranks.get(policy);
+  if (measure === 'WORKFILE') return thread.workfileBytes;
   if (measure === 'IDLE') return idleInUnit(unbroken(sightings));
   if (measure === 'LASTMSG') return thread.where === 'IDLE' ? thread.idle : undefined;
   if (measure === 'PAGE_LOCKS') {
@@ -143,7 +200,7 @@ function reading({ scope, measure, limit, pool }, policy, sightings) {
   }
   if (scope === 'MAX') return pool === undefined ? amount(measure, now, addZiip) : thread.getpagesByPool[pool];
   if (scope === 'UOW') {
-    if (measure === 'ELAPSED' && thread.uowElapsed !== undefined) return thread.uowElapsed;
+    if (thread[IN_UNIT[measure]] !== undefined) return thread[IN_UNIT[measure]];
     if (units(now) === undefined) return undefined;
     if (units(now) === 0) return amount(measure, now, addZiip);
     const first = unbroken(sightings).find((sighting) => units(sighting) === units(now));

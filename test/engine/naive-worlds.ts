@@ -13,9 +13,34 @@ const rarely = (...values) => oneIn(4, pick(...values));
 
 const OPERANDS = Object.entries(MEASURES).flatMap(([name, { scopes }]) => scopes.map((scope) => `${scope}_${name}`));
 
+const COUNTED = Object.keys(MEASURES).filter((name) => MEASURES[name].kind === 'counter');
+
+const ratio = fc
+  .tuple(pick('MAX', 'UOW', 'IMAX'), pick(...COUNTED, 'ELAPSED', 'LOG_BYTES'), pick(...COUNTED, 'COMMIT', 'COMMIT'), pick(0.5, 1, 1.5, 3))
+  .map(([scope, measure, divisor, n]) => (measure === divisor ? '' : `${scope}_RATIO(${measure},${divisor},${n})`));
+
+/** What a threshold may be written with. */
+const QUALIFIERS = {
+  MAX_GETPAGES: ['', 'MAX_BUFFER_POOL_ID(0)'],
+  MAX_THREADS: ['', 'PER(AUTHID)', 'PER(PLAN,JOBNAME)'],
+  MAX_WAITERS: ['', 'WAITER_PLAN(HR%)', 'WAITER_AUTHID(\\ANN) WAITER_CONNECTION_TYPE(TSO,CICS)'],
+};
+
+const threshold = fc.oneof(
+  { weight: 5, arbitrary: fc.tuple(pick(...OPERANDS), pick(1, 2, 3, 6), fc.nat(5)) },
+  fc.tuple(pick('MAX_THREADS', 'MAX_WAITERS'), pick(0, 1, 1, 2), fc.nat(5)),
+);
+
+/** The worlds begin on Monday 2026-03-02 at 09:00. */
+const byState = pick(
+  ...['WHERE(PGM,COM)', 'WHERE(\\PGM)', 'STATUS(T_)', 'LOCKED(PAYDB.%)', 'LOCKED(\\ORDERS)'],
+  ...['DATES(2)', 'DATES(\\03-02,LAST)', 'DATES(2026-02-27..2026-03-01) START(23:00) END(09:05)', 'DATES(LAST-29) START(09:04)'],
+);
+
 const limit = words(
   fc.oneof(
     { weight: 10, arbitrary: selectors },
+    { weight: 3, arbitrary: byState },
     pick(
       'SSID(DB2B)',
       'DAYS(TUE)',
@@ -26,16 +51,17 @@ const limit = words(
     ),
   ),
   fc
-    .uniqueArray(fc.tuple(pick(...OPERANDS), pick(1, 2, 3, 6)), {
+    .uniqueArray(threshold, {
       minLength: 1,
       maxLength: 3,
       selector: ([name]) => name,
     })
     .map((all) =>
       all
-        .map(([name, n]) => `${name}(${n})${name === 'MAX_GETPAGES' && n > 2 ? ' MAX_BUFFER_POOL_ID(0)' : ''}`)
+        .map(([name, n, which]) => `${name}(${n}) ${QUALIFIERS[name]?.[which % QUALIFIERS[name].length] ?? ''}`)
         .join(' '),
     ),
+  oneIn(2, ratio),
   rarely('LOGIC(AND)', 'ADD_ZIIP_DATA(YES)'),
   rarely('SUSTAIN(2)', 'MODE(WARN)', 'MINMAX_INTERVAL(200)'),
   rarely('ESCALATE_AFTER(120)', 'ROLLBACK_LIMIT(6)'),
@@ -53,7 +79,7 @@ const monitor = words(
   oneIn(12, pick('MODE(WARN)')),
 );
 
-const narrow = selectors.filter(Boolean);
+const narrow = fc.oneof(selectors.filter(Boolean), byState);
 const suppressed = pick('CANCEL', 'FORCE', 'QUIESCE', 'VTAM', 'ANY').map((it) => `ACTION_SUPPRESSED(${it})`);
 const protections = words(
   oneIn(3, words(fc.constant('\nEXCLUDE PID(X)'), narrow)),
@@ -100,6 +126,7 @@ const move = fc.record({
     10,
     pick(...COUNTERS, 'commits', 'commits', 'rollbacks', 'pageLocks', 'getpagesByPool', 'status', 'where'),
   ),
+  locks: pick(undefined, undefined, [], [{ database: 'PAYDB', space: 'TS1' }], [{ table: 'GL' }, { table: 'orders' }]),
   /** Each counter grows by one of these. */
   growth: fc.tuple(fc.nat(3), fc.nat(2), fc.nat(1)),
   commits: pick(0, 0, 1),
@@ -108,7 +135,7 @@ const move = fc.record({
   parent: pick(1, 2),
 });
 
-function moved(last, token, uniqueness, { event, names, renamed, growth, commits, level, blockedBy, parent }) {
+function moved(last, token, uniqueness, { event, names, renamed, growth, commits, level, blockedBy, parent, locks }) {
   const first = {
     token,
     uniqueness,
@@ -129,6 +156,9 @@ function moved(last, token, uniqueness, { event, names, renamed, growth, commits
     sql: token % 2 ? undefined : thread.sql,
     getpagesByPool: { 0: thread.getpages },
     pageLocks: level,
+    locks: token === 5 ? undefined : locks,
+    workfileBytes: 7 - level,
+    uowLogBytes: token === 4 ? level : undefined,
     peakPageLocks: token % 2 ? Math.max(level, thread.peakPageLocks ?? 0) : undefined,
     idle: token === 1 ? undefined : level,
     uowElapsed: token === 3 ? level : undefined,

@@ -32,7 +32,7 @@ function compare(t, arbitrary, numRuns) {
   const met = new Set();
   const property = fc.property(arbitrary, (world) => {
     for (const { action, status, cause } of agreedRows(world))
-      met.add(`${action} ${status}`).add(cause.reason.split(' ')[0]);
+      met.add(`${action} ${status}`).add(cause.reason.split(' ')[0]).add(cause.reason.replace(/\w+\/\w+/, 'ratio'));
   });
   t.doesNotThrow(() =>
     fc.assert(property, { seed: 20260302, numRuns, endOnFailure: true, includeErrorInReport: true }),
@@ -51,6 +51,7 @@ t.test(
         'IMAX',
         'IMIN',
         'IDLE',
+        ...['LOT ratio', 'UOW ratio', 'IMAX ratio', 'LOT THREADS', 'LOT WAITERS', 'LOT WORKFILE', 'UOW LOG_BYTES'],
         'WARN Successful',
         'WARN Reset',
         'QUIESCE Successful',

@@ -22,6 +22,9 @@ const SELECTIONS = {
   PROGRAM: text('program', 'INV_01', 'INVA01', 'INVAB01'),
   COLLECTION: text('collection', 'NULLID', 'NULLID  ', 'NULLID2'),
   STORED_PROCEDURE: text('storedProcedure', 'sp%x', 'SP12X', 'SP12XY'),
+  STATUS: text('status', 's%', 'SP', 'T'),
+  WHERE: text('where', 'pgm,COM', 'COM', 'DB2'),
+  LOCKED: text('locks', 'PAY%.T_1,orders', [{ table: 'GL' }, { database: 'paydb', space: 'TS1 ' }], [{ table: 'GL' }]),
   AUTHID: text('authid', 'ANN,BO%', 'BOB', 'ANNE'),
   JOBNAME: text('jobname', '%NIGHT', 'GLNIGHT', 'NIGHTLY'),
   CORRELATION: text('correlation', 'db2jcc%', 'db2jcc_appl', 'DB2JCC_APPL'),
@@ -110,6 +113,9 @@ const PARTS = {
   QUERIED: 'selects opens rowsFetched closes',
   FETCHED: 'rowsFetched',
   CHANGED: 'rowsInserted rowsUpdated rowsDeleted',
+  ROWS_READ: 'rowsRead',
+  LOG_RECORDS: 'logRecords',
+  LOG_BYTES: 'logBytes',
   COMMIT: 'commits',
   DEADLOCKS: 'deadlocks',
   SUSPENDS: 'suspends',
@@ -119,7 +125,7 @@ const PARTS = {
   PAGE_LOCKS: 'pageLocks',
 };
 const MAXIMA = Object.keys(PARTS).filter((measure) => measure !== 'COMMIT');
-const MINIMA = 'CPU SRB DB2_ELAPSED DB2_CPU GETPAGES COMMIT SQL QUERY FETCH CHANGES QUERIED FETCHED CHANGED'.split(' ');
+const MINIMA = 'CPU SRB DB2_ELAPSED DB2_CPU GETPAGES COMMIT SQL QUERY FETCH CHANGES QUERIED FETCHED CHANGED ROWS_READ'.split(' ');
 
 for (const [scope, measures] of Object.entries({ MAX: MAXIMA, UOW: MAXIMA, IMAX: MAXIMA, IMIN: MINIMA })) {
   for (const measure of measures) {
@@ -355,6 +361,35 @@ for (const [name, [policy, read, given, absent]] of Object.entries(CARRIED)) {
   });
 }
 
+const waiting = (more) => ({ blockedBy: [1], ...more });
+const ratio = [[0, { 1: { cpu: 0, commits: 0, getpages: 0 } }], [60, { 1: { cpu: 2, getpages: 21 } }]];
+const crowd = [[0, { 1: { elapsed: 1 }, 2: { elapsed: 2, plan: 'OTHER' } }]];
+
+/** Operands under which thread 1 is warned, others under which it is not, and the wakeups. */
+const CONTRASTS = {
+  MAX_WORKFILE: ['MAX_WORKFILE(1.5KB)', 'MAX_WORKFILE(1537)', [[0, { 1: { workfileBytes: 1537 } }]]],
+  MAX_THREADS: ['MAX_THREADS(1)', 'MAX_THREADS(2)', crowd],
+  PER: ['MAX_THREADS(1) PER(AUTHID)', 'MAX_THREADS(1) PER(AUTHID,PLAN)', crowd],
+  DATES: ['MAX_CPU(10) DATES(03-02)', 'MAX_CPU(10) DATES(\\03-02)', [HOT]],
+  ...Object.fromEntries(
+    ['MAX_RATIO', 'UOW_RATIO', 'IMAX_RATIO'].map((it) => [it, [`${it}(GETPAGES,CPU,10.4)`, `${it}(GETPAGES,CPU,10.5)`, ratio]]),
+  ),
+  ...Object.fromEntries(
+    Object.entries({ WAITER_PLAN: 'CI%', WAITER_AUTHID: 'CICS', WAITER_CONNECTION_TYPE: 'CICS' }).map(([it, value]) => {
+      const threads = { 1: {}, 2: waiting(), 3: waiting({ plan: 'CICS', authid: 'CICS', connectionType: 'CICS' }) };
+      return [it, [`MAX_WAITERS(0) ${it}(${value})`, `MAX_WAITERS(1) ${it}(${value})`, [[0, threads]]]];
+    }),
+  ),
+};
+
+for (const [name, [fires, spares, wakeups]] of Object.entries(CONTRASTS)) {
+  shown.add(name);
+  t.test(`${name} decides whether a thread is warned`, async (t) => {
+    const under = (operands) => decisions(`MONITOR TIMEZONE(UTC) LIMIT PID(P) ${operands}`, wakeups);
+    t.strictSame([under(fires), under(spares)], [[WARNED], []]);
+  });
+}
+
 const ZOS_ONLY = `ESTAE ROUTECD ROUTECDE DESCRCDE OUTDD OUTPUT SNAPDD WTOR WTO_HRDCPY EXIT_MODULE
   MESSAGE_MODULE NONSTD_MODULE`.split(/\s+/);
 
@@ -372,5 +407,5 @@ for (const name of ZOS_ONLY) {
 
 t.test('every operand of the language has a row above', async (t) => {
   t.strictSame([...shown].sort(), [...OPERANDS.keys()].sort());
-  t.equal(THRESHOLDS.size, 3 * MAXIMA.length + MINIMA.length + 3);
+  t.equal(THRESHOLDS.size, 3 * MAXIMA.length + MINIMA.length + 5);
 });

@@ -11,7 +11,7 @@ import { fitHeapTo } from '../heap.js';
 import { RequestError } from '../request-error.js';
 
 const BARE_NAME = /^[^./\\\p{Cc}][^/\\\p{Cc}]{0,254}$/u;
-const STATEMENT = /^[\s-]*(MONITOR|DEFAULT|EXCLUDE|LIMIT|NOTIFY_LIST|NO_ACTION|GROUP|MESSAGE|EXIT)\b/im;
+const STATEMENT = /^[\s-]*(MONITOR|DEFAULT|EXCLUDE|LIMIT|NOTIFY_LIST|NO_ACTION|GROUP|CALENDAR|MESSAGE|EXIT)\b/im;
 
 function unreadable(file: string, message: string): Compilation {
   const diagnostics: Diagnostic[] = [{ file, line: 1, column: 1, length: 0, severity: 'error', message, source: '' }];
@@ -65,7 +65,7 @@ export class PolicyFiles {
       return unreadable(path, fileError(path, error).message.slice(`${path}: `.length));
     }
     fitHeapTo({ bytes: bytes.length });
-    const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems });
+    const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems, now: Date.now() });
     // Diagnostics quote the file, so a member that is no policy at all, such as a key, gets none.
     const isOther = member !== undefined && !compiled.ruleset && !STATEMENT.test(sourceText(bytes));
     return isOther ? unreadable(path, `${basename(path)} holds no policy statement`) : compiled;

@@ -20,6 +20,8 @@ import { buildCandidate, idleThreadWarnings, tryCandidate, type CandidateRules }
 import type { SharedSettings } from '../state/shared-settings.js';
 import { SETTING_KEYS, type RulesInForce } from '../state/stored.js';
 import { startingRules } from './starting-rules.js';
+import { zparmsFindings } from './zparms-warnings.js';
+import type { OpenFeed } from '../subsystem/feeds.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 import type { Counters } from '../telemetry/counters.js';
 
@@ -47,6 +49,8 @@ export interface ReloaderContext {
   config: Config;
   files: Pick<PolicyFiles, 'compile'>;
   subsystems: ReadonlyMap<string, Subsystem>;
+  /** For their `zparms`. */
+  feeds?: readonly OpenFeed[];
   gateway: StoreGateway;
   settings: SharedSettings;
   notifier: Pick<Notifier, 'unreachable'>;
@@ -183,7 +187,9 @@ export class RuleReloader {
 
   private build(ruleset: Ruleset): CandidateRules {
     const { subsystems, config, notifier } = this.context;
-    return buildCandidate(ruleset, subsystems.values(), config.mode, notifier);
+    const candidate = buildCandidate(ruleset, subsystems.values(), config.mode, notifier);
+    const { warnings, faults } = zparmsFindings(ruleset, this.context.feeds ?? [], config);
+    return { ...candidate, warnings: [...candidate.warnings, ...warnings, ...faults] };
   }
 
   /** Stores the rules as those in force, with their audit row. */

@@ -1,3 +1,4 @@
+import { unitOf } from '../../policy/threshold.js';
 import { counted, formatSeconds, listed } from '../../text/format.js';
 import { isHarsher, terminates, type Action, type SourceAction } from '../../thread/actions.js';
 import { MEASURES } from '../../thread/measures.js';
@@ -34,15 +35,17 @@ interface ChosenTermination {
   all: DueAction[];
 }
 
-function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { rules }: EvalContext): Cause {
+function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { selection }: TrackedThread): Cause {
   const threshold = violation?.threshold ?? limit.thresholds[0];
+  const membership = selection.memberships.find((it) => limit.logic === 'AND' ? it.limit === limit : it.threshold === threshold);
   return {
     policyId: limit.id,
     reason: threshold?.reason ?? '',
     observed: violation?.observed,
     limit: threshold?.limit,
-    unit: threshold && MEASURES[threshold.measure].unit,
-    rulesetHash: rules.ruleset.hash,
+    unit: threshold && unitOf(threshold),
+    ...(membership && { group: membership.name }),
+    rulesetHash: selection.rules.ruleset.hash,
     notifyList: limit.notifyList,
     messageId: limit.messageId,
   };
@@ -73,7 +76,7 @@ function dueOn(policy: ActiveLimit, progress: LadderProgress, tracked: TrackedTh
   const restsOnCounter = violation && MEASURES[violation.threshold.measure].kind === 'counter';
   if (progress.statementCancelled && restsOnCounter && !tracked.thread.activityId) return undefined;
 
-  let cause = causeOf(policy, violation, context);
+  let cause = causeOf(policy, violation, tracked);
   if (!violation && !termination) {
     return limit.resetWarning && progress.warnings > 0 ? { tracked, policy, progress, cause } : undefined;
   }

@@ -50,6 +50,10 @@ function whyMovedOn({ limit }: ActiveLimit, { reason }: Cause, before: Thread, f
     : undefined;
 }
 
+/** The violation rests on MAX_THREADS, and the thread has since become one of the oldest, or left its group. */
+const isNoLongerSurplus = (tracked: TrackedThread, { counting }: ActiveLimit, { group }: Cause): boolean =>
+  !!counting && group !== undefined && (tracked.rankUnder(counting) ?? 0) <= counting.limit;
+
 /** Why it must not leave after all: a pause, a snooze, a refresh or the thread's latest row has come since. */
 export function recheckOrder(
   { id, token, fresh, others }: Outgoing,
@@ -82,6 +86,10 @@ export function recheckOrder(
     if (statementHasEnded(termination.supersedes, fresh)) return 'the cancelled statement has ended';
     const movedOn = whyMovedOn(selecting, cause, known.thread, fresh);
     if (movedOn) return movedOn;
+  }
+  // A harsher step after an accepted termination needs no fresh violation.
+  if (!termination?.supersedes && isNoLongerSurplus(tracked, selecting, cause)) {
+    return 'the thread is no longer over MAX_THREADS';
   }
   // A forbidden step stops the ladder, so neither AUTO_FORCE nor a harsher step may go round it.
   const milder = selecting.ladder.filter((step) => terminates(step) && isHarsher(action, step));

@@ -76,6 +76,7 @@ const flags = <Name extends string>(keys: Partial<Record<Name, string>>, otherwi
 
 const CAUSE = object<Cause>({
   ...{ policyId: 'policyId', reason: 'reason', observed: 'observed', limit: 'limit', unit: 'unit' },
+  group: 'group',
   ...{ rulesetHash: 'rulesetHash', notifyList: 'notifyList', messageId: 'messageId', operator: 'operator' },
 });
 const cause = under<Cause>('cause', CAUSE);

@@ -17,7 +17,7 @@ export interface EvalContext {
   threadsWith: (thread: Thread) => TrackedThread[];
 }
 
-const UNREAD_CLOCK: WallClock = { day: 1, seconds: 0 };
+const UNREAD_CLOCK: WallClock = { day: 1, date: 0, seconds: 0 };
 
 export function evalContextOf(
   at: number,

@@ -2,6 +2,7 @@ import type { Limit, Threshold } from '../../policy/ruleset.js';
 import { amountReader, rounded, type AmountReader } from '../../thread/amounts.js';
 import {
   MEASURES,
+  partsOf,
   type Level,
   type LockGraph,
   type Measure,
@@ -9,8 +10,9 @@ import {
   type Scope,
 } from '../../thread/measures.js';
 import type { NumberField } from '../../thread/fields.js';
-import type { Thread } from '../../thread/thread.js';
-import { unitsOf } from '../tracking/counters.js';
+import { cannotTell, type Thread } from '../../thread/thread.js';
+import { unitsOf, withHighestValues } from '../tracking/counters.js';
+import { withoutGaps } from '../tracking/gaps.js';
 import { isStopped, secondsStopped, type Stop } from './stops.js';
 
 // Reads the value that a threshold is compared with.
@@ -19,7 +21,11 @@ import { isStopped, secondsStopped, type Stop } from './stops.js';
 export interface Measured extends Observation {
   /** Its first row in the present unit of work. */
   unitBase: Thread;
+  unitIsUnderstated: boolean;
+  /** The highest earlier value of each counter that has fallen or vanished. */
+  lost: Thread | undefined;
   enforcement: { stops?: Stop[] } | undefined;
+  rankUnder(threshold: Threshold): number | undefined;
 }
 
 /** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
@@ -52,20 +58,32 @@ export interface CompiledThreshold {
   amount: AmountReader;
   pool: number | undefined;
   intervalMs: number;
+  /** In a ratio, what `measure` is divided by, in the same scope. */
+  divisor: CompiledThreshold | undefined;
+  /** Which waiters MAX_WAITERS counts, if not all. */
+  counts: ((waiter: Thread) => boolean) | undefined;
   /** Its column in the skip cache, once it has one. */
   column: number | undefined;
 }
 
-export function compileThreshold(threshold: Threshold, { addZiip, minmaxInterval }: Limit): CompiledThreshold {
+function waiterTestOf({ waiters }: Threshold): CompiledThreshold['counts'] {
+  return waiters && ((thread) => waiters.every(({ matches, fields }) => matches(withoutGaps(thread, fields))));
+}
+
+export function compileThreshold(threshold: Threshold, policy: Limit): CompiledThreshold {
+  const { addZiip, minmaxInterval } = policy;
   const { scope, limit, pool } = threshold;
   const measure: Measure = MEASURES[threshold.measure];
   const level = measure.kind === 'level' ? measure : undefined;
   const inUnit = measure.kind === 'counter' && scope === 'UOW' ? measure.inUnit : undefined;
   const [amount, intervalMs] = [amountReader(measure, addZiip), minmaxInterval * 1000];
-  return { threshold, scope, limit, measure, level, inUnit, amount, pool, intervalMs, column: undefined };
+  const divisor =
+    threshold.divisor && compileThreshold({ ...threshold, measure: threshold.divisor, divisor: undefined }, policy);
+  const counts = waiterTestOf(threshold);
+  return { threshold, scope, limit, measure, level, inUnit, amount, pool, intervalMs, divisor, counts, column: undefined };
 }
 
-function growthOf({ amount }: CompiledThreshold, from: Thread, to: Thread): number | undefined {
+export function growthOf({ amount }: CompiledThreshold, from: Thread, to: Thread): number | undefined {
   const start = amount(from);
   const end = amount(to);
   return start === undefined || end === undefined ? undefined : rounded(end - start);
@@ -85,10 +103,69 @@ function readInterval(compiled: CompiledThreshold, { thread, at }: Measured, win
   return closed < compiled.limit && growth >= compiled.limit ? growth : closed;
 }
 
+function readLevel({ threshold, scope, counts }: CompiledThreshold, level: Level, seen: Measured, locks: LockGraph) {
+  if (level.whyNot?.(seen.thread) !== undefined) return undefined;
+  if (level === MEASURES.THREADS) return seen.rankUnder(threshold);
+  return counts ? locks.on(seen.thread.token, counts) : level.read(seen, scope, locks);
+}
+
+/** A part of the sum is missing, so it is too small to divide by. */
+function lacksPart({ measure }: CompiledThreshold, { thread, lost }: Measured): boolean {
+  if (!lost && !thread.unknown) return false;
+  const parts = [...partsOf(measure), ...(measure.ziip ? [measure.ziip] : [])];
+  return parts.some((part) => cannotTell(thread, part) || (thread[part] === undefined && lost?.[part] !== undefined));
+}
+
+/** Both sides of a ratio. The divisor never covers less of the thread's work than the dividend does. */
+function sidesOf(
+  compiled: CompiledThreshold,
+  divisor: CompiledThreshold,
+  seen: Measured,
+  window: Window | undefined,
+  locks: LockGraph,
+): [dividend?: number, divisor?: number] {
+  const { thread, lost } = seen;
+  // Tasks do not commit, so that count is always exact.
+  const tasksMatter = divisor.measure !== MEASURES.COMMIT;
+  if (compiled.scope === 'IMAX') {
+    // The snapshot that closes a window is judged on that window.
+    const closes = window?.openedAt === seen.at && !!window.lastBase;
+    const base = closes ? window.lastBase : window?.base;
+    const isUnderstated = closes ? !!window.understated : window?.understated === 'open';
+    if (!base || (isUnderstated && tasksMatter)) return [];
+    return [growthOf(compiled, base, thread), growthOf(divisor, base, thread)];
+  }
+  const dividend = lessStops(compiled, seen, readInScope(compiled, seen, window, locks));
+  const below = readInScope(divisor, seen, window, locks);
+  if (dividend === undefined || below === undefined) return [];
+  if (divisor.inUnit && thread[divisor.inUnit] !== undefined) return [dividend, below];
+  if (compiled.scope === 'MAX' || unitsOf(thread) === 0) {
+    return [dividend, lost ? divisor.amount(withHighestValues(thread, lost)) : below];
+  }
+  // No commit falls inside a unit of work, however late it was first seen. Any other divisor counts only from then.
+  if (!tasksMatter) return [dividend, below];
+  if (seen.unitIsUnderstated) return [];
+  const sinceSeen = growthOf(compiled, seen.unitBase, thread);
+  return sinceSeen === undefined ? [] : [Math.min(dividend, sinceSeen), below];
+}
+
+/** What a divisor of 0 counts as: work with no commit at all has a ratio, and work in no time has none. */
+export const leastDivisor = ({ measure }: CompiledThreshold): number => (measure.unit === 'seconds' ? 0 : 1);
+
+function readRatio(compiled: CompiledThreshold, seen: Measured, window: Window | undefined, locks: LockGraph) {
+  const { divisor, limit } = compiled;
+  if (!divisor || lacksPart(divisor, seen)) return undefined;
+  const [above, below] = sidesOf(compiled, divisor, seen, window, locks);
+  if (above === undefined || below === undefined || (below || leastDivisor(divisor)) === 0) return undefined;
+  const ratio = above / (below || 1);
+  // A binary fraction must not lift a ratio that is at its limit above it.
+  return Math.abs(ratio - limit) <= limit * 1e-15 ? limit : ratio;
+}
+
 function readInScope(compiled: CompiledThreshold, seen: Measured, window: Window | undefined, locks: LockGraph) {
   const { thread } = seen;
   const { level, scope, amount, pool, inUnit } = compiled;
-  if (level) return level.whyNot?.(thread) === undefined ? level.read(seen, scope, locks) : undefined;
+  if (level) return readLevel(compiled, level, seen, locks);
   if (scope === 'MAX') return pool === undefined ? amount(thread) : thread.getpagesByPool?.[pool];
   if (scope !== 'UOW') return window && readInterval(compiled, seen, window);
   if (inUnit && thread[inUnit] !== undefined) return thread[inUnit];
@@ -106,7 +183,11 @@ export function read(
   window: Window | undefined,
   locks: LockGraph,
 ): number | undefined {
-  const value = readInScope(compiled, seen, window, locks);
+  if (compiled.divisor) return readRatio(compiled, seen, window, locks);
+  return lessStops(compiled, seen, readInScope(compiled, seen, window, locks));
+}
+
+function lessStops(compiled: CompiledThreshold, seen: Measured, value: number | undefined): number | undefined {
   const stops = seen.enforcement?.stops;
   if (!stops || value === undefined || compiled.scope === 'IMAX' || compiled.scope === 'IMIN') return value;
   const { measure } = compiled;

@@ -6,6 +6,7 @@ import { whyHeld, whyPostponed } from '../enforce/why-held.js';
 import { readingOf, violates, type Violation } from '../evaluate/readings.js';
 import type { ActiveLimit, SubsystemRules } from '../rules/subsystem-rules.js';
 import { exemptionOf, evalContextOf, type EvalContext } from '../evaluate/context.js';
+import { groupThreads } from '../evaluate/thread-groups.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
 
 export interface Endangered {
@@ -49,8 +50,7 @@ function leadsToTermination({ ladder }: ActiveLimit, tracked: TrackedThread, con
 }
 
 /** `atOnce` leaves out the policies whose ROLLBACK_LIMIT holds them for now. */
-function dangerTo(known: TrackedThread, context: EvalContext, atOnce: boolean): Endangered | undefined {
-  const tracked = known.under(context.rules);
+function dangerTo(tracked: TrackedThread, context: EvalContext, atOnce: boolean): Endangered | undefined {
   const { thread, selection } = tracked;
   if (exemptionOf(tracked, context)) return undefined;
   for (const policy of selection.policies) {
@@ -71,9 +71,11 @@ function dangerTo(known: TrackedThread, context: EvalContext, atOnce: boolean): 
 export function newlyEndangered(engine: Engine, candidate: SubsystemRules): Endangered[] {
   const now = engine.context();
   const then = evalContextOf(now.at, candidate, {}, now.waiters);
-  return [...engine.seen()].flatMap((tracked) => {
-    const danger = dangerTo(tracked, then, false);
+  const views = new Map(Array.from(engine.seen(), (tracked) => [tracked, tracked.under(candidate)]));
+  groupThreads(views.values(), then);
+  return [...views].flatMap(([tracked, view]) => {
+    const danger = dangerTo(view, then, false);
     if (!danger || !dangerTo(tracked, now, false)) return danger ?? [];
-    return dangerTo(tracked, now, true) ? [] : (dangerTo(tracked, then, true) ?? []);
+    return dangerTo(tracked, now, true) ? [] : (dangerTo(view, then, true) ?? []);
   });
 }

@@ -1,7 +1,9 @@
 import type { Threshold } from '../../policy/ruleset.js';
+import { labelOf, thresholdName, unitOf } from '../../policy/threshold.js';
 import { isOpen } from '../../policy/values/time-window.js';
-import { formatAmount, listed } from '../../text/format.js';
+import { formatAmount, listed, type Unit } from '../../text/format.js';
 import { terminates, type Action } from '../../thread/actions.js';
+import { lockNames } from '../../thread/locks.js';
 import { MEASURES, type Measure } from '../../thread/measures.js';
 import type { Thread } from '../../thread/thread.js';
 import { lackOf } from '../rules/capability-gaps.js';
@@ -17,7 +19,7 @@ import type { TrackedThread } from '../tracking/tracked-thread.js';
 export interface Reading {
   operand: string;
   label: string;
-  unit: 'seconds' | 'count';
+  unit: Unit;
   limit: number;
   minimum: boolean;
   observed?: number;
@@ -64,8 +66,10 @@ function whyUnknown(threshold: Threshold, { thread }: TrackedThread, { rules }: 
   const measure: Measure = MEASURES[threshold.measure];
   const whyNot = measure.kind === 'level' ? measure.whyNot?.(thread) : undefined;
   if (whyNot) return whyNot;
-  const fromThread = lackOf(threshold, (field) => thread[field] !== undefined);
+  const fromThread = lackOf({ ...threshold, waiters: undefined }, (field) => thread[field] !== undefined);
   if (fromThread) return `the thread has no ${fromThread}`;
+  if (threshold.per) return 'the thread is in no group';
+  if (threshold.divisor) return `its ${MEASURES[threshold.divisor].label} is 0 or uncertain`;
   return threshold.pool === undefined ? 'no interval has closed yet' : `the thread has not used pool ${threshold.pool}`;
 }
 
@@ -75,8 +79,8 @@ function windowOf(policy: ActiveLimit, { selection, windows }: TrackedThread): W
 
 function readingsOf(policy: ActiveLimit, tracked: TrackedThread, context: EvalContext): Reading[] {
   return policy.limit.thresholds.map((threshold) => {
-    const { operand, limit, scope, measure } = threshold;
-    const { label, unit } = MEASURES[measure];
+    const { limit, scope } = threshold;
+    const [operand, label, unit] = [thresholdName(threshold), labelOf(threshold), unitOf(threshold)];
     const observed = readingOf(threshold, policy.limit, tracked, windowOf(policy, tracked), context.waiters);
     const reading = { operand, label, unit, limit, minimum: scope === 'IMIN', observed };
     if (observed === undefined)
@@ -94,7 +98,8 @@ function inWords({ operand, unit, limit, minimum, observed, violated, unknown = 
 function whyMissed({ limit }: ActiveLimit, thread: Thread): string {
   const missed = limit.selectors.filter((selector) => !selector.matches(thread));
   const words = missed.map(({ text, fields }) => {
-    const values = fields.map((name) => (name in thread ? `${name} ${JSON.stringify(thread[name])}` : `no ${name}`));
+    const shown = { ...thread, locks: thread.locks && [...new Set(thread.locks.flatMap(lockNames))] };
+    const values = fields.map((name) => (name in thread ? `${name} ${JSON.stringify(shown[name])}` : `no ${name}`));
     return `${text} does not match ${listed(values)}`;
   });
   return words.join('; ') || 'the source cannot tell a field that its selectors read';
@@ -136,7 +141,7 @@ export function verdictOf(
   const exemption = exemptionOf(tracked, context);
   if (exemption) return { ...base, readings, verdict: 'spared', why: exemption };
   if (!isOpen(limit.window, context.clock)) {
-    return { ...base, readings, verdict: 'closed', why: 'this is outside its DAYS, START and END' };
+    return { ...base, readings, verdict: 'closed', why: `this is outside its ${limit.window?.dates ? 'DATES, ' : ''}DAYS, START and END` };
   }
   const isViolated = !!tracked.violations?.has(policy);
   const notes = (isViolated ? readings.filter(({ violated }) => violated) : readings).map(inWords);
@@ -196,7 +201,7 @@ export function explain(tracked: TrackedThread, context: EvalContext, state: Sub
 export interface Nearness {
   policyId: string;
   operand: string;
-  unit: 'seconds' | 'count';
+  unit: Unit;
   observed: number;
   limit: number;
   /** Above 1 when violated. */
@@ -223,8 +228,8 @@ export function nearestLimit(
     }
     if (!best || best.ratio <= (nearest?.ratio ?? -1)) continue;
     const { threshold, observed, ratio } = best;
-    const { unit } = MEASURES[threshold.measure];
-    nearest = { policyId: limit.id, operand: threshold.operand, unit, observed, limit: threshold.limit, ratio };
+    const [operand, unit] = [thresholdName(threshold), unitOf(threshold)];
+    nearest = { policyId: limit.id, operand, unit, observed, limit: threshold.limit, ratio };
   }
   return nearest;
 }

@@ -1,7 +1,8 @@
 import type { Criteria, Limit, Ruleset, Selector, Threshold } from '../../policy/ruleset.js';
+import { thresholdName } from '../../policy/threshold.js';
 import { listed } from '../../text/format.js';
 import type { FieldName } from '../../thread/fields.js';
-import { MEASURES, type Measure } from '../../thread/measures.js';
+import { MEASURES, partsOf, type Measure } from '../../thread/measures.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Capabilities } from '../decision.js';
 
@@ -13,10 +14,18 @@ export interface CapabilityGap {
 }
 
 /** What a threshold needs that `has` denies, in words. A sum needs only one of its parts. */
-export function lackOf(
-  { scope, measure: name, pool }: Threshold,
-  has: (field: FieldName) => boolean,
-): string | undefined {
+export function lackOf(threshold: Threshold, has: (field: FieldName) => boolean): string | undefined {
+  const { divisor, waiters = [], per = [] } = threshold;
+  const names = [...waiters.flatMap(({ fields }) => fields), ...per.map(({ field }) => field)];
+  const lacks = [
+    measureLackOf(threshold, has),
+    divisor && measureLackOf({ ...threshold, measure: divisor }, has),
+    ...names.filter((field) => !has(field)),
+  ];
+  return [...new Set(lacks.filter(Boolean))].join(', and ') || undefined;
+}
+
+function measureLackOf({ scope, measure: name, pool }: Threshold, has: (field: FieldName) => boolean) {
   const measure: Measure = MEASURES[name];
   if (measure.kind === 'level') {
     const unmet = measure.needs(scope).filter((fields) => !fields.some(has));
@@ -24,7 +33,7 @@ export function lackOf(
   }
   if (scope === 'UOW' && measure.inUnit && has(measure.inUnit)) return undefined;
   const parts: FieldName[] =
-    pool === undefined ? [...(measure.total ? [measure.total] : []), ...measure.fields] : ['getpagesByPool'];
+    pool === undefined ? partsOf(measure) : ['getpagesByPool'];
   if (!parts.some(has)) return listed(parts, 'or');
   return scope === 'UOW' && !has('commits') ? 'commits' : undefined;
 }
@@ -77,7 +86,7 @@ function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
   if (gaps.length) gaps.push(`${gaps.pop() ?? ''}, so it selects no thread there`);
   for (const threshold of limit.thresholds) {
     const lack = lackOf(threshold, has);
-    if (lack) gaps.push(`${threshold.operand} needs ${lack}`);
+    if (lack) gaps.push(`${thresholdName(threshold)} needs ${lack}`);
   }
   if (limit.rollbackLimit !== undefined && !MEASURES.CHANGED.fields.some(has)) {
     gaps.push(`ROLLBACK_LIMIT needs ${listed(MEASURES.CHANGED.fields, 'or')}`);

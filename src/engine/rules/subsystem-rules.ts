@@ -1,8 +1,9 @@
-import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector } from '../../policy/ruleset.js';
+import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector, Threshold } from '../../policy/ruleset.js';
 import type { TimeWindow } from '../../policy/values/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../../thread/actions.js';
 import { everyField } from '../../thread/field-access.js';
 import { FIELD_NAMES, type FieldName } from '../../thread/fields.js';
+import { lockSameObjects } from '../../thread/locks.js';
 import { unpadded } from '../../thread/names.js';
 import { isWaiting, type Thread } from '../../thread/thread.js';
 import { capabilityGapsOf, isProtectionGap, type CapabilityGap } from './capability-gaps.js';
@@ -11,6 +12,7 @@ import { CounterReaders } from '../evaluate/counter-readers.js';
 import { doubtsAbout, type Doubt } from './doubts.js';
 import { isInDoubt, LASTING_NAMES, withoutGaps } from '../tracking/gaps.js';
 import { compileThreshold, type CompiledThreshold } from '../evaluate/readings.js';
+import { membershipOf, type Membership } from './memberships.js';
 import { SelectorIndex } from './selector-index.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
@@ -31,12 +33,15 @@ export interface ActiveLimit {
   hours: TimeWindow | undefined;
   /** MINMAX_INTERVAL, if a threshold uses it. */
   intervalMs: number | undefined;
+  /** Its MAX_THREADS. */
+  counting: Threshold | undefined;
 }
 
 /** The statements whose selectors match a thread, whatever the time. */
 export interface Selection {
   rules: SubsystemRules;
   policies: readonly ActiveLimit[];
+  memberships: readonly Membership[];
   excludes: readonly Exclude[];
   noActions: readonly NoAction[];
   exits: readonly Exit[];
@@ -68,10 +73,11 @@ function policyOf(limit: Limit, warnMode: boolean, readers: CounterReaders): Act
     needsAll: limit.logic === 'AND',
     hours: limit.window,
     intervalMs: thresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN')?.intervalMs,
+    counting: limit.thresholds.find(({ per }) => per),
   };
 }
 
-const NO_DOUBTS: readonly Doubt[] = [];
+const NONE: readonly never[] = [];
 
 /** A statement's selectors as a protection uses them. */
 const protecting = ({ selectors }: Criteria): Selector[] =>
@@ -111,6 +117,8 @@ export class SubsystemRules {
   private readonly limitFields: readonly FieldName[];
   private readonly agreeOn: Record<'lasting' | 'transient', (a: Thread, b: Thread) => boolean>;
   private readonly readsWaiting: boolean;
+  private readonly readsLocks: boolean;
+  private readonly countsThreads: boolean;
 
   constructor(
     readonly ruleset: Ruleset,
@@ -144,14 +152,17 @@ export class SubsystemRules {
       return lasting.length && lasting.length < statement.selectors.length ? [lasting] : [];
     });
     this.partlyLasting = new SelectorIndex(partlyLasting, (selectors) => selectors);
-    this.limitFields = fieldsOf(limits);
+    const grouping = this.policies.flatMap(({ counting }) => counting?.per?.map(({ field }) => field) ?? []);
+    this.countsThreads = this.policies.some(({ counting }) => counting);
+    this.limitFields = [...new Set([...fieldsOf(limits), ...grouping])];
     this.protectingFields = fieldsOf(guards);
     const remembered = [...ALWAYS_REMEMBERED, ...this.protectingFields.filter((field) => field !== 'blockedBy')];
     this.rememberedFields = [...new Set(remembered)];
     const fields = [...new Set<FieldName>([...this.limitFields, ...this.protectingFields, 'plan', 'jobname'])];
-    const transient = fields.filter((field) => !isLasting(field) && field !== 'blockedBy');
+    const transient = fields.filter((field) => !isLasting(field) && field !== 'blockedBy' && field !== 'locks');
     this.agreeOn = { lasting: everyField(fields.filter(isLasting)), transient: everyField(transient) };
     this.readsWaiting = fields.includes('blockedBy');
+    this.readsLocks = fields.includes('locks');
     this.timeWindows = [...limits, ...guards].flatMap(({ window }) => window ?? []);
   }
 
@@ -162,13 +173,18 @@ export class SubsystemRules {
     const exits = this.exits.matching(guarded);
     const inDoubt = this.protectingFields.some((field) => isInDoubt(guarded, field));
     const matches = excludes.length + noActions.length + exits.length + this.partlyLasting.matching(guarded).length;
+    const certain = withoutGaps(thread, this.limitFields);
+    const policies = this.limits.matching(certain);
     return {
       rules: this,
-      policies: this.limits.matching(withoutGaps(thread, this.limitFields)),
+      policies,
+      memberships: this.countsThreads
+        ? policies.flatMap(({ limit, counting }) => (counting ? membershipOf(certain, limit, counting) : []))
+        : NONE,
       excludes,
       noActions,
       exits,
-      doubts: inDoubt ? doubtsAbout(guarded, this.protections) : NO_DOUBTS,
+      doubts: inDoubt ? doubtsAbout(guarded, this.protections) : NONE,
       exempt: this.exemptionByName(guarded),
       isProtected: matches > 0 || inDoubt,
     };
@@ -177,6 +193,7 @@ export class SubsystemRules {
   /** No selector can tell the two rows apart. `namesAgree` says that their lasting names are known to be equal. */
   selectsAlike(a: Thread, b: Thread, namesAgree: boolean): boolean {
     const { lasting, transient } = this.agreeOn;
+    if (this.readsLocks && !lockSameObjects(a.locks, b.locks)) return false;
     return (namesAgree || lasting(a, b)) && transient(a, b) && (!this.readsWaiting || isWaiting(a) === isWaiting(b));
   }
 

@@ -1,5 +1,6 @@
 import { everyField } from '../../thread/field-access.js';
 import { fieldsInGap, type FieldName } from '../../thread/fields.js';
+import { isUnnamed } from '../../thread/locks.js';
 import { isBlank, isGarbled, isUndecodable, soundName, unpadded } from '../../thread/names.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
 
@@ -17,7 +18,11 @@ export const GRACE_WAKEUPS = 3;
 export type Missed = Partial<Record<(typeof TRANSIENT_FIELDS)[number], number>>;
 
 export const lastingNamesAgree = everyField(LASTING_NAMES);
-export const transientFieldsAgree = everyField(TRANSIENT_FIELDS);
+const transientValuesAgree = everyField(TRANSIENT_FIELDS.filter((field) => field !== 'locks'));
+
+/** No transient field can have gone missing since `last`. Each row has a list of locks of its own, so only its presence counts. */
+export const transientFieldsAgree = (thread: Thread, last: Thread): boolean =>
+  transientValuesAgree(thread, last) && (thread.locks !== undefined || last.locks === undefined);
 
 /** Whether `now` is only a missing, blank, garbled or padded form of `last`. */
 function isGapAfter(last: string, now: string | undefined): boolean {
@@ -67,14 +72,15 @@ export function withGracePeriod(
   return { guarded, missed };
 }
 
-/** A thread as LIMITs see it: without those of `fields` that are blank, undecodable or unknown. */
+/** A thread as LIMITs see it: without those of `fields` that are blank, undecodable or unknown. LOCKED can use part of a list. */
 export function withoutGaps(thread: Thread, fields: readonly FieldName[]): Thread {
-  const gaps = fields.filter((field) => thread[field] !== undefined && isMissing(thread, field));
+  const gaps = fields.filter((field) => field !== 'locks' && thread[field] !== undefined && isMissing(thread, field));
   return gaps.length ? { ...thread, ...Object.fromEntries(gaps.map((field) => [field, undefined])) } : thread;
 }
 
-/** The source cannot tell the field, or gave bytes that did not decode. */
+/** The source cannot tell the field, gave bytes that did not decode, or did not name a lock. */
 export function isInDoubt(thread: Thread, field: FieldName): boolean {
   const value = thread[field];
+  if (field === 'locks' && thread.locks?.some(isUnnamed)) return true;
   return cannotTell(thread, field) || (typeof value === 'string' && isUndecodable(value));
 }

@@ -43,11 +43,15 @@ function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread
     for (const token of task.blockedBy ?? []) blockers.add(token);
     // Unprotected only if every task says so: a gap in a task's flag is a gap in the thread's.
     if (!sum.protected && task.protected !== false) sum.protected = task.protected;
-    const doubts = task.unknown?.filter((field) => field === 'protected' || field === 'blockedBy');
+    const doubts = task.unknown?.filter((field) => ['protected', 'blockedBy', 'locks'].includes(field));
     if (doubts?.length) sum.unknown = [...new Set([...(sum.unknown ?? []), ...doubts])];
   }
   if (blockers.size) sum.blockedBy = [...blockers];
-  if (tasks.some(({ locks }) => locks)) sum.locks = [parent, ...tasks].flatMap(({ locks }) => locks ?? []);
+  if (tasks.some(({ locks }) => locks)) {
+    sum.locks = [parent, ...tasks].flatMap(({ locks }) => locks ?? []);
+    // The tasks' locks must not hide a gap in the thread's own.
+    if (!parent.locks) sum.unknown = [...new Set([...(sum.unknown ?? []), 'locks' as const])];
+  }
   return sum;
 }
 

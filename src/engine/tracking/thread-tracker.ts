@@ -5,6 +5,7 @@ import { GRACE_WAKEUPS } from './gaps.js';
 import { SkipCache } from '../evaluate/skip-cache.js';
 import { isNextRowOf, successorKey } from './identity.js';
 import { evaluate } from '../evaluate/evaluate.js';
+import { ThreadGroups } from '../evaluate/thread-groups.js';
 import type { FoldedThreads } from './parallel-tasks.js';
 import { remember } from './remembered.js';
 import type { SubsystemRules } from '../rules/subsystem-rules.js';
@@ -156,6 +157,7 @@ export class ThreadTracker {
     const wakeup = ++this.snapshots;
     const inOrder = new Array<TrackedThread | undefined>(threads.length);
     const toEvaluate: TrackedThread[] = [];
+    const groups = new ThreadGroups(context);
     skipCache.startWakeup(threads.length, context);
     this.tokenless = [];
     let expected = 0;
@@ -178,6 +180,7 @@ export class ThreadTracker {
       const lastPlace = tracked.place;
       tracked.place = place;
       tracked.see(thread, at, wakeup, taskSets.size ? taskSets.get(token) : undefined, rules);
+      if (tracked.selection.memberships.length) groups.add(tracked);
       const skips =
         tracked.canSkip &&
         !ownExemptionOf(tracked.guarded, context) &&
@@ -185,7 +188,9 @@ export class ThreadTracker {
       if (!skips || tracked.enforcement) toEvaluate.push(tracked);
     }
     this.inOrder = inOrder;
-    return toEvaluate;
+    // A thread's rank depends on the others, so the skip cache knows nothing of it.
+    const surplus = groups.surplus();
+    return surplus.length ? [...new Set([...toEvaluate, ...surplus])].sort((a, b) => a.place - b.place) : toEvaluate;
   }
 
   /**

@@ -1,3 +1,4 @@
+import type { Threshold } from '../../policy/ruleset.js';
 import { amountOf } from '../../thread/amounts.js';
 import type { FieldName } from '../../thread/fields.js';
 import { MEASURES } from '../../thread/measures.js';
@@ -7,7 +8,7 @@ import { namesOf, type EnforcementState, type RememberedThread } from '../enforc
 import type { Violation, Window } from '../evaluate/readings.js';
 import type { ActiveLimit, Selection, SubsystemRules } from '../rules/subsystem-rules.js';
 import { withRow, type RowHistory } from './changed-rows.js';
-import { countersRanOn, mayBeIdle, stoodStill, unitsOf } from './counters.js';
+import { countersRanOn, mayBeIdle, stoodStill, unitsOf, withLostValues } from './counters.js';
 import { isInDoubt, lastingNamesAgree, transientFieldsAgree, withGracePeriod, withLastKnownNames } from './gaps.js';
 import type { Missed } from './gaps.js';
 import { rebaserFor, type TaskSet } from './parallel-tasks.js';
@@ -30,6 +31,10 @@ export class TrackedThread {
   previousAt = 0;
   /** Its first row in the present unit of work. */
   unitBase: Thread;
+  /** Its parallel tasks have changed since `unitBase`, so the growth from there may be understated. */
+  unitIsUnderstated = false;
+  /** The highest earlier value of each counter that has fallen or vanished. */
+  lost: Thread | undefined = undefined;
   /** Rows changed that are certainly outside the present unit of work. */
   changedBefore = 0;
   /** Set once a counter has fallen, appeared or vanished. */
@@ -52,6 +57,8 @@ export class TrackedThread {
   violations: Map<ActiveLimit, Violation> | undefined = undefined;
   enforcement: EnforcementState | undefined = undefined;
   tasks: TaskSet | undefined = undefined;
+  /** The groups of its last snapshot, by key, if a MAX_THREADS counts it. */
+  groups: ReadonlyMap<string, { rankOf(token: number): number | undefined }> | undefined = undefined;
 
   constructor(
     /** Its last row, with the last known value of each lasting name. */
@@ -78,14 +85,17 @@ export class TrackedThread {
       this.previousAt = this.at;
       if (unitsOf(thread) !== unitsOf(last)) {
         this.unitBase = thread;
+        this.unitIsUnderstated = false;
         this.changedBefore = amountOf(MEASURES.CHANGED, last) ?? 0;
       }
     } else {
       this.dropWindows();
       this.previous = undefined;
       this.unitBase = thread;
+      this.unitIsUnderstated = false;
       this.changedBefore = 0;
     }
+    if (!ranOn && this.wakeup > 0) this.lost = withLostValues(this.lost, last, thread);
     if (this.rowHistory ?? (!ranOn && this.wakeup > 0)) this.rowHistory = withRow(this.rowHistory, last, thread);
     if (!mayBeIdle(thread)) this.stillSince = undefined;
     else if (this.stillSince === undefined || !ranOn || !stoodStill(last, thread)) this.stillSince = at;
@@ -93,6 +103,12 @@ export class TrackedThread {
     this.at = at;
     this.wakeup = wakeup;
     this.tasks = tasks;
+  }
+
+  /** Its rank by age in the group that a MAX_THREADS puts it in; 1 for the oldest. */
+  rankUnder(threshold: Threshold): number | undefined {
+    const membership = this.selection.memberships.find((it) => it.threshold === threshold);
+    return membership && this.groups?.get(membership.key)?.rankOf(this.token);
   }
 
   /** A copy that has also seen this row, which a source read outside a wakeup and which may lack any field. */
@@ -158,6 +174,7 @@ export class TrackedThread {
     const rebased = rebaserFor({ thread: last, tasks: this.tasks }, { thread: this.thread, tasks }, sumParallelElapsed);
     if (!countersRanOn(rebased(last), this.thread)) return false;
     this.unitBase = rebased(this.unitBase);
+    this.unitIsUnderstated = true;
     this.windows = this.windows?.map(
       (it) =>
         it && { ...it, base: rebased(it.base), lastBase: it.lastBase && rebased(it.lastBase), understated: 'open' },

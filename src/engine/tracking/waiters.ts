@@ -4,8 +4,12 @@ import type { FoldedThreads } from './parallel-tasks.js';
 /** Bounds the work of showing the counts of threads that wait themselves. No rule reads those counts. */
 const MAX_DISPLAY_STEPS = 20_000_000;
 
+type WaiterTest = (waiter: Thread) => boolean;
+
 interface Node {
   id: number;
+  /** Only a waiter has it. */
+  thread?: Thread;
   blockers: Node[];
   waiters: Node[];
   /** Itself and all who wait on it. */
@@ -19,13 +23,15 @@ export class Waiters {
   private nodes?: Map<number, Node>;
   /** Holders of a shared lock have the same direct waiters, and so the same count. */
   private readonly byWaiters = new Map<string, number>();
+  private readonly byTest = new Map<WaiterTest, Map<string, number>>();
   private searches = 0;
   private displaySteps = 0;
 
   constructor(private readonly folded: FoldedThreads) {}
 
-  on(token: number): number {
+  on(token: number, only?: WaiterTest): number {
     const node = (this.nodes ??= this.build()).get(token);
+    if (node && only) return this.passing(node, only);
     return node ? (node.reach ?? this.reachOf(node)) - 1 : 0;
   }
 
@@ -47,6 +53,7 @@ export class Waiters {
     for (const thread of this.folded.threads) {
       if (!thread.blockedBy?.length) continue;
       const waiter = nodeOf(thread.token);
+      waiter.thread = thread;
       for (const blocker of this.blockersOf(thread).map(nodeOf)) {
         if (blocker.waiters.at(-1) === waiter) continue;
         waiter.blockers.push(blocker);
@@ -68,6 +75,20 @@ export class Waiters {
       node.reach = waiters.reduce((sum, { reach = 0 }) => sum + reach, 1);
     }
     return nodes;
+  }
+
+  /** How many of those who wait on a thread pass the test. Rules ask this only about a thread that does not wait. */
+  private passing(start: Node, test: WaiterTest): number {
+    const counts = this.byTest.get(test) ?? new Map<string, number>();
+    this.byTest.set(test, counts);
+    const key = start.waiters.map(({ id }) => id).join();
+    let count = counts.get(key);
+    if (count === undefined) {
+      const reached = new Set(start.waiters);
+      for (const { waiters } of reached) for (const waiter of waiters) reached.add(waiter);
+      counts.set(key, (count = [...reached].filter(({ thread }) => thread && test(thread)).length));
+    }
+    return count;
   }
 
   private reachOf(start: Node): number {

@@ -7,7 +7,7 @@ import { ACTIONS } from '../../thread/actions.js';
 import type { Destination, NoticeItem, Notice } from '../notice.js';
 import { NOUNS, eventTypeOf, outcomeOf, severityOf, type Audience, type EventType } from './events.js';
 import { isReachable, listFor, OPERATOR_LOG, isWtoList, type Recipients } from '../routing/recipients.js';
-import { Wording } from './wording.js';
+import { forGroup, Wording } from './wording.js';
 
 export interface ComposeContext {
   recipients: Recipients;
@@ -33,10 +33,15 @@ interface NotifyEvent {
   items: Partial<Record<Audience, NoticeItem>>;
 }
 
+/** `others` are the tokens of the further threads of its MAX_THREADS group, which get no item of their own. */
+type ShownEvent = [event: NotifyEvent, audience: Audience, others: number[]];
+
 /** One recipient's events. Only those in `shown` are rendered; the rest are counted in `groups`. */
 interface RecipientBatch extends Destination {
   maxItems: number;
-  shown: [NotifyEvent, Audience][];
+  shown: ShownEvent[];
+  /** Those of `shown` that stand for a MAX_THREADS group, by the group and what befell its threads. */
+  byThreadGroup: Map<string, ShownEvent>;
   groups: Map<string, { event: NotifyEvent; count: number; shown: number }>;
   ssids: Set<string>;
   last?: NotifyEvent;
@@ -62,6 +67,20 @@ function eventsOf(decisions: readonly Decision[], { limits }: Ruleset): NotifyEv
 const reachesLoggedOff = (setting: InactiveNotice, { kind }: EventType) =>
   setting === 'BOTH' || setting === (kind === 'WARN' ? 'WARN' : 'CANCEL');
 
+/** Gives the event an item, or a place in that of its group. Returns false if there is no room. */
+function show(batch: RecipientBatch, event: NotifyEvent, audience: Audience): boolean {
+  const { ssid, cause, thread } = event.decision;
+  const key =
+    cause.group === undefined ? '' : [ssid, cause.policyId, cause.group, event.outcome, event.severity].join('\n');
+  const first = batch.byThreadGroup.get(key);
+  first?.[2].push(thread.token);
+  if (first || batch.shown.length >= batch.maxItems) return !!first;
+  const shown: ShownEvent = [event, audience, []];
+  batch.shown.push(shown);
+  if (key) batch.byThreadGroup.set(key, shown);
+  return true;
+}
+
 function batchByRecipient(events: readonly NotifyEvent[], ruleset: Ruleset, context: ComposeContext): RecipientBatch[] {
   const { monitor } = ruleset;
   const batches = new Map<string, RecipientBatch>();
@@ -74,6 +93,7 @@ function batchByRecipient(events: readonly NotifyEvent[], ruleset: Ruleset, cont
       recipient,
       maxItems: context.maxItemsOn(channel),
       shown: [],
+      byThreadGroup: new Map(),
       groups: new Map(),
       ssids: new Set(),
       toAdministrator: false,
@@ -92,10 +112,7 @@ function batchByRecipient(events: readonly NotifyEvent[], ruleset: Ruleset, cont
     const entry = batch.groups.get(key) ?? { event, count: 0, shown: 0 };
     batch.groups.set(key, entry);
     entry.count++;
-    if (batch.shown.length < batch.maxItems) {
-      batch.shown.push([event, audience]);
-      entry.shown++;
-    }
+    if (show(batch, event, audience)) entry.shown++;
     const admin = audience === 'ADMIN';
     batch.ssids.add(event.decision.ssid);
     batch.toAdministrator ||= admin;
@@ -168,8 +185,8 @@ export function composeNotices(
   context: ComposeContext,
 ): { notices: NewNotice[]; dropped: Map<string, number> } {
   const wording = new Wording(ruleset, (rowId) => context.auditUrl && `${context.auditUrl}/${rowId}`);
-  const itemOf = ([{ decision, eventType, items }, audience]: [NotifyEvent, Audience]) =>
-    (items[audience] ??= wording.itemFor(decision, eventType, audience, rowIdOf(decision)));
+  const itemOf = ([{ decision, eventType, items }, audience, others]: ShownEvent) =>
+    forGroup((items[audience] ??= wording.itemFor(decision, eventType, audience, rowIdOf(decision))), decision, others);
   const priority = (batch: RecipientBatch) => Number(batch.urgent) + Number(batch.toAdministrator);
   const batches = batchByRecipient(eventsOf(decisions, ruleset), ruleset, context).sort(
     (a, b) => priority(b) - priority(a),

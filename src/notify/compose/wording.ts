@@ -2,7 +2,7 @@ import { DateTime } from 'luxon';
 import type { Cause, Decision } from '../../engine/index.js';
 import { LOGFULL, MANUAL, type Ruleset } from '../../policy/ruleset.js';
 import { Z_REFERENCE, type ZVariable } from '../../policy/values/z-variables.js';
-import { formatAmount, formatSeconds } from '../../text/format.js';
+import { counted, formatAmount, formatCount, formatSeconds } from '../../text/format.js';
 import { ACTIONS, terminates } from '../../thread/actions.js';
 import type { TextField } from '../../thread/fields.js';
 import { isInactive, isUtility, type Thread } from '../../thread/thread.js';
@@ -66,6 +66,25 @@ function abendOf({ action, thread }: Decision): { code?: string; reason?: string
   if (action === 'FORCE') return { code: '222' };
   const cancelled = (action === 'CANCEL' || action === 'DUMP') && !isUtility(thread) && !isInactive(thread);
   return cancelled ? { code: '04E', reason: '00E50013' } : {};
+}
+
+const MAX_TOKENS = 50;
+
+/** An item that also stands for the `others` of its thread's MAX_THREADS group. */
+export function forGroup(item: NoticeItem, { cause: { group } }: Decision, others: readonly number[]): NoticeItem {
+  if (group === undefined) return item;
+  const facts: NoticeItem['facts'] = group ? [...item.facts, ['Group', defanged(group, 200)]] : item.facts;
+  if (!others.length) return { ...item, facts };
+  const more = counted(others.length, 'more thread');
+  const tokens = others.slice(0, MAX_TOKENS);
+  const unlisted = others.length > MAX_TOKENS ? ` and ${formatCount(others.length - MAX_TOKENS)} more` : '';
+  return {
+    ...item,
+    headline: `${item.headline}, and ${more}`,
+    text: `${item.text} The same goes for ${more} of ${group ? defanged(group, 200) : 'its group'}.`,
+    facts: [...facts, ['Other threads', tokens.join(', ') + unlisted]],
+    record: { ...item.record, other_threads: others.length, other_thread_tokens: tokens },
+  };
 }
 
 /** Puts one wakeup's decisions into words. */

@@ -1,3 +1,4 @@
+import type { Calendars } from './calendars.js';
 import type { Clause } from './clause.js';
 import type { Groups } from './groups.js';
 import { EVERY_DAY } from '../values/list-kinds.js';
@@ -7,10 +8,10 @@ import type { Criteria } from '../ruleset.js';
 import {
   buildSelector,
   isSelectorName,
-  waitingSelector,
   type CompiledSelector,
   type SelectorName,
 } from './selectors.js';
+import { lockedSelector, waitingSelector, whereSelector } from './state-selectors.js';
 import { DAY_SECONDS, formatTimeOfDay } from '../values/time-value.js';
 import type { TimeWindow } from '../values/time-window.js';
 
@@ -22,6 +23,7 @@ export interface CompiledCriteria extends Criteria {
 export interface CriteriaContext {
   report: Reporter;
   groups: Groups;
+  calendars: Calendars;
   uppercase: boolean;
 }
 
@@ -38,7 +40,7 @@ export function criteriaOf(clause: Clause, defaults: Clause | undefined, context
     ssids: subsystems?.shown,
     appliesTo: subsystems?.matches ?? everySubsystem,
     selectors: selectorsOf(clause, context),
-    window: windowOf(clause, defaults, context.report),
+    window: windowOf(clause, defaults, context),
   };
 }
 
@@ -52,6 +54,8 @@ function selectorsOf(clause: Clause, { report, groups, uppercase }: CriteriaCont
     if (value === undefined) continue;
     if (name === 'GROUPID') selectors.push(groups.selector(value as MaskList, operand.valuePlace));
     else if (name === 'WAITING') selectors.push(waitingSelector(value as boolean));
+    else if (name === 'WHERE') selectors.push(whereSelector(value as MaskList));
+    else if (name === 'LOCKED') selectors.push(lockedSelector(value as MaskList));
     else if (isSelectorName(name)) selectors.push(selectorOf(clause, name, value as MaskList, uppercase, report));
   }
   return selectors;
@@ -70,7 +74,9 @@ function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercas
   return buildSelector(name, list, { uppercase, start, length });
 }
 
-function windowOf(clause: Clause, defaults: Clause | undefined, report: Reporter): TimeWindow | undefined {
+function windowOf(clause: Clause, defaults: Clause | undefined, { report, calendars }: CriteriaContext): TimeWindow | undefined {
+  const written = clause.get('DATES') ?? defaults?.get('DATES');
+  const dates = written && calendars.listOf(written, clause.valuePlaceOf('DATES'));
   const days = clause.get('DAYS') ?? defaults?.get('DAYS') ?? EVERY_DAY;
   const start = clause.get('START') ?? defaults?.get('START') ?? 0;
   const end = clause.get('END') ?? defaults?.get('END') ?? DAY_SECONDS;
@@ -83,6 +89,7 @@ function windowOf(clause: Clause, defaults: Clause | undefined, report: Reporter
       report.error(clause.placeOf(clause.has('END') ? 'END' : 'START'), cause);
     }
   }
+  if (dates) return { days, start, end: end || DAY_SECONDS, dates };
   if (days.length === EVERY_DAY.length && start === 0 && end === DAY_SECONDS) return undefined;
   return { days, start, end: end || DAY_SECONDS };
 }

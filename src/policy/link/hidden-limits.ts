@@ -13,9 +13,11 @@ const MAX_STEPS = 20_000_000;
 
 /** Tests only midnight and the windows' ends, since neither opens or closes at any other time. */
 function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean {
+  if (outer.dates && (outer.dates !== inner?.dates || outer.start !== inner.start || outer.end !== inner.end)) return false;
+  const [wide, narrow] = [{ ...outer, dates: undefined }, inner && { ...inner, dates: undefined }];
   const instants = [0, outer.start, outer.end, inner?.start ?? 0, inner?.end ?? 0].filter((at) => at < DAY_SECONDS);
   return EVERY_DAY.every((day) =>
-    instants.every((seconds) => !isOpen(inner, { day, seconds }) || isOpen(outer, { day, seconds })),
+    instants.every((seconds) => !isOpen(narrow, { day, date: 0, seconds }) || isOpen(wide, { day, date: 0, seconds })),
   );
 }
 
@@ -46,8 +48,9 @@ class CoverageCheck {
     return !exclude.window || windowCovers(exclude.window, limit.window);
   }
 
-  private listCovers(outer: MaskList, inner: MaskList): boolean {
-    if (!outer.negated && outer.masks[0] === '%') return true;
+  private listCovers(outer: MaskList, inner: MaskList & { subject?: string }): boolean {
+    // A thread that holds no lock matches a negated LOCKED, and not LOCKED(%).
+    if (!outer.negated && outer.masks[0] === '%') return !(inner.negated && inner.subject === 'LOCKED');
     if (outer.negated !== inner.negated) return false;
     const [wide, narrow] = outer.negated ? [inner, outer] : [outer, inner];
     return narrow.masks.every((mask) =>

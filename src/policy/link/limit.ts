@@ -1,12 +1,12 @@
 import { formatSeconds } from '../../text/format.js';
 import { terminates } from '../../thread/actions.js';
-import { MEASURES } from '../../thread/measures.js';
 import type { Clause } from './clause.js';
 import type { CompiledCriteria } from './criteria.js';
 import { fingerprintOf } from '../fingerprint.js';
-import { THRESHOLDS } from '../operands.js';
+import { readsZiip } from '../threshold.js';
 import type { Reporter } from '../report.js';
-import type { Limit, Monitor, Threshold } from '../ruleset.js';
+import type { Limit, Monitor } from '../ruleset.js';
+import { checkRatios, reportStrayQualifiers, thresholdsOf } from './thresholds.js';
 
 export type CompiledLimit = Limit & CompiledCriteria;
 
@@ -31,7 +31,7 @@ export function limitOf(
   const { ladder = ['WARN' as const], exit } = clause.get('ACTION') ?? {};
   const settings = {
     id,
-    thresholds: thresholdsOf(clause),
+    thresholds: thresholdsOf(clause, monitorClause.get('UPPERCASE') ?? false),
     logic: clauseWith('LOGIC')?.get('LOGIC') ?? 'OR',
     ladder,
     exit,
@@ -55,34 +55,15 @@ export function limitOf(
   const limit = Object.assign(settings, criteria, { fingerprint: '' });
   limit.fingerprint = fingerprintOf(limit, monitor.timezone);
   checkThresholds(limit, clause, monitor, report);
+  checkRatios(limit, clause, report);
   checkLadder(limit, clause, report);
   return limit;
-}
-
-function thresholdsOf(clause: Clause): Threshold[] {
-  const pool = clause.get('MAX_BUFFER_POOL_ID');
-  const thresholds: Threshold[] = [];
-  for (const [name, { value }] of clause.given) {
-    const row = THRESHOLDS.get(name);
-    if (!row || typeof value !== 'number') continue;
-    // No spread here: V8 would give each threshold its own hidden class, which makes every wakeup several times slower.
-    const { operand, reason, scope, measure } = row;
-    const threshold: Threshold = { operand, reason, scope, measure, limit: value };
-    if (name === 'MAX_GETPAGES' && pool !== undefined) threshold.pool = pool;
-    thresholds.push(threshold);
-  }
-  return thresholds;
 }
 
 function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report: Reporter): void {
   const { id, thresholds, minmaxInterval } = limit;
   const warn = (operand: string, message: string) => report.warning(clause.placeOf(operand), message);
-  if (clause.has('MAX_BUFFER_POOL_ID') && !clause.has('MAX_GETPAGES')) {
-    report.error(
-      clause.placeOf('MAX_BUFFER_POOL_ID'),
-      'MAX_BUFFER_POOL_ID needs MAX_GETPAGES, the limit for that pool',
-    );
-  } else if (!thresholds.length && !clause.faulty) {
+  if (!reportStrayQualifiers(clause, report) && !thresholds.length && !clause.faulty) {
     report.warning(clause.place, `LIMIT ${id} has no threshold, so it never fires; add one, such as MAX_CPU(60)`);
   }
   const windowed = thresholds.find(({ scope }) => scope === 'IMAX' || scope === 'IMIN');
@@ -102,7 +83,11 @@ function checkThresholds(limit: Limit, clause: Clause, monitor: Monitor, report:
       warn(operand, `${operand} is not below MINMAX_INTERVAL, which is all the time that passes in one interval`);
     }
   }
-  if (limit.addZiip && !clause.faulty && !thresholds.some(({ measure }) => MEASURES[measure].ziip)) {
+  const where = clause.get('WHERE');
+  if (where && !where.negated && where.masks.includes('IDLE') && !monitor.idleThreads) {
+    warn('WHERE', 'WHERE(IDLE) needs MONITOR IDLE_THREAD(YES) to select an inactive thread');
+  }
+  if (limit.addZiip && !clause.faulty && !thresholds.some(readsZiip)) {
     warn('ADD_ZIIP_DATA', 'ADD_ZIIP_DATA(YES) has no effect without a CPU or DB2_CPU threshold');
   }
 }

@@ -1,3 +1,4 @@
+import { Calendars } from './calendars.js';
 import { Clause } from './clause.js';
 import { criteriaOf, type CompiledCriteria, type CriteriaContext } from './criteria.js';
 import { Groups } from './groups.js';
@@ -18,8 +19,11 @@ export interface LinkResult {
   ssidClauses: Clause[];
 }
 
-/** Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file. */
-export function link(statements: readonly Statement[], start: Place, report: Reporter): LinkResult {
+/**
+ * Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file.
+ * With `now`, calendars are checked against that instant.
+ */
+export function link(statements: readonly Statement[], start: Place, report: Reporter, now?: number): LinkResult {
   // Merges all MONITOR statements, so that a setting given in two of them is reported as repeated.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
@@ -31,8 +35,11 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
   const all = (word: StatementWord) => clauses.filter((clause) => clause.word === word);
 
   const monitor = monitorOf(monitorClause, report);
+  const calendars = new Calendars(all('CALENDAR'), report);
+  if (now !== undefined) calendars.checkExpiry(now, monitor.timezone);
   const context = {
     report,
+    calendars,
     groups: new Groups(all('GROUP'), report),
     uppercase: monitorClause.get('UPPERCASE') ?? false,
   };
@@ -84,6 +91,7 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
     noActions: all('NO_ACTION').map((clause) => noActionOf(clause, context)),
     exits: all('EXIT').map((clause) => exitOf(clause, context)),
     groups: new Map(all('GROUP').map(groupOf)),
+    calendars: calendars.items,
     notifyLists: new Map(Array.from(lists.clauses, ([name, clause]) => [name, notifyListOf(name, clause, monitor)])),
     messages: new Map(Array.from(messages.clauses, ([id, clause]) => [id, messageOf(id, clause, report)])),
   };
@@ -101,7 +109,7 @@ function checkExclude(
     const where = criteria.ssids ? ' of its subsystems' : '';
     report.warning(clause.place, `EXCLUDE ${id} has no selector and no time window, so it spares every thread${where}`);
   }
-  const narrowing = criteria.window ? ['SSID', 'DAYS', 'START', 'END'] : ['SSID'];
+  const narrowing = criteria.window ? ['SSID', 'DAYS', 'DATES', 'START', 'END'] : ['SSID'];
   const inherited = narrowing.filter((name) => defaults?.has(name) && !clause.has(name));
   if (defaults && inherited.length) {
     const cause = `is narrowed by ${inherited.join(', ')} of the DEFAULT on line ${lineOf(defaults.place)}`;

@@ -3,7 +3,7 @@ import { didYouMean } from '../../text/nearest.js';
 import { CONNECTION_TYPES, connectionTypeOf } from '../../thread/connection-types.js';
 import type { FieldName, TextField } from '../../thread/fields.js';
 import { isPadded, unpadded } from '../../thread/names.js';
-import { cannotTell, isTsoBatch, isTsoForeground, isWaiting, type Thread } from '../../thread/thread.js';
+import { isTsoBatch, isTsoForeground, type Thread } from '../../thread/thread.js';
 import { anyMask, maskListText, MASKS, NAME_MASKS, WHOLE_MASK, wordMasks, type MaskList } from '../values/mask-list.js';
 import { subjectOf } from '../fingerprint.js';
 import { excerpt } from '../report.js';
@@ -42,7 +42,7 @@ function connectionTypeIn(piece: Piece): string {
   throw new ValueError(`${excerpt(word)} is not a connection type${hint}`, piece);
 }
 
-/** Every selector but SSID, which is about the subsystem, GROUPID, which needs the file's groups, and WAITING. */
+/** Every selector but SSID, which is about the subsystem, GROUPID, which needs the file's groups, and those of state-selectors.ts. */
 export const SELECTORS = {
   PLAN: zosName('plan'),
   PROGRAM: zosName('program'),
@@ -56,6 +56,7 @@ export const SELECTORS = {
   CONNECTION_TYPE: { field: 'connectionType', folded: true, kind: wordMasks(connectionTypeIn, TYPE_SPELLINGS) },
   LOCATION: zosName('location'),
   WORKSTATION: freeText('workstation'),
+  STATUS: zosName('status'),
   PRODUCT_NAME: zosName('productName'),
   PRODUCT_VERSION: zosName('productVersion'),
   PRODUCT_RELEASE: zosName('productRelease'),
@@ -115,19 +116,6 @@ function typeSelector(list: MaskList): CompiledSelector {
       if (type === 'TSO' && tsoTests.length && thread.connection === undefined) return false;
       return tsoTests.some((test) => test(thread)) !== negated;
     },
-  };
-}
-
-/** WAITING(YES) or WAITING(NO). Neither matches a thread whose lock waits the source cannot tell. */
-export function waitingSelector(waiting: boolean): CompiledSelector {
-  const word = waiting ? 'YES' : 'NO';
-  return {
-    subject: subjectOf('WAITING'),
-    negated: false,
-    masks: [word],
-    text: `WAITING(${word})`,
-    fields: ['blockedBy'],
-    matches: (thread) => isWaiting(thread) === waiting && !cannotTell(thread, 'blockedBy'),
   };
 }
 

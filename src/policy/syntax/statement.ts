@@ -8,6 +8,7 @@ export const STATEMENT_WORDS = [
   'NOTIFY_LIST',
   'NO_ACTION',
   'GROUP',
+  'CALENDAR',
   'MESSAGE',
   'EXIT',
 ] as const;

@@ -20,6 +20,7 @@ const offered = (words: readonly string[] | undefined): JsonSchema =>
 const SHAPES: Record<ValueShape, (words: readonly string[] | undefined) => JsonSchema> = {
   flag: () => ({ anyOf: [{ type: 'boolean' }, { enum: spellings(['YES', 'NO']) }] }),
   count: () => ({ type: ['integer', 'string'], minimum: 0, pattern: '^\\d+$' }),
+  size: () => ({ type: ['integer', 'string'], minimum: 0, pattern: '^(\\d+|\\d+(\\.\\d+)? ?[kmgtKMGT][bB])$' }),
   time: () => ({
     type: ['integer', 'string'],
     minimum: 0,

@@ -93,7 +93,7 @@ export const WHOLE_MASK: ValueKind<MaskList> = {
   },
 };
 
-export const wordMasks = (read: (piece: Piece) => string, words: readonly string[]): ValueKind<MaskList> => ({
+export const wordMasks = (read: (piece: Piece) => string, words?: readonly string[]): ValueKind<MaskList> => ({
   shape: 'masks',
   words,
   read: (value) => maskList(value, wordList, read),

@@ -1,12 +1,12 @@
 import { IANAZone } from 'luxon';
-import { formatSeconds, listed } from '../../text/format.js';
+import { formatSeconds, listed, SIZE_UNITS } from '../../text/format.js';
 import { didYouMean } from '../../text/nearest.js';
 import { excerpt } from '../report.js';
 import { parseDuration, parseTimeOfDay } from './time-value.js';
 import { isQuoted, unquoted, ValueError, wordList, type Piece, type Warn } from './value-syntax.js';
 
 /** How a value is laid out; the YAML form, its schema and `convert` all follow from it. */
-export type ValueShape = 'flag' | 'count' | 'time' | 'word' | 'text' | 'mask' | 'masks' | 'words' | 'nested';
+export type ValueShape = 'flag' | 'count' | 'size' | 'time' | 'word' | 'text' | 'mask' | 'masks' | 'words' | 'nested';
 
 /** The type of an operand's value, and how to parse it. */
 export interface ValueKind<Value> {
@@ -52,6 +52,20 @@ export const count = (least: number): ValueKind<number> => ({
     throw new ValueError(`${excerpt(text)} is not a whole number${wanted}${fix}`, value);
   },
 });
+
+/** Bytes, from `4096`, `500MB` or `1.5GB`. */
+export const SIZE: ValueKind<number> = {
+  shape: 'size',
+  read(value, warn) {
+    const text = unquoted(value);
+    if (/^[\d,_ ]+$/.test(text)) return count(0).read(value, warn);
+    const [, amount, unit = ''] = /^(\d{1,15}(?:\.\d{1,9})?) ?([KMGT]B)$/i.exec(text) ?? [];
+    const bytes = Math.floor(Number(amount) * 1024 ** (SIZE_UNITS.indexOf(unit.toUpperCase()) + 1));
+    if (Number.isSafeInteger(bytes)) return bytes;
+    const cause = amount ? 'is too large' : `is not a size; write bytes, or a number and ${listed(SIZE_UNITS, 'or')}`;
+    throw new ValueError(`${excerpt(text)} ${cause}`, value);
+  },
+};
 
 export const duration = (least = 0, most = Infinity): ValueKind<number> => ({
   shape: 'time',

@@ -5,8 +5,8 @@ import { nextInstant, notSent, type PollRequest, type Source, type SourceContext
 import { Mutex } from '../../async/mutex.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
-import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER } from './statements.js';
-import type { ActivityRow, PreparedRow, PrivilegesRow, ServerRow, Signal, SignalRow } from './statements.js';
+import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER, WORKFILES } from './statements.js';
+import type { ActivityRow, PreparedRow, PrivilegesRow, ServerRow, Signal, SignalRow, WorkfileRow } from './statements.js';
 
 const SIGNALS: Partial<Record<Mechanism, Signal>> = {
   cancel: 'pg_cancel_backend',
@@ -23,6 +23,7 @@ const signalFor = (mechanism: Mechanism, thread: Thread) =>
 const PROTECTED = 'the backend is protected';
 const GONE: Outcome = { result: 'gone', detail: 'the transaction has ended' };
 const HIDDEN = 'some sessions cannot be seen; the role needs pg_read_all_stats, and track_activities must be on';
+const NO_WORKFILES = 'MAX_WORKFILE cannot fire: the role needs pg_monitor to list temporary files';
 
 /** One PostgreSQL server, with all its databases. */
 export class PostgresServer implements Source {
@@ -42,6 +43,7 @@ export class PostgresServer implements Source {
   /** By process ID, why a backend could not be signalled at the last poll. */
   private cannotSignal = new Map<number, string>();
   private complete = true;
+  private lacksWorkfiles = false;
   private at = 0;
 
   constructor(
@@ -53,9 +55,10 @@ export class PostgresServer implements Source {
     this.connection = new Connection(url);
   }
 
-  async poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
-    const { rows, threads, prepared } = await this.mutex.run(async () => {
+  async poll({ idleThreads, limitsWorkfile = false, signal }: PollRequest): Promise<Snapshot> {
+    const { server, rows, threads, prepared } = await this.mutex.run(async () => {
       const read = await this.read(signal);
+      if (read.server.seesWorkfiles) await this.addWorkfiles(read.threads, signal);
       const prepared = await this.connection.query<PreparedRow>(PREPARED, [], signal);
       return { ...read, prepared: prepared.map((row) => preparedThread(row, read.server)) };
     }, signal);
@@ -71,6 +74,9 @@ export class PostgresServer implements Source {
     const complete = !rows.some(isHidden);
     if (this.complete && !complete) this.warn(this.ssid, HIDDEN);
     this.complete = complete;
+    const lacksWorkfiles = limitsWorkfile && !server.seesWorkfiles;
+    if (lacksWorkfiles && !this.lacksWorkfiles) this.warn(this.ssid, NO_WORKFILES);
+    this.lacksWorkfiles = lacksWorkfiles;
     this.at = nextInstant(this.at);
 
     const shown = threads.filter((thread) => idleThreads || thread.where !== 'IDLE');
@@ -115,6 +121,13 @@ export class PostgresServer implements Source {
     const [server] = (await this.connection.query<ServerRow>(SERVER, [], signal)) as [ServerRow];
     const rows = await this.connection.query<ActivityRow>(ACTIVITY, [listOwnBackends()], signal);
     return { server, rows, threads: this.sessions.threadsOf(rows, server) };
+  }
+
+  /** Comes after the read of the sessions, so that the files of a transaction that has ended never count for the next. */
+  private async addWorkfiles(threads: Thread[], signal: AbortSignal): Promise<void> {
+    const rows = await this.connection.query<WorkfileRow>(WORKFILES, [], signal);
+    const byPid = new Map(rows.map(({ pid, bytes }) => [pid, bytes]));
+    for (const thread of threads) if (thread.where) thread.workfileBytes = byPid.get(thread.token) ?? 0;
   }
 
   /** Never rejects. */

@@ -3,7 +3,7 @@ import { maskStatement } from '../../thread/statement.js';
 import type { Thread } from '../../thread/thread.js';
 import { decode, decodeSharedName } from './encodings.js';
 import { blockersOf, holdersFor, lockWaitsOf, seconds, totalOf, type LockWaits } from './lock-waits.js';
-import type { ActivityRow, LockRow, PreparedRow, ServerRow } from './statements.js';
+import { MAX_LOCKS_SHOWN, type ActivityRow, type LockRow, type PreparedRow, type ServerRow } from './statements.js';
 
 export const POSTGRES_FIELDS: FieldName[] = [
   'token',
@@ -26,6 +26,7 @@ export const POSTGRES_FIELDS: FieldName[] = [
   'blockedBy',
   'locks',
   'statement',
+  'workfileBytes',
   'unknown',
   'elapsed',
   'lockWait',
@@ -45,7 +46,7 @@ const isClient = (row: ActivityRow) => row.backendType === 'client backend';
 const sharedName = (bytes: Buffer | null, { encodings }: ServerRow) =>
   bytes ? decodeSharedName(bytes, encodings) : undefined;
 
-/** No protection reads these names, so one that will not decode is shown as well as it can be. */
+/** A name that will not decode keeps replacement characters, which put LOCKED in doubt. */
 function lockOf({ database, space, table, mode }: LockRow, server: ServerRow): Lock {
   const shown = (hex: string, read: (bytes: Buffer) => string | undefined) => {
     const bytes = Buffer.from(hex, 'hex');
@@ -139,6 +140,7 @@ function threadOf(
 
   // The server does not say how often a statement has committed. A count of 0 would break IMIN_COMMIT.
   const hasCommitted = row.inTransaction !== row.elapsed;
+  const locks = row.locks ?? [];
   return {
     ...session,
     status: 'RA',
@@ -148,7 +150,9 @@ function threadOf(
     ...(!hasCommitted && { commits: 0, rollbacks: 0 }),
     lockWait: totalOf(history.lockWaits),
     blockedBy,
-    ...known({ locks: row.locks?.map((lock) => lockOf(lock, server)), statement: statementOf(row) }),
+    locks: locks.slice(0, MAX_LOCKS_SHOWN).map((lock) => lockOf(lock, server)),
+    ...((row.locksElsewhere || locks.length > MAX_LOCKS_SHOWN) && { unknown: [...(names.unknown ?? []), 'locks'] }),
+    ...known({ statement: statementOf(row) }),
   };
 }
 

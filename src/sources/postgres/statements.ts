@@ -2,7 +2,7 @@ import { PROTECTED, STARTS_BACKUP, STOPS_BACKUP, UTILITY } from './backend-kinds
 import { OWN_BACKEND } from './connection.js';
 import { BACKEND } from './own-backends.js';
 
-const MAX_LOCKS_SHOWN = 20;
+export const MAX_LOCKS_SHOWN = 20;
 
 const micros = (column: string) => `upper(to_hex((extract(epoch FROM ${column}) * 1000000)::bigint))`;
 const secondsSince = (column: string) => `extract(epoch FROM now() - ${column})::float8`;
@@ -28,11 +28,25 @@ export interface ServerRow {
   encoding: string;
   /** Of all the server's databases. */
   encodings: string[];
+  /** The role may list temporary files. */
+  seesWorkfiles: boolean;
 }
 
 export const SERVER = `
   SELECT current_setting('server_version_num')::int / 10000 AS version, current_setting('server_encoding') AS encoding,
-    ARRAY(SELECT DISTINCT pg_encoding_to_char(encoding)::text FROM pg_database) AS encodings`;
+    ARRAY(SELECT DISTINCT pg_encoding_to_char(encoding)::text FROM pg_database) AS encodings,
+    has_function_privilege('pg_ls_tmpdir(oid)', 'EXECUTE') AS "seesWorkfiles"`;
+
+export interface WorkfileRow {
+  pid: number;
+  bytes: number;
+}
+
+/** A temporary file is named after its backend. Those that parallel workers share are in folders, which are not listed. */
+export const WORKFILES = `
+  SELECT substring(f.name FROM '^pgsql_tmp([0-9]+)')::int AS pid, sum(f.size)::float8 AS bytes
+  FROM (SELECT oid FROM pg_tablespace WHERE spcname <> 'pg_global') t, pg_ls_tmpdir(t.oid) f
+  WHERE f.name ~ '^pgsql_tmp[0-9]{1,9}[.]' GROUP BY 1`;
 
 /** The names are bytes, in hexadecimal. */
 export interface LockRow {
@@ -79,7 +93,10 @@ export interface ActivityRow {
   /** Tells one lock wait from the next. */
   waitStart: string | null;
   waited: number | null;
+  /** One more than MAX_LOCKS_SHOWN, if it holds more. */
   locks: LockRow[] | null;
+  /** It holds locks in another database, whose tables this connection cannot name. */
+  locksElsewhere: boolean;
   /** Not yet masked, and in the encoding of the session's database. Null between transactions. */
   query: Buffer | null;
   encoding: string | null;
@@ -97,7 +114,7 @@ export const ACTIVITY = `
     SELECT l.pid, to_json((array_agg(
       json_build_object(
         'database', ${hex('d.datname')}, 'space', ${hex('n.nspname')}, 'table', ${hex('c.relname')}, 'mode', l.mode)
-      ORDER BY l.mode = 'AccessShareLock', c.relname, l.mode))[1:${MAX_LOCKS_SHOWN}]) AS locks
+      ORDER BY l.mode = 'AccessShareLock', c.relname, l.mode))[1:${MAX_LOCKS_SHOWN + 1}]) AS locks
     FROM locks l
     JOIN pg_database d ON d.oid = l.database AND d.datname = current_database()
     JOIN pg_class c ON c.oid = l.relation AND c.relkind NOT IN ('i', 'I')
@@ -126,7 +143,9 @@ export const ACTIVITY = `
     ${secondsSince('waits.since')} AS waited,
     CASE WHEN state <> 'idle' AND backend_type = 'client backend' THEN ${bytes('query')} END AS query,
     (SELECT pg_encoding_to_char(encoding)::text FROM pg_database WHERE oid = datid) AS encoding,
-    held.locks
+    held.locks,
+    datname <> current_database()
+      AND pid IN (SELECT pid FROM locks WHERE granted AND locktype = 'relation' AND database <> 0) IS TRUE AS "locksElsewhere"
   FROM activity LEFT JOIN waits USING (pid) LEFT JOIN held USING (pid) LEFT JOIN pg_roles r ON r.oid = usesysid`;
 
 export interface PreparedRow {

@@ -13,6 +13,11 @@ const LOCK_TIMEOUT = 30;
 /** NUMLKTS: more page locks than this become one lock on the table space. */
 const LOCK_ESCALATION = 2000;
 const ROWS_A_PAGE = 20;
+/** A changed row is logged, and so is its index entry. */
+const LOG_RECORDS_A_ROW = 2;
+const BYTES_A_LOG_RECORD = 180;
+/** A sort keeps this much of each page that its unit of work has read. */
+const WORKFILE_BYTES_A_PAGE = 64;
 
 export type Profile = Omit<Workload, 'share' | 'names' | 'life'> &
   Pick<Behaviour, 'ignoresCancel' | 'changed' | 'guilty' | 'releasesAtCommit'> & {
@@ -135,6 +140,9 @@ export class SimulatedThread {
       lockedPages,
       commits && Math.ceil((rates.changes / rates.commits + changed) / ROWS_A_PAGE),
     );
+    const logRecords = part(changes, LOG_RECORDS_A_ROW);
+    const uowLogRecords = Math.min(part(this.uncommittedRows, LOG_RECORDS_A_ROW), logRecords);
+    const sortedPages = this.where === 'IDLE' ? 0 : Math.floor(rates.getpages * this.uncommittedWork);
     const escalated = lockedPages > LOCK_ESCALATION;
 
     const thread: Thread = {
@@ -162,9 +170,15 @@ export class SimulatedThread {
       prepares: part(dynamic, 0.1),
       describes: part(dynamic, 0.05),
       rowsFetched: part(queries, 2),
+      rowsRead: part(queries, 2) + part(pages, ROWS_A_PAGE / 4),
       rowsInserted: part(changes, 0.25),
       rowsUpdated: part(changes, 0.7),
       rowsDeleted: part(changes, 0.05),
+      logRecords,
+      logBytes: logRecords * BYTES_A_LOG_RECORD,
+      uowLogRecords,
+      uowLogBytes: uowLogRecords * BYTES_A_LOG_RECORD,
+      workfileBytes: sortedPages * WORKFILE_BYTES_A_PAGE,
       commits,
       rollbacks: 0,
       deadlocks: 0,

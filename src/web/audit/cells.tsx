@@ -25,6 +25,6 @@ export function cellOf(row: ViewedRow, column: ColumnName, { exact = false } = {
   if (typeof value === 'string') return named(value);
   if (!isQuantity(column)) return value;
   const { kind } = columnOf(column);
-  const unit = (kind === 'number' ? unitOfReason(row.policy_reason) : kind) === 'seconds' ? 'seconds' : 'count';
+  const unit = (kind === 'number' ? unitOfReason(row.policy_reason) : kind === 'seconds' ? kind : undefined) ?? 'count';
   return exact || column === 'limit_value' ? formatAmount(value, unit) : amount(value, unit);
 }

@@ -1,5 +1,5 @@
 import { exactly } from '../../store/audit/columns.js';
-import { formatCount, listed, printable } from '../../text/format.js';
+import { formatCount, listed, printable, type Unit } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
 import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
@@ -44,9 +44,13 @@ function unknownsOf({ unknown = [], possibleTypes }: Thread): string[] {
   );
 }
 
+function unitOf(field: FieldName): Unit {
+  if (field.endsWith('Bytes')) return 'bytes';
+  return ['time', 'duration'].includes(FIELDS[field].kind) ? 'seconds' : 'count';
+}
+
 function countersOf(thread: Thread): [string, string][] {
   const known = COUNTERS.filter((field) => thread[field] !== undefined);
-  const unitOf = (field: FieldName) => (['time', 'duration'].includes(FIELDS[field].kind) ? 'seconds' : 'count');
   const pools = Object.entries(thread.getpagesByPool ?? {});
   return [
     ...known.map((field): [string, string] => [labelOf(field), amount(thread[field], unitOf(field))]),

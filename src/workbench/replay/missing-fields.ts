@@ -1,5 +1,6 @@
 import { fieldsNeededBy, lackOf } from '../../engine/index.js';
 import type { Criteria, Limit, Ruleset } from '../../policy/ruleset.js';
+import { thresholdName } from '../../policy/threshold.js';
 import { listed } from '../../text/format.js';
 import type { FieldName } from '../../thread/fields.js';
 import { MEASURES } from '../../thread/measures.js';
@@ -26,7 +27,7 @@ function limitNeeds(limit: Limit): FieldRequirement[] {
   const statement = `LIMIT ${limit.id}`;
   const needs = selectorNeeds(statement, limit, false);
   for (const threshold of limit.thresholds) {
-    needs.push({ statement, criteria: limit, operand: threshold.operand, lack: (has) => lackOf(threshold, has) });
+    needs.push({ statement, criteria: limit, operand: thresholdName(threshold), lack: (has) => lackOf(threshold, has) });
   }
   if (limit.rollbackLimit !== undefined) {
     const { fields } = MEASURES.CHANGED;

@@ -1,6 +1,7 @@
 import type { Threshold } from '../../policy/ruleset.js';
+import { unitOf } from '../../policy/threshold.js';
+import type { Unit } from '../../text/format.js';
 import { rounded } from '../../thread/amounts.js';
-import { MEASURES } from '../../thread/measures.js';
 import type { UsageGroup } from './usage-sampler.js';
 
 /** The largest values that the policy language can write. */
@@ -34,8 +35,8 @@ interface RankedPeaks {
 export const threadsNeeded = (share: number): number => Math.max(Math.ceil(rounded(1 / share)), 20);
 
 /** The roundest number that is at least `least`, and under `below`. */
-function roundest(least: number, below: number, unit: 'seconds' | 'count'): number {
-  const finest = unit === 'seconds' ? -6 : 0;
+function roundest(least: number, below: number, unit: Unit): number {
+  const finest = unit === 'seconds' || unit === 'ratio' ? -6 : 0;
   let limit = least;
   for (let exponent = Math.max(Math.floor(Math.log10(least)) - 1, finest); exponent >= finest; exponent--) {
     const step = 10 ** exponent;
@@ -43,7 +44,7 @@ function roundest(least: number, below: number, unit: 'seconds' | 'count'): numb
     if (limit < least) limit = rounded(limit + step);
     if (limit < below) break;
   }
-  return Math.min(limit, HIGHEST[unit]);
+  return Math.min(limit, HIGHEST[unit === 'seconds' ? unit : 'count']);
 }
 
 /** Lowers the limit past the next value, unless that flags too many. Threads with equal values go together. */
@@ -75,7 +76,7 @@ export function cutoffsOf({ peaks }: UsageGroup, thresholds: readonly Threshold[
 
   const cutoffs = columns.map(({ threshold, ranked, over }) => {
     const peakAt = (rank: number) => ranked[Math.floor(rank)]?.peak ?? Infinity;
-    const limit = roundest(peakAt(over), peakAt(over - 1), MEASURES[threshold.measure].unit);
+    const limit = roundest(peakAt(over), peakAt(over - 1), unitOf(threshold));
     const [median, p90, highest] = [peakAt(ranked.length / 2), peakAt(ranked.length / 10), peakAt(0)];
     return { threshold, limit, median, p90, highest, over };
   });

@@ -1,3 +1,5 @@
+import { readsZiip, thresholdName, unitOf } from '../../policy/threshold.js';
+import type { Zparms } from '../../policy/zparms/read.js';
 import { quoted } from '../../policy/values/value-syntax.js';
 import {
   counted,
@@ -10,7 +12,6 @@ import {
 } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { compileMask } from '../../text/mask.js';
-import { MEASURES } from '../../thread/measures.js';
 import { cutoffsOf, threadsNeeded, type Cutoff, type Cutoffs } from './cutoffs.js';
 import { instantIn } from '../phrases.js';
 import { MAX_GROUPS, UTILITY_EXCLUDES, type UsageGroup, type UsageSampler } from './usage-sampler.js';
@@ -47,15 +48,17 @@ function idOf(prefix: string, name: string, taken: Set<string>): string {
   return id;
 }
 
-function operandOf({ threshold: { operand, measure }, limit }: Cutoff): string {
-  const seconds = `${limit.toFixed(6).replace(/\.?0+$/, '')}s`;
-  return `${operand}(${MEASURES[measure].unit === 'seconds' ? seconds : limit})`;
+function operandOf({ threshold, limit }: Cutoff): string {
+  const { operand, measure, divisor } = threshold;
+  const decimal = limit.toFixed(6).replace(/\.?0+$/, '');
+  if (divisor) return `${operand}(${measure},${divisor},${decimal})`;
+  return `${operand}(${unitOf(threshold) === 'seconds' ? `${decimal}s` : limit})`;
 }
 
 function evidenceOf({ name, threads }: UsageGroup, { cutoffs, sampled, flagged }: Cutoffs, share: number): string[] {
-  const rows = cutoffs.map(({ threshold: { operand, measure }, median, p90, highest, limit, over }) => {
-    const amounts = [median, p90, highest, limit].map((amount) => formatAmount(amount, MEASURES[measure].unit));
-    return [operand, ...amounts, formatCount(over)];
+  const rows = cutoffs.map(({ threshold, median, p90, highest, limit, over }) => {
+    const amounts = [median, p90, highest, limit].map((amount) => formatAmount(amount, unitOf(threshold)));
+    return [thresholdName(threshold), ...amounts, formatCount(over)];
   });
   const basis = sampled < threads ? ` In a sample of ${formatCount(sampled)}, it` : ' It';
   return [
@@ -70,7 +73,7 @@ function evidenceOf({ name, threads }: UsageGroup, { cutoffs, sampled, flagged }
 
 function statementOf(id: string, selector: string, name: string, cutoffs: Cutoff[], notWaiting: boolean): string[] {
   const mask = maskOf(name);
-  const ziip = cutoffs.some(({ threshold }) => MEASURES[threshold.measure].ziip);
+  const ziip = cutoffs.some(({ threshold }) => readsZiip(threshold));
   return [
     `LIMIT POLICY_ID(${id})`,
     `  ${selector}(${/^[A-Z\d_@#$]+$/.test(mask) ? mask : quoted(mask)})`,
@@ -97,7 +100,7 @@ function lockWaitWarningOf({ sparesWaiters, subsystems, withLockWaits }: UsageSa
 function warningsOf(sampler: UsageSampler, tooSmall: UsageGroup[], ambiguous: UsageGroup[], share: number): string[] {
   const { leftOut, grouping, thresholds, groups } = sampler;
   const { label } = grouping;
-  const operands = thresholds.map(({ operand }) => operand);
+  const operands = thresholds.map(thresholdName);
   const isKnown = (index: number) =>
     [...groups.values()].some(({ peaks }) => peaks[index]?.some((peak) => !Number.isNaN(peak)));
   const unknown = operands.filter((_, index) => !isKnown(index));
@@ -131,7 +134,7 @@ function headOf({ span, subsystems, grouping }: UsageSampler, share: number, zon
 }
 
 /** A warn-mode policy from a finished sampler. With too little data for any limit, it throws an InputError. */
-export function suggest(sampler: UsageSampler, share: number, zone?: string): Suggestion {
+export function suggest(sampler: UsageSampler, share: number, zone?: string, zparms?: Zparms): Suggestion {
   const { selector, prefix } = sampler.grouping;
   const groups = [...sampler.groups.values()].filter(({ threads }) => threads > 0);
   const tooSmall: UsageGroup[] = [];
@@ -149,6 +152,11 @@ export function suggest(sampler: UsageSampler, share: number, zone?: string): Su
     }
   }
   const warnings = warningsOf(sampler, tooSmall, ambiguous, share);
+  if (zparms?.ACCUMACC) {
+    warnings.push(
+      `ACCUMACC=${zparms.ACCUMACC} rolls several remote or RRSAF transactions into one accounting record, so limits from such records overstate one transaction`,
+    );
+  }
   if (!blocks.length) {
     const advice = 'Record for longer, raise --share, or try another --by or --limits.';
     throw new InputError(['too little data to suggest any limit', ...warnings, advice].join('\n  '));

@@ -30,6 +30,19 @@ const MAXIMA = Object.entries<Measure>(MEASURES).flatMap(([name, { scopes }]) =>
   scopes.filter((scope) => scope !== 'IMIN' && scope !== 'IDLE').map((scope) => `${scope}_${name}`),
 );
 
+const RATIO = /^((?:MAX|UOW|IMAX)_RATIO\([^()]*)\)$/;
+const OUT_OF_REACH = 999_999_999_999;
+
+/** An item of --limits as an operand that no thread violates. */
+function probeOperand(written: string, { selector }: Grouping): string {
+  if (RATIO.test(written)) return written.replace(RATIO, `$1,${OUT_OF_REACH})`);
+  if (written.includes('_RATIO')) throw new InputError('--limits: write a ratio as UOW_RATIO(GETPAGES,FETCHED)');
+  if (written === 'MAX_THREADS' && selector !== 'PLAN') throw new InputError('--limits: MAX_THREADS needs --by plan');
+  if (MAXIMA.includes(written)) return `${written}(${OUT_OF_REACH})${written === 'MAX_THREADS' ? ' PER(PLAN)' : ''}`;
+  const hint = didYouMean(written, MAXIMA);
+  throw new InputError(`--limits: ${quoted(written)} is not a MAX_, UOW_ or IMAX_ threshold${hint}`);
+}
+
 export interface UsageGroup {
   name: string;
   threads: number;
@@ -65,17 +78,18 @@ export class UsageSampler {
     operands: readonly string[],
   ) {
     const wanted = [...new Set(operands.map((operand) => operand.toUpperCase()))];
-    const odd = wanted.find((operand) => !MAXIMA.includes(operand));
-    const limit = `LIMIT PID(PROBE) ADD_ZIIP_DATA(YES) ${wanted.map((operand) => `${operand}(999999999999)`).join('\n')}`;
-    const { ruleset } = compilePolicy([...UTILITY_EXCLUDES, limit].join('\n'), 'probe');
+    const limit = `LIMIT PID(PROBE) ADD_ZIIP_DATA(YES) ${wanted.map((operand) => probeOperand(operand, grouping)).join('\n')}`;
+    const { ruleset, diagnostics } = compilePolicy([...UTILITY_EXCLUDES, limit].join('\n'), 'probe');
     const [probe] = ruleset?.limits ?? [];
-    if (odd !== undefined || !ruleset || !probe) {
-      const hint = didYouMean(odd ?? '', MAXIMA);
-      throw new InputError(`--limits: ${quoted(odd ?? '')} is not a MAX_, UOW_ or IMAX_ threshold${hint}`);
+    if (!ruleset || !probe) {
+      throw new InputError(`--limits: ${diagnostics.find(({ severity }) => severity === 'error')?.message ?? ''}`);
     }
     this.probe = probe;
     this.thresholds = probe.thresholds;
     this.sparesWaiters = probe.thresholds.some(limitsAge);
+    if (this.sparesWaiters && probe.thresholds.some(({ per }) => per)) {
+      throw new InputError('--limits: MAX_THREADS counts lock waiters, and a limit on age leaves them out; ask for each apart');
+    }
     this.dryRun = new DryRun(ruleset);
   }
 

@@ -23,6 +23,10 @@ const PROTECTIONS = [
   ['GROUP NAME(DBAS) AUTHID(BOSS)\nEXCLUDE PID(X) GROUPID(DBAS)', { authid: 'BOSS' }],
   ['NO_ACTION STORED_PROCEDURE(CLOSE) ACTION_SUPPRESSED(ANY)', { storedProcedure: 'CLOSE' }],
   ['NO_ACTION ACCOUNT_SUBSTRING1(D7) ACCOUNT_START1(3) ACTION_SUPPRESSED(ANY)', { accounting: 'XXD7' }],
+  ['EXCLUDE PID(X) WHERE(COM) AUTHID(BOSS)', { where: 'COM', authid: 'BOSS' }],
+  ['NO_ACTION STATUS(S%) ACTION_SUPPRESSED(ANY)', { status: 'SP' }],
+  ['EXCLUDE PID(X) LOCKED(PAYDB.%) DATES(1,2,3)', { locks: [{ database: 'PAYDB', space: 'TS1' }] }],
+  ['NO_ACTION LOCKED(\\SCRATCH) ACTION_SUPPRESSED(ANY)', { locks: [{ table: 'ORDERS' }] }],
   ['MONITOR MONITOR_PLAN(WATCH)', { plan: 'WATCH' }],
   ['', { jobname: 'DB2AMSTR' }],
   ['', { protected: true }],
@@ -30,8 +34,9 @@ const PROTECTIONS = [
   ['', { parentToken: 99 }],
   ['snooze', {}],
 ];
-const TRANSIENT = ['program', 'collection', 'storedProcedure', 'status', 'protected'];
-const NOT_TEXT = ['connectionType', 'protected', 'parentToken'];
+const MORE_LIMITS = ['MAX_THREADS(0) PER(AUTHID)', 'MAX_RATIO(CPU,COMMIT,1)'].map((it) => `LIMIT PID(M) ${it} ACTION(CANCEL)`);
+const TRANSIENT = ['program', 'collection', 'storedProcedure', 'status', 'protected', 'where', 'locks'];
+const NOT_TEXT = ['connectionType', 'protected', 'parentToken', 'where'];
 
 const DAMAGE = {
   drop: () => undefined,
@@ -45,12 +50,19 @@ const fault = fc.record({
   damage: fc.array(pick(undefined, ...Object.keys(DAMAGE)), { minLength: 4, maxLength: 4 }),
 });
 
+function damagedLocks(locks, kind) {
+  if (kind === 'drop') return undefined;
+  if (kind === 'unknown') return [];
+  return locks.map((lock) => Object.fromEntries(Object.entries(lock).map(([part, name]) => [part, DAMAGE[kind](name)])));
+}
+
 function damaged(row, fields, kinds, index) {
   const result = { ...row, unknown: [] };
   fields.forEach((field, i) => {
     const kind = kinds[i % kinds.length];
     if (!kind || row[field] === undefined || (TRANSIENT.includes(field) && index % 4 === 0)) return;
-    result[field] = NOT_TEXT.includes(field) ? undefined : DAMAGE[kind](row[field]);
+    if (field === 'locks') result.locks = damagedLocks(row.locks, kind);
+    else result[field] = NOT_TEXT.includes(field) ? undefined : DAMAGE[kind](row[field]);
     if (kind === 'unknown') result.unknown.push(field);
   });
   return JSON.parse(JSON.stringify(result));
@@ -84,11 +96,11 @@ t.test('no gap, padding, garbling or restart lets a protected thread be ended', 
   const spared = new Map();
   const faultLists = fc.array(fault, { minLength: 14, maxLength: 14 });
   const property = fc.property(
-    ...[monitors, statements, histories, pick(...PROTECTIONS), faultLists, fc.boolean()],
-    (monitor, limits, history, protection, faults, hasUniqueness) => {
+    ...[monitors, statements, histories, pick(...PROTECTIONS), faultLists, fc.boolean(), pick('', ...MORE_LIMITS)],
+    (monitor, limits, history, protection, faults, hasUniqueness, more) => {
       const [statement, fields] = protection;
       const snoozed = statement === 'snooze';
-      const policy = `${monitor} ${limits}\n${snoozed ? '' : statement}`;
+      const policy = `${monitor} ${limits} ${more}\n${snoozed ? '' : statement}`;
       if (isHarmed(policy, history, {}, { hasUniqueness })) spared.set(protection, true);
       return !isHarmed(policy, history, fields, { faults, snoozed, hasUniqueness });
     },
