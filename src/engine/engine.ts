@@ -13,7 +13,6 @@ import type { EnforcementState, LadderProgress, SubsystemState } from './enforce
 import { fromStored, toStored, type StoredState } from './enforce/stored-format.js';
 import { conclude, noteIndoubt, noteOutcome, reviewTermination } from './enforce/termination.js';
 import { evalContextOf, type EvalContext } from './evaluate/context.js';
-import { groupThreads } from './evaluate/thread-groups.js';
 import type { SubsystemRules } from './rules/subsystem-rules.js';
 import { KnownTasks } from './tracking/known-tasks.js';
 import { foldTasks } from './tracking/parallel-tasks.js';
@@ -81,7 +80,7 @@ export class Engine {
   setRules(rules: SubsystemRules): void {
     this.current = rules;
     this.tracker.setRules(rules);
-    groupThreads(this.seen(), this.context());
+    this.tracker.regroup(this.context());
     this.dropStaleLadders();
   }
 

@@ -39,7 +39,10 @@ export function criteriaInput({ subsystems, selectors, window }: MaskedCriteria,
   return [
     subsystems && digestOf(subsystems),
     selectors.map((selector) => selector.subject + digestOf(selector)).sort(),
-    window && [{ days: window.days, start: window.start, end: window.end, dates: window.dates && digestOf(window.dates) }, zone],
+    window && [
+      { days: window.days, start: window.start, end: window.end, dates: window.dates && digestOf(window.dates) },
+      zone,
+    ],
   ];
 }
 

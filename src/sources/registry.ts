@@ -21,7 +21,10 @@ const SHARED = {
   ),
   record: Type.Optional(RecordSetting),
   zparms: Type.Optional(
-    Type.String({ minLength: 1, description: "A file of Db2's subsystem parameters, against which doctor and refresh check the rules." }),
+    Type.String({
+      minLength: 1,
+      description: "A file of Db2's subsystem parameters, against which doctor and refresh check the rules.",
+    }),
   ),
 };
 

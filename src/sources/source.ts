@@ -14,7 +14,9 @@ export interface PollRequest {
 /** What the rules ask of a subsystem's polls. */
 export const pollNeedsOf = ({ monitor, limits }: Ruleset, ssid: string): Omit<PollRequest, 'signal'> => ({
   idleThreads: monitor.idleThreads,
-  limitsWorkfile: limits.some((it) => it.thresholds.some(({ measure }) => measure === 'WORKFILE') && it.appliesTo(ssid)),
+  limitsWorkfile: limits.some(
+    (it) => it.thresholds.some(({ measure }) => measure === 'WORKFILE') && it.appliesTo(ssid),
+  ),
 });
 
 /** One subsystem's threads. Every method gives up promptly when its signal aborts. */

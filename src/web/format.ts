@@ -35,7 +35,9 @@ export function amount(value: number | null | undefined, unit: Unit = 'count'): 
 
 /** The unit of the threshold behind a reason such as "UOW CPU". */
 export const unitOfReason = (reason: string | null | undefined): Unit | undefined =>
-  /^[A-Z]+ \w+\/\w+$/.test(reason ?? '') ? 'ratio' : Object.entries(MEASURES).find(([name]) => name === reason?.split(' ')[1])?.[1].unit;
+  /^[A-Z]+ \w+\/\w+$/.test(reason ?? '')
+    ? 'ratio'
+    : Object.entries(MEASURES).find(([name]) => name === reason?.split(' ')[1])?.[1].unit;
 
 const two = (number: number) => String(number).padStart(2, '0');
 

@@ -85,7 +85,8 @@ export class NaiveEngine {
     }
     const seen = all.map((family) => this.see(family, waitersOn(family, all)));
     const sightings = seen.map((life) => life.sightings.at(-1));
-    for (const it of sightings) it.ranks = new Map(this.policies.map((policy) => [policy, rankOf(it, policy, sightings)]));
+    for (const it of sightings)
+      it.ranks = new Map(this.policies.map((policy) => [policy, rankOf(it, policy, sightings)]));
     const judged = seen.filter((life) => !this.hasYielded(life));
     const plans = judged.map((life) => this.plan(life));
 

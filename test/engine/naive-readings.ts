@@ -43,7 +43,9 @@ function sum(values) {
 /** The threads that are judged, as `{ thread, tasks }`, with each one's parallel tasks added in. */
 export function families(rows, { sumParallelElapsed }) {
   const own = ['commits', 'rollbacks', ...(sumParallelElapsed ? [] : ['elapsed', 'db2Elapsed'])];
-  const added = [...CUMULATIVE, 'pageLocks', 'peakPageLocks', 'workfileBytes', 'uowLogRecords', 'uowLogBytes'].filter((field) => !own.includes(field));
+  const added = [...CUMULATIVE, 'pageLocks', 'peakPageLocks', 'workfileBytes', 'uowLogRecords', 'uowLogBytes'].filter(
+    (field) => !own.includes(field),
+  );
   const parents = rows.filter((row) => row.parentToken === undefined && row.status !== 'PT');
   return parents.map((parent) => {
     const all = [parent, ...rows.filter((row) => row.parentToken === parent.token)];
@@ -105,7 +107,8 @@ function certainGrowth(field, sightings) {
 function idleInUnit(sightings) {
   const now = sightings.at(-1);
   const { where, pageLocks, locks, uowElapsed, blockedBy, idle, getpages } = now.thread;
-  if (where !== 'PGM' || !(pageLocks > 0 || locks?.length || uowElapsed !== undefined) || blockedBy.length) return undefined;
+  if (where !== 'PGM' || !(pageLocks > 0 || locks?.length || uowElapsed !== undefined) || blockedBy.length)
+    return undefined;
   if (idle !== undefined) return idle;
   const work = (it) => String([it.thread.where, it.thread.getpages, amount('SQL', it), units(it)]);
   const since = sightings.findLast(
@@ -136,7 +139,8 @@ export function rankOf(sighting, policy, all) {
   if (!per || !isCounted(sighting)) return undefined;
   const { elapsed, token } = sighting.thread;
   const group = all.filter((it) => isCounted(it) && String(namesOf(it)) === String(namesOf(sighting)));
-  return group.filter(({ thread }) => thread.elapsed > elapsed || (thread.elapsed === elapsed && thread.token <= token)).length;
+  return group.filter(({ thread }) => thread.elapsed > elapsed || (thread.elapsed === elapsed && thread.token <= token))
+    .length;
 }
 
 function growthBetween(measure, from, to, sightings, addZiip) {
@@ -168,7 +172,9 @@ function sides({ scope, measure, divisor }, policy, sightings) {
   }
   if (divisor === 'COMMIT') return [plain(measure), 0];
   const first = unbroken(sightings).find((sighting) => units(sighting) === units(now));
-  return isUncertainSince(first) ? [] : [since(first, measure) && Math.min(plain(measure), since(first, measure)), plain(divisor)];
+  return isUncertainSince(first)
+    ? []
+    : [since(first, measure) && Math.min(plain(measure), since(first, measure)), plain(divisor)];
 }
 
 function ratio(threshold, policy, sightings) {
@@ -177,7 +183,8 @@ function ratio(threshold, policy, sightings) {
   const hasVanished = (field) =>
     sightings.at(-1).thread[field] === undefined && sightings.some(({ thread }) => thread[field] !== undefined);
   const [above, below] = parts.some(hasVanished) ? [] : sides(threshold, policy, sightings);
-  if (above === undefined || below === undefined || (below === 0 && /CPU|SRB|ELAPSED|WAIT/.test(divisor))) return undefined;
+  if (above === undefined || below === undefined || (below === 0 && /CPU|SRB|ELAPSED|WAIT/.test(divisor)))
+    return undefined;
   return micro(above) === micro(limit * (below || 1)) ? limit : above / (below || 1);
 }
 
@@ -189,7 +196,10 @@ function reading(threshold, policy, sightings) {
   const { thread } = now;
   const { addZiip, minmaxInterval } = policy.limit;
   const growth = (from, to) => growthBetween(measure, from, to, sightings, addZiip);
-  if (measure === 'WAITERS') return thread.blockedBy.length ? undefined : now.waiters.filter((it) => waiters.every(({ matches }) => matches(it))).length;
+  if (measure === 'WAITERS')
+    return thread.blockedBy.length
+      ? undefined
+      : now.waiters.filter((it) => waiters.every(({ matches }) => matches(it))).length;
   if (measure === 'THREADS') return now.ranks.get(policy);
   if (measure === 'WORKFILE') return thread.workfileBytes;
   if (measure === 'IDLE') return idleInUnit(unbroken(sightings));

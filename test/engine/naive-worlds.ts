@@ -16,7 +16,12 @@ const OPERANDS = Object.entries(MEASURES).flatMap(([name, { scopes }]) => scopes
 const COUNTED = Object.keys(MEASURES).filter((name) => MEASURES[name].kind === 'counter');
 
 const ratio = fc
-  .tuple(pick('MAX', 'UOW', 'IMAX'), pick(...COUNTED, 'ELAPSED', 'LOG_BYTES'), pick(...COUNTED, 'COMMIT', 'COMMIT'), pick(0.5, 1, 1.5, 3))
+  .tuple(
+    pick('MAX', 'UOW', 'IMAX'),
+    pick(...COUNTED, 'ELAPSED', 'LOG_BYTES'),
+    pick(...COUNTED, 'COMMIT', 'COMMIT'),
+    pick(0.5, 1, 1.5, 3),
+  )
   .map(([scope, measure, divisor, n]) => (measure === divisor ? '' : `${scope}_RATIO(${measure},${divisor},${n})`));
 
 /** What a threshold may be written with. */
@@ -34,7 +39,12 @@ const threshold = fc.oneof(
 /** The worlds begin on Monday 2026-03-02 at 09:00. */
 const byState = pick(
   ...['WHERE(PGM,COM)', 'WHERE(\\PGM)', 'STATUS(T_)', 'LOCKED(PAYDB.%)', 'LOCKED(\\ORDERS)'],
-  ...['DATES(2)', 'DATES(\\03-02,LAST)', 'DATES(2026-02-27..2026-03-01) START(23:00) END(09:05)', 'DATES(LAST-29) START(09:04)'],
+  ...[
+    'DATES(2)',
+    'DATES(\\03-02,LAST)',
+    'DATES(2026-02-27..2026-03-01) START(23:00) END(09:05)',
+    'DATES(LAST-29) START(09:04)',
+  ],
 );
 
 const limit = words(

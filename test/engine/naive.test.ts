@@ -32,7 +32,10 @@ function compare(t, arbitrary, numRuns) {
   const met = new Set();
   const property = fc.property(arbitrary, (world) => {
     for (const { action, status, cause } of agreedRows(world))
-      met.add(`${action} ${status}`).add(cause.reason.split(' ')[0]).add(cause.reason.replace(/\w+\/\w+/, 'ratio'));
+      met
+        .add(`${action} ${status}`)
+        .add(cause.reason.split(' ')[0])
+        .add(cause.reason.replace(/\w+\/\w+/, 'ratio'));
   });
   t.doesNotThrow(() =>
     fc.assert(property, { seed: 20260302, numRuns, endOnFailure: true, includeErrorInReport: true }),

@@ -125,7 +125,8 @@ const PARTS = {
   PAGE_LOCKS: 'pageLocks',
 };
 const MAXIMA = Object.keys(PARTS).filter((measure) => measure !== 'COMMIT');
-const MINIMA = 'CPU SRB DB2_ELAPSED DB2_CPU GETPAGES COMMIT SQL QUERY FETCH CHANGES QUERIED FETCHED CHANGED ROWS_READ'.split(' ');
+const MINIMA =
+  'CPU SRB DB2_ELAPSED DB2_CPU GETPAGES COMMIT SQL QUERY FETCH CHANGES QUERIED FETCHED CHANGED ROWS_READ'.split(' ');
 
 for (const [scope, measures] of Object.entries({ MAX: MAXIMA, UOW: MAXIMA, IMAX: MAXIMA, IMIN: MINIMA })) {
   for (const measure of measures) {
@@ -362,7 +363,10 @@ for (const [name, [policy, read, given, absent]] of Object.entries(CARRIED)) {
 }
 
 const waiting = (more) => ({ blockedBy: [1], ...more });
-const ratio = [[0, { 1: { cpu: 0, commits: 0, getpages: 0 } }], [60, { 1: { cpu: 2, getpages: 21 } }]];
+const ratio = [
+  [0, { 1: { cpu: 0, commits: 0, getpages: 0 } }],
+  [60, { 1: { cpu: 2, getpages: 21 } }],
+];
 const crowd = [[0, { 1: { elapsed: 1 }, 2: { elapsed: 2, plan: 'OTHER' } }]];
 
 /** Operands under which thread 1 is warned, others under which it is not, and the wakeups. */
@@ -372,7 +376,10 @@ const CONTRASTS = {
   PER: ['MAX_THREADS(1) PER(AUTHID)', 'MAX_THREADS(1) PER(AUTHID,PLAN)', crowd],
   DATES: ['MAX_CPU(10) DATES(03-02)', 'MAX_CPU(10) DATES(\\03-02)', [HOT]],
   ...Object.fromEntries(
-    ['MAX_RATIO', 'UOW_RATIO', 'IMAX_RATIO'].map((it) => [it, [`${it}(GETPAGES,CPU,10.4)`, `${it}(GETPAGES,CPU,10.5)`, ratio]]),
+    ['MAX_RATIO', 'UOW_RATIO', 'IMAX_RATIO'].map((it) => [
+      it,
+      [`${it}(GETPAGES,CPU,10.4)`, `${it}(GETPAGES,CPU,10.5)`, ratio],
+    ]),
   ),
   ...Object.fromEntries(
     Object.entries({ WAITER_PLAN: 'CI%', WAITER_AUTHID: 'CICS', WAITER_CONNECTION_TYPE: 'CICS' }).map(([it, value]) => {

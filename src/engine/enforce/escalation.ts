@@ -37,7 +37,9 @@ interface ChosenTermination {
 
 function causeOf({ limit }: ActiveLimit, violation: Violation | undefined, { selection }: TrackedThread): Cause {
   const threshold = violation?.threshold ?? limit.thresholds[0];
-  const membership = selection.memberships.find((it) => limit.logic === 'AND' ? it.limit === limit : it.threshold === threshold);
+  const membership = selection.memberships.find((it) =>
+    limit.logic === 'AND' ? it.limit === limit : it.threshold === threshold,
+  );
   return {
     policyId: limit.id,
     reason: threshold?.reason ?? '',

@@ -80,7 +80,20 @@ export function compileThreshold(threshold: Threshold, policy: Limit): CompiledT
   const divisor =
     threshold.divisor && compileThreshold({ ...threshold, measure: threshold.divisor, divisor: undefined }, policy);
   const counts = waiterTestOf(threshold);
-  return { threshold, scope, limit, measure, level, inUnit, amount, pool, intervalMs, divisor, counts, column: undefined };
+  return {
+    threshold,
+    scope,
+    limit,
+    measure,
+    level,
+    inUnit,
+    amount,
+    pool,
+    intervalMs,
+    divisor,
+    counts,
+    column: undefined,
+  };
 }
 
 export function growthOf({ amount }: CompiledThreshold, from: Thread, to: Thread): number | undefined {

@@ -58,16 +58,24 @@ export class ThreadGroups {
     }
   }
 
+  /** A thread that has left its group still refers to these, and must not keep their members in memory. */
+  clear(): void {
+    this.byKey.clear();
+  }
+
   /** The threads that are not among the oldest of a group. */
   surplus(): TrackedThread[] {
     return [...this.byKey.values()].flatMap((group) =>
-      group.members.length > group.most ? group.members.filter(({ token }) => (group.rankOf(token) ?? 0) > group.most) : [],
+      group.members.length > group.most
+        ? group.members.filter(({ token }) => (group.rankOf(token) ?? 0) > group.most)
+        : [],
     );
   }
 }
 
 /** Groups threads between two wakeups, or views of them under other rules. */
-export function groupThreads(threads: Iterable<TrackedThread>, context: EvalContext): void {
+export function groupThreads(threads: Iterable<TrackedThread>, context: EvalContext): ThreadGroups {
   const groups = new ThreadGroups(context);
   for (const tracked of threads) if (tracked.selection.memberships.length) groups.add(tracked);
+  return groups;
 }

@@ -141,7 +141,12 @@ export function verdictOf(
   const exemption = exemptionOf(tracked, context);
   if (exemption) return { ...base, readings, verdict: 'spared', why: exemption };
   if (!isOpen(limit.window, context.clock)) {
-    return { ...base, readings, verdict: 'closed', why: `this is outside its ${limit.window?.dates ? 'DATES, ' : ''}DAYS, START and END` };
+    return {
+      ...base,
+      readings,
+      verdict: 'closed',
+      why: `this is outside its ${limit.window?.dates ? 'DATES, ' : ''}DAYS, START and END`,
+    };
   }
   const isViolated = !!tracked.violations?.has(policy);
   const notes = (isViolated ? readings.filter(({ violated }) => violated) : readings).map(inWords);

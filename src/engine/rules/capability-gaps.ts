@@ -32,8 +32,7 @@ function measureLackOf({ scope, measure: name, pool }: Threshold, has: (field: F
     return unmet.map((fields) => listed(fields.slice(0, 3), 'or')).join(', and ') || undefined;
   }
   if (scope === 'UOW' && measure.inUnit && has(measure.inUnit)) return undefined;
-  const parts: FieldName[] =
-    pool === undefined ? partsOf(measure) : ['getpagesByPool'];
+  const parts: FieldName[] = pool === undefined ? partsOf(measure) : ['getpagesByPool'];
   if (!parts.some(has)) return listed(parts, 'or');
   return scope === 'UOW' && !has('commits') ? 'commits' : undefined;
 }

@@ -1,4 +1,14 @@
-import type { Criteria, Exclude, Exit, Limit, Mode, NoAction, Ruleset, Selector, Threshold } from '../../policy/ruleset.js';
+import type {
+  Criteria,
+  Exclude,
+  Exit,
+  Limit,
+  Mode,
+  NoAction,
+  Ruleset,
+  Selector,
+  Threshold,
+} from '../../policy/ruleset.js';
 import type { TimeWindow } from '../../policy/values/time-window.js';
 import { SOURCE_ACTIONS, type Action } from '../../thread/actions.js';
 import { everyField } from '../../thread/field-access.js';

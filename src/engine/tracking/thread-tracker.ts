@@ -5,7 +5,7 @@ import { GRACE_WAKEUPS } from './gaps.js';
 import { SkipCache } from '../evaluate/skip-cache.js';
 import { isNextRowOf, successorKey } from './identity.js';
 import { evaluate } from '../evaluate/evaluate.js';
-import { ThreadGroups } from '../evaluate/thread-groups.js';
+import { groupThreads, ThreadGroups } from '../evaluate/thread-groups.js';
 import type { FoldedThreads } from './parallel-tasks.js';
 import { remember } from './remembered.js';
 import type { SubsystemRules } from '../rules/subsystem-rules.js';
@@ -41,6 +41,7 @@ export class ThreadTracker {
   /** The last snapshot's rows with token 0, which cannot be followed. */
   private tokenless: Thread[] = [];
   private spaces: AddressSpaces<TrackedThread> | undefined;
+  private groups: ThreadGroups | undefined;
   /** The next snapshot follows a restart that lost the names of the protected threads. */
   private namesWereLost = false;
 
@@ -101,6 +102,12 @@ export class ThreadTracker {
     }
   }
 
+  /** Groups the last snapshot's threads for MAX_THREADS again, after a refresh. */
+  regroup(context: EvalContext): void {
+    this.groups?.clear();
+    this.groups = groupThreads(this.seen(), context);
+  }
+
   /** What is to be stored about the threads that are protected now, between two snapshots. */
   remember(context: EvalContext): RememberedThread[] {
     return [...this.byToken.values()].flatMap((tracked) => {
@@ -157,7 +164,8 @@ export class ThreadTracker {
     const wakeup = ++this.snapshots;
     const inOrder = new Array<TrackedThread | undefined>(threads.length);
     const toEvaluate: TrackedThread[] = [];
-    const groups = new ThreadGroups(context);
+    this.groups?.clear();
+    const groups = (this.groups = new ThreadGroups(context));
     skipCache.startWakeup(threads.length, context);
     this.tokenless = [];
     let expected = 0;

@@ -5,12 +5,7 @@ import { EVERY_DAY } from '../values/list-kinds.js';
 import type { MaskList, Subsystems } from '../values/mask-list.js';
 import { excerpt, lineOf, type Reporter } from '../report.js';
 import type { Criteria } from '../ruleset.js';
-import {
-  buildSelector,
-  isSelectorName,
-  type CompiledSelector,
-  type SelectorName,
-} from './selectors.js';
+import { buildSelector, isSelectorName, type CompiledSelector, type SelectorName } from './selectors.js';
 import { lockedSelector, waitingSelector, whereSelector } from './state-selectors.js';
 import { DAY_SECONDS, formatTimeOfDay } from '../values/time-value.js';
 import type { TimeWindow } from '../values/time-window.js';
@@ -74,7 +69,11 @@ function selectorOf(clause: Clause, name: SelectorName, list: MaskList, uppercas
   return buildSelector(name, list, { uppercase, start, length });
 }
 
-function windowOf(clause: Clause, defaults: Clause | undefined, { report, calendars }: CriteriaContext): TimeWindow | undefined {
+function windowOf(
+  clause: Clause,
+  defaults: Clause | undefined,
+  { report, calendars }: CriteriaContext,
+): TimeWindow | undefined {
   const written = clause.get('DATES') ?? defaults?.get('DATES');
   const dates = written && calendars.listOf(written, clause.valuePlaceOf('DATES'));
   const days = clause.get('DAYS') ?? defaults?.get('DAYS') ?? EVERY_DAY;

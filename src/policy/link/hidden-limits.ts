@@ -13,7 +13,8 @@ const MAX_STEPS = 20_000_000;
 
 /** Tests only midnight and the windows' ends, since neither opens or closes at any other time. */
 function windowCovers(outer: TimeWindow, inner: TimeWindow | undefined): boolean {
-  if (outer.dates && (outer.dates !== inner?.dates || outer.start !== inner.start || outer.end !== inner.end)) return false;
+  if (outer.dates && (outer.dates !== inner?.dates || outer.start !== inner.start || outer.end !== inner.end))
+    return false;
   const [wide, narrow] = [{ ...outer, dates: undefined }, inner && { ...inner, dates: undefined }];
   const instants = [0, outer.start, outer.end, inner?.start ?? 0, inner?.end ?? 0].filter((at) => at < DAY_SECONDS);
   return EVERY_DAY.every((day) =>

@@ -61,7 +61,8 @@ export function thresholdsOf(clause: Clause, uppercase: boolean): Threshold[] {
 /** Reports each operand that lacks the threshold that it qualifies, and returns whether there is one. */
 export function reportStrayQualifiers(clause: Clause, report: Reporter): boolean {
   const stray = QUALIFIERS.filter(([name, needs]) => clause.has(name) && !clause.has(needs));
-  for (const [name, needs, what] of stray) report.error(clause.placeOf(name), `${name} needs ${needs}, the limit for ${what}`);
+  for (const [name, needs, what] of stray)
+    report.error(clause.placeOf(name), `${name} needs ${needs}, the limit for ${what}`);
   return stray.length > 0;
 }
 

@@ -57,7 +57,9 @@ export function anyDate(items: readonly string[]): (day: number) => boolean {
     date.setUTCMonth(date.getUTCMonth() + 1, 0);
     const back = date.getUTCDate() - dayOfMonth;
     const spellings = [iso, iso.slice(5), String(dayOfMonth), back ? `LAST-${back}` : 'LAST'];
-    return spellings.some((it) => single.has(it)) || ranges.some((it) => it.slice(0, 10) <= iso && iso <= it.slice(-10));
+    return (
+      spellings.some((it) => single.has(it)) || ranges.some((it) => it.slice(0, 10) <= iso && iso <= it.slice(-10))
+    );
   };
   // A wakeup asks about the same day for every thread.
   let [lastDay, answer] = [NaN, false];

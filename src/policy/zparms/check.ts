@@ -102,7 +102,9 @@ const CHECKS: Check[] = [
   },
   ({ thresholds }, { URLGWTH }, _, { countsLogRecords }) =>
     thresholds
-      .filter(({ measure, divisor }) => URLGWTH === 0 && !countsLogRecords && [measure, divisor].includes('LOG_RECORDS'))
+      .filter(
+        ({ measure, divisor }) => URLGWTH === 0 && !countsLogRecords && [measure, divisor].includes('LOG_RECORDS'),
+      )
       .map(
         ({ operand }) =>
           `with URLGWTH=0 Db2 writes no DSNJ031I, so ${operand} never fires on a zosmf source that has no collector`,

@@ -6,7 +6,15 @@ import { Mutex } from '../../async/mutex.js';
 import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
 import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER, WORKFILES } from './statements.js';
-import type { ActivityRow, PreparedRow, PrivilegesRow, ServerRow, Signal, SignalRow, WorkfileRow } from './statements.js';
+import type {
+  ActivityRow,
+  PreparedRow,
+  PrivilegesRow,
+  ServerRow,
+  Signal,
+  SignalRow,
+  WorkfileRow,
+} from './statements.js';
 
 const SIGNALS: Partial<Record<Mechanism, Signal>> = {
   cancel: 'pg_cancel_backend',

@@ -27,7 +27,12 @@ function limitNeeds(limit: Limit): FieldRequirement[] {
   const statement = `LIMIT ${limit.id}`;
   const needs = selectorNeeds(statement, limit, false);
   for (const threshold of limit.thresholds) {
-    needs.push({ statement, criteria: limit, operand: thresholdName(threshold), lack: (has) => lackOf(threshold, has) });
+    needs.push({
+      statement,
+      criteria: limit,
+      operand: thresholdName(threshold),
+      lack: (has) => lackOf(threshold, has),
+    });
   }
   if (limit.rollbackLimit !== undefined) {
     const { fields } = MEASURES.CHANGED;

@@ -88,7 +88,9 @@ export class UsageSampler {
     this.thresholds = probe.thresholds;
     this.sparesWaiters = probe.thresholds.some(limitsAge);
     if (this.sparesWaiters && probe.thresholds.some(({ per }) => per)) {
-      throw new InputError('--limits: MAX_THREADS counts lock waiters, and a limit on age leaves them out; ask for each apart');
+      throw new InputError(
+        '--limits: MAX_THREADS counts lock waiters, and a limit on age leaves them out; ask for each apart',
+      );
     }
     this.dryRun = new DryRun(ruleset);
   }

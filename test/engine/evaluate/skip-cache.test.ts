@@ -93,7 +93,7 @@ t.test('a ladder that comes from the store replaces what was known of its token'
 t.test('the quick comparison of names covers exactly those that last', async (t) => {
   const noticed = FIELD_NAMES.filter((name) => !lastingNamesAgree({ [name]: 'A' }, { [name]: 'B' }));
   t.strictSame(noticed.toSorted(), LASTING_NAMES.toSorted());
-  const transient = FIELD_NAMES.filter((name) => !transientFieldsAgree({ [name]: 'A' }, { [name]: 'B' }));
+  const transient = FIELD_NAMES.filter((name) => !transientFieldsAgree({}, { [name]: 'B' }));
   t.strictSame(transient.toSorted(), TRANSIENT_FIELDS.toSorted());
   const unguarded = Object.values(SELECTORS).filter(({ field }) => ![...noticed, ...transient].includes(field));
   t.strictSame(unguarded, [], 'every field that a selector reads is one or the other');

@@ -6,7 +6,7 @@ import { timeline } from '../../support/timeline.js';
 const CANCEL = 'MONITOR PENDING_INTERVAL(6000)\nLIMIT PID(P) MAX_CPU(10) ACTION(CANCEL)';
 const HOT = { cpu: 99 };
 const cancelled = (...tokens) => tokens.map((token) => `${token} P Cancel Pending`);
-const TRANSIENT = ['PROGRAM', 'COLLECTION', 'STORED_PROCEDURE'];
+const TRANSIENT = ['PROGRAM', 'COLLECTION', 'STORED_PROCEDURE', 'STATUS'];
 const NAMED = Object.entries(SELECTORS).filter(([name]) => !['CONNECTION_TYPE', 'TRANSACTION'].includes(name));
 
 t.test('no gap in a lasting name ends an EXCLUDE, with or without a restart', async (t) => {
@@ -24,6 +24,9 @@ t.test('no gap in a lasting name ends an EXCLUDE, with or without a restart', as
 t.test('a transient field protects for three wakeups after it goes missing, restarts included', async (t) => {
   const cases = [
     ...TRANSIENT.map((name) => [`EXCLUDE PID(X) ${name}(GLPOST)`, SELECTORS[name].field, 'GLPOST']),
+    ['EXCLUDE PID(X) WHERE(COM)', 'where', 'COM'],
+    ['EXCLUDE PID(X) LOCKED(ORDERS)', 'locks', [{ table: 'ORDERS' }]],
+    ['EXCLUDE PID(X) LOCKED(\\ORDERS)', 'locks', []],
     ['', 'protected', true],
     ['', 'status', 'D'],
     ['', 'where', 'IDLE'],
@@ -248,4 +251,34 @@ t.test('a thread that lost its plan while far from any limit is still held after
   run.wake(60, { 1: { status: 'N' } });
   run.restart();
   t.strictSame(run.wake(120, { 1: { cpu: 99, status: undefined } }), ['1 P Cancel Suppressed']);
+});
+
+t.test('a list of locks that may be incomplete can select a thread, and never clears it', async (t) => {
+  const threads = {
+    1: { ...HOT, locks: [{ table: 'GL' }] },
+    2: { ...HOT, locks: [{ table: 'GL' }], unknown: ['locks'] },
+    3: { ...HOT, locks: [{ table: 'GL' }, { mode: 'X' }] },
+    4: { ...HOT, locks: [{ table: 'GL' }, { table: 'ORD\uFFFDRS' }] },
+    5: HOT,
+    6: { parentToken: 5, locks: [{ table: 'GL' }] },
+  };
+  const ended = (more) =>
+    timeline(`${CANCEL} ${more}`)
+      .wake(0, threads)
+      .filter((row) => row.endsWith('Pending'));
+  t.strictSame(ended('LOCKED(GL)'), cancelled(1, 2, 3, 4, 5));
+  t.strictSame(ended('LOCKED(\\ORDERS)'), cancelled(1));
+  t.strictSame(ended('EXCLUDE PID(X) LOCKED(ORDERS)'), cancelled(1));
+  t.strictSame(ended('NO_ACTION LOCKED(ORDERS) ACTION_SUPPRESSED(ANY)'), cancelled(1));
+});
+
+t.test('an empty list of locks ends a protection at once, and a lock taken at the last moment begins one', async (t) => {
+  const run = timeline(`${CANCEL} EXCLUDE PID(X) LOCKED(ORDERS)`, { dryRun: false });
+  const locks = [{ table: 'orders' }];
+  t.strictSame([run.wake(0, { 1: { ...HOT, locks } }), run.wake(60, { 1: { locks: [] } })], [[], cancelled(1)]);
+  const [{ id, thread }] = run.step.orders;
+  const objection = (more) => run.engine.recheck({ id, token: 1, fresh: { ...thread, ...more } });
+  t.equal(objection({}), undefined);
+  t.match(objection({ locks }), /EXCLUDE X/);
+  t.match(objection({ unknown: ['locks'] }), /cannot tell its locks/);
 });

@@ -34,7 +34,9 @@ const PROTECTIONS = [
   ['', { parentToken: 99 }],
   ['snooze', {}],
 ];
-const MORE_LIMITS = ['MAX_THREADS(0) PER(AUTHID)', 'MAX_RATIO(CPU,COMMIT,1)'].map((it) => `LIMIT PID(M) ${it} ACTION(CANCEL)`);
+const MORE_LIMITS = ['MAX_THREADS(0) PER(AUTHID)', 'MAX_RATIO(CPU,COMMIT,1)'].map(
+  (it) => `LIMIT PID(M) ${it} ACTION(CANCEL)`,
+);
 const TRANSIENT = ['program', 'collection', 'storedProcedure', 'status', 'protected', 'where', 'locks'];
 const NOT_TEXT = ['connectionType', 'protected', 'parentToken', 'where'];
 
@@ -53,7 +55,9 @@ const fault = fc.record({
 function damagedLocks(locks, kind) {
   if (kind === 'drop') return undefined;
   if (kind === 'unknown') return [];
-  return locks.map((lock) => Object.fromEntries(Object.entries(lock).map(([part, name]) => [part, DAMAGE[kind](name)])));
+  return locks.map((lock) =>
+    Object.fromEntries(Object.entries(lock).map(([part, name]) => [part, DAMAGE[kind](name)])),
+  );
 }
 
 function damaged(row, fields, kinds, index) {

@@ -374,3 +374,15 @@ t.test("a thread that ends by itself after a refused cancel never draws the site
   for (const result of ['failed', 'gone'])
     t.match(closingTexts(result), /but not by the cancel, which never took effect.$/);
 });
+
+t.test("a group's threads over MAX_THREADS share one item of one notice", async (t) => {
+  const { compose } = await composer(t);
+  const limit = 'LIMIT PID(FLOOD) MAX_THREADS(2) PER(LOCATION)';
+  const run = timeline(limit);
+  const threads = Array.from({ length: 103 }, (_, i) => [i + 1, { elapsed: 1, location: i < 100 ? 'APP1' : 'APP2' }]);
+  run.wake(0, Object.fromEntries(threads));
+  const [{ payload }, ...others] = compose(plain('', limit), ...run.step.decisions);
+  t.strictSame([others, payload.total, payload.items.length, payload.rest], [[], 99, 2, undefined]);
+  t.match(payload.items[0], { text: 'The same goes for 97 more threads of LOCATION APP1.', record: { other_threads: 97 } });
+  t.match(payload.items[1].record, { thread_token: 103, other_threads: undefined });
+});

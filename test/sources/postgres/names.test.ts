@@ -103,3 +103,39 @@ t.test('a shared name is decoded only if it has one reading', async (t) => {
     t.equal(decodeSharedName(Buffer.from(hex, 'hex'), encodings), name, `${hex} among ${encodings}`);
   }
 });
+
+await t.test('locks that cannot all be named are unknown', async (t) => {
+  const tables = Array.from({ length: 21 }, (_, index) => `many${index}`);
+  await sql(tables.map((table) => `CREATE TABLE ${table} ();`).join(' '));
+  const app = await openSession(t, urlOf('postgres'));
+  const [here, elsewhere] = [await open(t), await open(t, 'latin')];
+  const locksFrom = async (source) => {
+    const { locks, unknown = [] } = await seen(source, app);
+    return [locks.length, unknown.includes('locks')];
+  };
+  await app.run('BEGIN');
+  t.strictSame(await locksFrom(elsewhere), [0, false]);
+  await app.run(`LOCK ${tables.slice(1).join()}`);
+  t.strictSame([await locksFrom(here), await locksFrom(elsewhere)], [[20, false], [0, true]]);
+  await app.run('LOCK many0');
+  t.strictSame(await locksFrom(here), [20, true]);
+});
+
+await t.test('temporary files count for their own session, if the role may list them', async (t) => {
+  const [sorter, other] = [await openSession(t, urlOf('postgres')), await openSession(t, urlOf('postgres'))];
+  await other.run('BEGIN');
+  await sorter.run(`BEGIN; SET LOCAL work_mem = 64;
+    DECLARE sorted CURSOR FOR SELECT n FROM generate_series(1, 100000) n ORDER BY -n; FETCH sorted`);
+  await sql(`CREATE ROLE monitor LOGIN PASSWORD 'test' IN ROLE pg_monitor`);
+  const source = await openSource(t, postgresSource, { ssid: 'pg1', url: urlOf('monitor') });
+  t.ok((await seen(source, sorter)).workfileBytes > 500_000);
+  t.equal((await seen(source, other)).workfileBytes, 0);
+
+  const warnings = [];
+  const context = { warn: (_, message) => warnings.push(message) };
+  const [unprivileged] = await postgresSource.open({ ssid: 'pg1', url: urlOf('warden') }, context);
+  t.teardown(() => unprivileged.close());
+  t.strictSame([(await seen(unprivileged, sorter)).workfileBytes, warnings], [undefined, []]);
+  await unprivileged.poll({ idleThreads: false, limitsWorkfile: true, signal: new AbortController().signal });
+  t.match(warnings, [/MAX_WORKFILE cannot fire: the role needs pg_monitor/]);
+});

@@ -25,7 +25,7 @@ const ENDS = {
   'cics.rules': ['POOLOR010001'],
   'ddf.rules': ['excel.exe', 'order-import', 'stuck-client'],
   'locks.rules': ['order-import'],
-  'cookbook.rules': ['order-import'],
+  'cookbook.rules': ['ANALYST2', 'order-import'],
   'demo.rules': ['excel.exe', 'order-import'],
   'policy.rules': ['excel.exe', 'order-import'],
   'production.rules': ['excel.exe', 'order-import'],
