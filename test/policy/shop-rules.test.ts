@@ -4,12 +4,15 @@ import { convertPolicy } from '../../src/policy/convert/convert.js';
 import { describeRuleset } from '../../src/policy/describe.js';
 import { rulesetOf, timeline } from '../support/timeline.js';
 
-const messages = (text, options) => compilePolicy(text, 'p', options).diagnostics.map((it) => `${it.severity}: ${it.message}`);
+const messages = (text, options) =>
+  compilePolicy(text, 'p', options).diagnostics.map((it) => `${it.severity}: ${it.message}`);
 const P = 'LIMIT PID(P)';
 
 t.test('DATES holds on the days that it names, in the zone, and on the day on which a window began', async (t) => {
   const holds = (operands, at) =>
-    timeline(`MONITOR TIMEZONE(Asia/Tokyo) CALENDAR NAME(A) DATES(B) CALENDAR NAME(B) DATES(12-25) ${operands} ${P} MAX_CPU(1)`).wake(`${at}+09:00`, { 1: { cpu: 2 } }).length > 0;
+    timeline(
+      `MONITOR TIMEZONE(Asia/Tokyo) CALENDAR NAME(A) DATES(B) CALENDAR NAME(B) DATES(12-25) ${operands} ${P} MAX_CPU(1)`,
+    ).wake(`${at}+09:00`, { 1: { cpu: 2 } }).length > 0;
   const cases = [
     ['DATES(2026-12-25)', '2026-12-25T00:00', '2027-12-25T00:00'],
     ['DATES(a)', '2031-12-25T23:59', '2031-12-24T23:59'],
@@ -22,7 +25,11 @@ t.test('DATES holds on the days that it names, in the zone, and on the day on wh
     ['DATES(LAST) START(22:00) END(06:00)', '2027-01-01T05:59', '2026-12-31T05:59'],
   ];
   for (const [operands, inside, outside] of cases) {
-    t.strictSame([holds(`DEFAULT ${operands}`, inside), holds(`DEFAULT ${operands}`, outside)], [true, false], operands);
+    t.strictSame(
+      [holds(`DEFAULT ${operands}`, inside), holds(`DEFAULT ${operands}`, outside)],
+      [true, false],
+      operands,
+    );
   }
 });
 
@@ -62,7 +69,8 @@ t.test('a ratio that alone can end a thread, and a calendar that has run out, dr
   t.equal(ratio('LOGIC(AND) MAX_RATIO(CPU,SQL,1) ACTION(CANCEL)').length, 2);
   t.strictSame([ratio('ACTION(WARN)'), ratio('LOGIC(AND) UOW_CPU(1) ACTION(CANCEL)')], [[], []]);
 
-  const calendar = (dates, now) => messages(`MONITOR TIMEZONE(UTC) CALENDAR NAME(C) DATES(${dates})`, { now: Date.parse(now) });
+  const calendar = (dates, now) =>
+    messages(`MONITOR TIMEZONE(UTC) CALENDAR NAME(C) DATES(${dates})`, { now: Date.parse(now) });
   t.match(calendar('LAST,2026-04-03..2026-04-06', '2026-04-07T00:00Z'), [/warning: .*CALENDAR C have all passed/]);
   t.strictSame([calendar('2026-04-03..2026-04-06', '2026-04-06T23:59Z'), calendar('LAST', '2099-01-01')], [[], []]);
 });
@@ -70,7 +78,12 @@ t.test('a ratio that alone can end a thread, and a calendar that has run out, dr
 t.test('an EXCLUDE on some dates, or on any lock, hides only a LIMIT that it wholly covers', async (t) => {
   const hides = (exclude, limit) => messages(`EXCLUDE PID(X) ${exclude} ${P} MAX_CPU(1) ${limit}`).length > 0;
   t.strictSame(
-    [hides('DATES(1)', 'DATES(1)'), hides('DATES(1)', ''), hides('DATES(1)', 'DATES(2)'), hides('LOCKED(%)', 'LOCKED(\\A)')],
+    [
+      hides('DATES(1)', 'DATES(1)'),
+      hides('DATES(1)', ''),
+      hides('DATES(1)', 'DATES(2)'),
+      hides('LOCKED(%)', 'LOCKED(\\A)'),
+    ],
     [true, false, false, false],
   );
 });
@@ -81,9 +94,23 @@ ${P} DATES(\\C,7) WHERE(DB2) STATUS(T) LOCKED(A.%,B) MAX_WORKFILE(1.5GB) UOW_RAT
 
 t.test('each operand is in the fingerprint, and comes through YAML unchanged', async (t) => {
   const fingerprint = (text, file) => rulesetOf(text, file).limits[0].fingerprint;
-  const changes = [['LAST', '1'], ['\\C', 'C'], ['DB2', 'PGM'], ['(T)', '(N)'], [',B', ',D'], ['GB', 'MB'], ['SQL', 'SRB'], ['0.005', '0.006'], ['PLAN(A)', 'AUTHID(A)'], [',AUTHID', '']];
+  const changes = [
+    ['LAST', '1'],
+    ['\\C', 'C'],
+    ['DB2', 'PGM'],
+    ['(T)', '(N)'],
+    [',B', ',D'],
+    ['GB', 'MB'],
+    ['SQL', 'SRB'],
+    ['0.005', '0.006'],
+    ['PLAN(A)', 'AUTHID(A)'],
+    [',AUTHID', ''],
+  ];
   t.equal(new Set([ALL, ...changes.map(([from, to]) => ALL.replace(from, to))].map((it) => fingerprint(it))).size, 11);
-  t.equal(fingerprint(ALL.replace('PLAN,AUTHID', 'AUTHID,PLAN').replace('(C)', '(Z)').replace('\\C', '\\Z')), fingerprint(ALL));
+  t.equal(
+    fingerprint(ALL.replace('PLAN,AUTHID', 'AUTHID,PLAN').replace('(C)', '(Z)').replace('\\C', '\\Z')),
+    fingerprint(ALL),
+  );
   const { text } = convertPolicy([{ file: 'p.rules', bytes: Buffer.from(ALL) }], 'yaml');
   t.equal(fingerprint(text, 'p.yaml'), fingerprint(ALL));
 });

@@ -18,7 +18,14 @@ const JOB = [
   '*   DSN6SPRM   NUMLKUS=2',
   continued("    DSN6SPRM   RESTART,ALL,TITLE='A B,NUMLKUS=3',"),
   continued(more('IRLMRWT=45,     WAS IRLMRWT=60')),
-  continued(more('NUMLKUS=20000'.slice(0, 11).padStart(56, 'A=1,').replace(/.(?=NUML)/, ','))),
+  continued(
+    more(
+      'NUMLKUS=20000'
+        .slice(0, 11)
+        .padStart(56, 'A=1,')
+        .replace(/.(?=NUML)/, ','),
+    ),
+  ),
   continued(more('00          A REMARK THAT GOES ON:')),
   more('IRLMRWT=5'),
   continued('SYSP DSN6SYSP  ACCUMACC=NO,SMFACCT=(1,2),CTHREAD=,'),
@@ -35,7 +42,11 @@ t.test('parameters are read from macro calls, and not from JCL, comments, remark
     t.strictSame(readZparms(input, 'z'), READ);
   }
   t.strictSame(readZparms(' DSN6FAC IDTHTOIN=9, X\n CMTSTAT=ACTIVE', 'z'), { IDTHTOIN: 9, CMTSTAT: 'ACTIVE' });
-  t.strictSame(readZparms('# ours\nidthtoin = 120\nCTHREAD=7,MAXDBAT=8\nOTHER=x', 'z'), { IDTHTOIN: 120, CTHREAD: 7, MAXDBAT: 8 });
+  t.strictSame(readZparms('# ours\nidthtoin = 120\nCTHREAD=7,MAXDBAT=8\nOTHER=x', 'z'), {
+    IDTHTOIN: 120,
+    CTHREAD: 7,
+    MAXDBAT: 8,
+  });
 });
 
 t.test('a file that cannot be trusted is refused, with the place and the cause', async (t) => {
@@ -56,15 +67,27 @@ t.test('each parameter draws a warning just past its bound, and none at it', asy
     ['NUMLKUS=100', 'UOW_PAGE_LOCKS(100)', 'UOW_PAGE_LOCKS(99)'],
     ['CTHREAD=5\nMAXDBAT=7', 'MAX_THREADS(12)', 'MAX_THREADS(11)'],
     ['CMTSTAT=ACTIVE', `MAX_CPU(1) ${END}`, 'MAX_CPU(1)', `UOW_CPU(1) ${END}`, `MAX_WAITERS(1) ${END}`],
-    ['CMTSTAT=ACTIVE', `PLAN(A) MAX_CPU(1) ${END}`, `TRANSACTION(A) MAX_CPU(1) ${END}`, `LOGIC(AND) MAX_CPU(1) UOW_CPU(1) ${END}`],
+    [
+      'CMTSTAT=ACTIVE',
+      `PLAN(A) MAX_CPU(1) ${END}`,
+      `TRANSACTION(A) MAX_CPU(1) ${END}`,
+      `LOGIC(AND) MAX_CPU(1) UOW_CPU(1) ${END}`,
+    ],
     ['CMTSTAT=ACTIVE', `MAX_SQL(1) ${END}`, `MAX_SQL(1) ${END} EXCLUDE PID(X) CONNECTION_TYPE(DRDA)`],
     ['URLGWTH=0', 'UOW_LOG_RECORDS(1)', 'UOW_LOG_BYTES(1)'],
   ];
   const check = (zparms, operands, scope) =>
     checkAgainstZparms(rulesetOf(`\nLIMIT PID(P) ${operands}`), readZparms(zparms, 'z'), scope);
   for (const [zparms, defeated, ...sound] of cases) {
-    t.match(check(zparms, defeated), { length: 1, 0: { line: 2, severity: 'warning', message: zparms.split('\n')[0] } });
-    t.strictSame(sound.flatMap((operands) => check(zparms, operands)), [], zparms);
+    t.match(check(zparms, defeated), {
+      length: 1,
+      0: { line: 2, severity: 'warning', message: zparms.split('\n')[0] },
+    });
+    t.strictSame(
+      sound.flatMap((operands) => check(zparms, operands)),
+      [],
+      zparms,
+    );
     t.strictSame(check('IDTHTOIN=0\nNUMLKUS=0\nCTHREAD=1\nCMTSTAT=INACTIVE\nURLGWTH=1K', defeated), []);
     t.strictSame(check(zparms, `SSID(DB2B) ${defeated}`, { ssid: 'DB2A' }), []);
   }
@@ -77,7 +100,7 @@ t.test('check, doctor and a refresh all report them', async (t) => {
     files: { 'zparms.txt': 'NUMLKUS=1000' },
     config: { sources: [{ type: 'push', ssid: 'DB2A', zparms: 'zparms.txt' }] },
   });
-  const warnings = async () => (await daemon.call('POST', '/v1/rules/refresh', { body: {} })).body.warnings;
+  const warnings = async () => (await daemon.post('/api/v1/rule-refresh', {})).body.warnings;
   const findings = async () => (await examine(loadConfig(daemon.configFile))).filter(({ result }) => result !== 'ok');
   t.strictSame(await warnings(), []);
 
@@ -85,7 +108,10 @@ t.test('check, doctor and a refresh all report them', async (t) => {
   t.match(await warnings(), [/^policy.rules:1: LIMIT P on DB2A: .*NUMLKUS=500/]);
   t.match(await findings(), [{ result: 'warning', detail: /NUMLKUS=500/ }]);
   const [policy, zparms] = ['policy.rules', 'zparms.txt'].map((name) => join(daemon.folder, name));
-  t.match(await runProgram(['check', '--zparms', zparms, policy]), { code: 0, stderr: /rules:1:1: warning: .*NUMLKUS=500/ });
+  t.match(await runProgram(['check', '--zparms', zparms, policy]), {
+    code: 0,
+    stderr: /rules:1:1: warning: .*NUMLKUS=500/,
+  });
 
   daemon.write('zparms.txt', 'NUMLKUS=many');
   t.match(await warnings(), [/not checked against zparms: .*zparms.txt:1/]);

@@ -14,7 +14,11 @@ function ratios(operands, ...rows) {
 }
 
 t.test('a count of 0 is 1, a time of 0 is unknown, and a binary fraction violates nothing', async (t) => {
-  t.strictSame(ratios('MAX_RATIO(GETPAGES,COMMIT,1)', { getpages: 8 }, { commits: 0 }, { commits: 4 }), [undefined, 8, 2]);
+  t.strictSame(ratios('MAX_RATIO(GETPAGES,COMMIT,1)', { getpages: 8 }, { commits: 0 }, { commits: 4 }), [
+    undefined,
+    8,
+    2,
+  ]);
   t.strictSame(ratios('MAX_RATIO(CPU,ELAPSED,7)', { cpu: 2.1, elapsed: 0 }, { elapsed: 0.3 }), [undefined, 7]);
 });
 
@@ -23,7 +27,9 @@ t.test('a divisor that has fallen or lost a part cannot fake a high ratio', asyn
   const after = (row) => ratios('MAX_RATIO(GETPAGES,CHANGED,10)', first, row);
   t.strictSame(after({ rowsUpdated: 0 }), [2, 2]);
   t.strictSame(after({ rowsUpdated: undefined }), [2, undefined]);
-  t.strictSame(ratios('MAX_RATIO(GETPAGES,CHANGED,10)', { getpages: 99, rowsInserted: 1, unknown: ['rowsUpdated'] }), [undefined]);
+  t.strictSame(ratios('MAX_RATIO(GETPAGES,CHANGED,10)', { getpages: 99, rowsInserted: 1, unknown: ['rowsUpdated'] }), [
+    undefined,
+  ]);
 });
 
 t.test('in a unit of work that was first seen under way, both sides count from then', async (t) => {

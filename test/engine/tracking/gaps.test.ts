@@ -272,13 +272,16 @@ t.test('a list of locks that may be incomplete can select a thread, and never cl
   t.strictSame(ended('NO_ACTION LOCKED(ORDERS) ACTION_SUPPRESSED(ANY)'), cancelled(1));
 });
 
-t.test('an empty list of locks ends a protection at once, and a lock taken at the last moment begins one', async (t) => {
-  const run = timeline(`${CANCEL} EXCLUDE PID(X) LOCKED(ORDERS)`, { dryRun: false });
-  const locks = [{ table: 'orders' }];
-  t.strictSame([run.wake(0, { 1: { ...HOT, locks } }), run.wake(60, { 1: { locks: [] } })], [[], cancelled(1)]);
-  const [{ id, thread }] = run.step.orders;
-  const objection = (more) => run.engine.recheck({ id, token: 1, fresh: { ...thread, ...more } });
-  t.equal(objection({}), undefined);
-  t.match(objection({ locks }), /EXCLUDE X/);
-  t.match(objection({ unknown: ['locks'] }), /cannot tell its locks/);
-});
+t.test(
+  'an empty list of locks ends a protection at once, and a lock taken at the last moment begins one',
+  async (t) => {
+    const run = timeline(`${CANCEL} EXCLUDE PID(X) LOCKED(ORDERS)`, { dryRun: false });
+    const locks = [{ table: 'orders' }];
+    t.strictSame([run.wake(0, { 1: { ...HOT, locks } }), run.wake(60, { 1: { locks: [] } })], [[], cancelled(1)]);
+    const [{ id, thread }] = run.step.orders;
+    const objection = (more) => run.engine.recheck({ id, token: 1, fresh: { ...thread, ...more } });
+    t.equal(objection({}), undefined);
+    t.match(objection({ locks }), /EXCLUDE X/);
+    t.match(objection({ unknown: ['locks'] }), /cannot tell its locks/);
+  },
+);

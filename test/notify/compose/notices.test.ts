@@ -383,6 +383,9 @@ t.test("a group's threads over MAX_THREADS share one item of one notice", async 
   run.wake(0, Object.fromEntries(threads));
   const [{ payload }, ...others] = compose(plain('', limit), ...run.step.decisions);
   t.strictSame([others, payload.total, payload.items.length, payload.rest], [[], 99, 2, undefined]);
-  t.match(payload.items[0], { text: 'The same goes for 97 more threads of LOCATION APP1.', record: { other_threads: 97 } });
+  t.match(payload.items[0], {
+    text: 'The same goes for 97 more threads of LOCATION APP1.',
+    record: { other_threads: 97 },
+  });
   t.match(payload.items[1].record, { thread_token: 103, other_threads: undefined });
 });

@@ -116,7 +116,13 @@ await t.test('locks that cannot all be named are unknown', async (t) => {
   await app.run('BEGIN');
   t.strictSame(await locksFrom(elsewhere), [0, false]);
   await app.run(`LOCK ${tables.slice(1).join()}`);
-  t.strictSame([await locksFrom(here), await locksFrom(elsewhere)], [[20, false], [0, true]]);
+  t.strictSame(
+    [await locksFrom(here), await locksFrom(elsewhere)],
+    [
+      [20, false],
+      [0, true],
+    ],
+  );
   await app.run('LOCK many0');
   t.strictSame(await locksFrom(here), [20, true]);
 });
