@@ -78,6 +78,9 @@ export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
       statements: Type.Optional(
         Type.Boolean({ default: true, description: "Keep each thread's SQL statement, with its literals masked." }),
       ),
+      samples: Type.Optional(
+        Type.Boolean({ default: true, description: "Keep samples of each thread's counters, for incidents." }),
+      ),
       log: Type.Optional(Log),
       retention: Type.Optional(RetentionSetting),
       replica: Type.Optional(Replica),

@@ -114,7 +114,7 @@ async function wire(opened: Opened): Promise<Daemon> {
 
   const rulesFault = (): string | undefined => reloader.fault;
   const services = {
-    ...{ gateway, settings, snoozes, notifier, exits, counters, log, clock, rulesFault },
+    ...{ gateway, settings, snoozes, notifier, exits, counters, log, clock, rulesFault, samples: configured.samples },
     ...{ deadline: deadlines.wakeups.signal, resumeDeadline: deadlines.resumes.signal },
   };
   const subsystems = new Map<string, Subsystem>();

@@ -15,6 +15,7 @@ import { auditRoutes } from './routes/audit.js';
 import { commandRoutes } from './routes/commands.js';
 import { consoleRoutes } from './routes/console.js';
 import { healthRoutes } from './routes/health.js';
+import { incidentRoutes } from './routes/incidents.js';
 import { interventionRoutes } from './routes/interventions.js';
 import { notifyTestRoute } from './routes/notify-test.js';
 import { ruleRoutes } from './routes/rules.js';
@@ -31,6 +32,7 @@ const ROUTES = [
   commandRoutes,
   ruleRoutes,
   auditRoutes,
+  incidentRoutes,
   snapshotRoute,
   notifyTestRoute,
   consoleRoutes,

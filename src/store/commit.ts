@@ -3,6 +3,7 @@ import { append, emptyChain } from './audit/chain.js';
 import type { NewAuditRow } from './audit/columns.js';
 import type { Chain, Database, Sql } from './drivers/database.js';
 import { writeSettings, writeThreadStates } from './entries.js';
+import { linkSnoozes, writeIncidents } from './incidents/write.js';
 import type { FencingLeases } from './leases.js';
 import { enqueue } from './outbox.js';
 import { storableText } from './drivers/storable.js';
@@ -19,6 +20,8 @@ export function commit(database: Database, leases: FencingLeases, work: Commit):
   return database.main.transaction().execute(async (transaction) => {
     if (fence !== undefined && !(await leases.isHeld(transaction, ssid, fence))) throw fenced();
     const rowIds = await appendRows(database, transaction, ssid, work.rows);
+    await writeIncidents(database, transaction, ssid, work.incidents?.(rowIds) ?? []);
+    await linkSnoozes(transaction, ssid, work.rows, rowIds);
     if (standings) await writeThreadStates(database, transaction, ssid, standings);
     if (state !== undefined) await writeState(database, transaction, ssid, state);
     const dropped = await enqueue(database, transaction, work.notices?.(rowIds) ?? []);

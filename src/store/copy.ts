@@ -8,7 +8,18 @@ import { openStore } from './open.js';
 import { verifyAudit, verifyChains, type Verification } from './audit/verify.js';
 
 /** Leases are left behind: they belong to running daemons. */
-const TABLES = ['thread_audit', 'audit_chains', 'states', 'standings', 'settings', 'rulesets', 'outbox'] as const;
+const TABLES = [
+  'thread_audit',
+  'audit_chains',
+  'states',
+  'standings',
+  'settings',
+  'rulesets',
+  'outbox',
+  'incidents',
+  'incident_rows',
+  'incident_samples',
+] as const;
 const BATCH_ROWS = 250;
 /** Also how long the server lets the copy's transaction be silent. */
 const LEASE_MS = 60_000;

@@ -4,6 +4,8 @@ import { auditCounts, auditPage, auditRow } from './audit/reader.js';
 import { commit, lockSubsystem } from './commit.js';
 import type { Database } from './drivers/database.js';
 import { mapOf, swapSetting } from './entries.js';
+import { openIncidents } from './incidents/open-incidents.js';
+import { IncidentReader } from './incidents/reader.js';
 import { sharedLeases, localLeases, type FencingLeases } from './leases.js';
 import { checkLocation, describeLocation, isPostgres } from './location.js';
 import { migrate } from './migrations/migrate.js';
@@ -34,17 +36,16 @@ export async function openStore(location: string, options: OpenOptions = {}): Pr
   if (!isPostgres(location)) {
     const { openSqlite } = await import('./drivers/sqlite.js');
     const database = await openSqlite(location, readOnly, create);
-    return storeOn(await migrated(database, create, () => true), localLeases());
+    return storeOn(database, await migrated(database, create, () => true), localLeases());
   }
   const { isPermanentError, openPostgres } = await import('./drivers/postgres.js');
   const database = await openPostgres(location, describeLocation(location), readOnly, leaseMs);
-  return storeOn(await migrated(database, create, isPermanentError), sharedLeases(database, leaseMs));
+  return storeOn(database, await migrated(database, create, isPermanentError), sharedLeases(database, leaseMs));
 }
 
 async function migrated(database: Database, create: boolean, isFinal: (error: unknown) => boolean) {
   try {
-    await migrate(database, create);
-    return database;
+    return await migrate(database, create);
   } catch (error) {
     await database.close();
     if (error instanceof InputError) throw error;
@@ -54,8 +55,9 @@ async function migrated(database: Database, create: boolean, isFinal: (error: un
 
 const PROBE_BYTES = { least: 128 * 1024, perRow: 2048, most: 16 * 1024 * 1024 };
 
-function storeOn(database: Database, leases: FencingLeases): Store {
+function storeOn(database: Database, format: number, leases: FencingLeases): Store {
   const { main } = database;
+  const incidents = new IncidentReader(database, format);
   // A full disk often has room for a few bytes. After a failed commit, a ping asks for about the room that it needed.
   let wantedBytes = 0;
   let closing: Promise<void> | undefined;
@@ -107,6 +109,10 @@ function storeOn(database: Database, leases: FencingLeases): Store {
     auditRow: (id) => auditRow(database, id),
     auditPage: (query) => auditPage(database, query),
     auditCounts: (span) => auditCounts(database, span),
+
+    incident: (id) => incidents.one(id),
+    incidentPage: (query) => incidents.page(query),
+    openIncidents: (ssid, onLadders) => openIncidents(database, ssid, onLadders),
 
     async ping() {
       if (database.readOnly) {

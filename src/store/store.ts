@@ -1,7 +1,11 @@
 import { InputError } from '../text/input-error.js';
+import type { Thread } from '../thread/thread.js';
 import type { AuditPage, AuditQuery } from './audit/query.js';
 import type { AuditRow, NewAuditRow } from './audit/columns.js';
 import type { Database } from './drivers/database.js';
+import type { Incident, IncidentPage } from './incidents/incident.js';
+import type { OpenIncident } from './incidents/open-incidents.js';
+import type { IncidentChange } from './incidents/write.js';
 
 /** The `db2_subsystem` of rows about the daemon as a whole: refreshes, pauses, policy snoozes. It has a chain of its own. */
 export const ALL_SUBSYSTEMS = '*';
@@ -37,7 +41,8 @@ export interface Commit {
   settings?: ReadonlyMap<string, unknown>;
   /** Kept unless its hash is there already. */
   ruleset?: StoredRuleset;
-  /** Called once, inside the transaction, with the ID of each of `rows`. */
+  /** These two are called once each, in this order, inside the transaction, with the ID of each of `rows`. */
+  incidents?: (rowIds: readonly number[]) => readonly IncidentChange[];
   notices?: (rowIds: readonly number[]) => readonly NewNotice[];
 }
 
@@ -135,6 +140,12 @@ export interface Store {
   auditPage(query: AuditQuery): Promise<AuditPage>;
   /** Rows with `since <= action_timestamp < until`, counted in buckets of `bucketMs` that start at `since`. */
   auditCounts(span: { since: number; until: number; bucketMs: number }): Promise<AuditCount[]>;
+
+  incident(id: number): Promise<Incident | undefined>;
+  /** `query` comes from `parseIncidentQuery`. */
+  incidentPage(query: AuditQuery): Promise<IncidentPage>;
+  /** `onLadders` are the threads that have a stored state, by key. */
+  openIncidents(ssid: string, onLadders: ReadonlyMap<string, Thread>): Promise<OpenIncident[]>;
 
   /** Rejects unless a write would succeed now; on a read-only store, a read. */
   ping(): Promise<void>;

@@ -1,5 +1,5 @@
 import { compileFunction } from 'node:vm';
-import { FIELD_NAMES, type FieldName } from './fields.js';
+import { FIELD_NAMES, type FieldName, type NumberField } from './fields.js';
 import type { Thread } from './thread.js';
 
 // Builds the functions that read fields of every thread at every wakeup. `thread[name]` with a name that varies is
@@ -39,4 +39,13 @@ export function reduceFields<Name extends FieldName, Result>(
 ): Getter<Result | undefined> {
   const body = fields.reduce((inner, field) => `helper(${inner}, thread.${known(field)})`, 'undefined');
   return compiled(`(thread) => ${body}`, step) as Getter<Result | undefined>;
+}
+
+/** Returns a function that copies a thread's values in the fields to an array, with `absent` for each that it lacks. */
+export function numberCopier(
+  fields: readonly NumberField[],
+  absent: number,
+): (thread: Thread, to: Float64Array) => void {
+  const copies = fields.map((field, index) => `to[${index}] = thread.${known(field)} ?? ${absent};`);
+  return compiled(`(thread, to) => { ${copies.join(' ')} }`) as (thread: Thread, to: Float64Array) => void;
 }

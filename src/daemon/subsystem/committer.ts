@@ -6,6 +6,7 @@ import { pushActionOf } from '../../sources/push/exchange.js';
 import { rowOf } from '../../store/audit/row.js';
 import { FencedError } from '../../store/store.js';
 import type { Snapshot } from '../../thread/thread.js';
+import { IncidentTracker } from '../incidents/incident-tracker.js';
 import { RequestError } from '../request-error.js';
 import type { SharedSettings } from '../state/shared-settings.js';
 import type { StoreGateway } from '../state/store-gateway.js';
@@ -29,6 +30,8 @@ export interface CommitterServices {
   clock: Clock;
   /** Why this replica does not have the rules in force, while it does not. */
   rulesFault: () => string | undefined;
+  /** False keeps no samples of the threads' counters. */
+  samples?: boolean;
 }
 
 /**
@@ -37,6 +40,7 @@ export interface CommitterServices {
  */
 export class Committer {
   engine: Engine;
+  incidents: IncidentTracker;
   lease: HeldLease | undefined;
   /** Committed with the engine's state, so change it only inside `commit`. */
   lastReply: LastReply | undefined;
@@ -53,6 +57,7 @@ export class Committer {
     private readonly services: CommitterServices,
   ) {
     this.engine = new Engine(rules);
+    this.incidents = new IncidentTracker(services.samples ?? true);
   }
 
   get ssid(): string {
@@ -70,6 +75,7 @@ export class Committer {
     this.lease = undefined;
     this.state = 'must-load';
     this.engine = new Engine(this.engine.rules);
+    this.incidents = new IncidentTracker(this.services.samples ?? true);
   }
 
   /** Reads the shared settings, and loads the engine if it may differ from the store. Throws a RequestError if it cannot. */
@@ -83,6 +89,7 @@ export class Committer {
     if (fault !== undefined) throw new RequestError('unavailable', fault);
     if (this.state === 'in-sync' && this.loadedFence === fence) return;
 
+    this.state = 'must-load';
     const { state, standings } = await gateway.use((store) => store.load(this.ssid));
     const { engineState, lastReply } = decodeSubsystem(state);
     this.storedThreads = standings;
@@ -90,22 +97,26 @@ export class Committer {
     this.lastReply = lastReply;
     const threads = new Map([...standings].map(([key, json]) => [key, JSON.parse(json) as unknown]));
     this.engine.restore({ subsystem: engineState, threads });
+    const onLadders = new Map([...this.engine.states].map(([key, { thread }]) => [key, thread]));
+    this.incidents.restore(await gateway.use((store) => store.openIncidents(this.ssid, onLadders)), this.engine);
     this.state = 'in-sync';
   }
 
   /** As `sync`. If that fails, the engine still sees the snapshot, so that its threads and time windows stay current. */
   async syncOrObserve(snapshot: Snapshot): Promise<void> {
+    this.incidents.snapshotIsComplete = snapshot.complete;
     try {
       await this.sync();
     } catch (error) {
       this.state = 'must-load';
       if (this.lease) this.engine.observe(snapshot);
+      this.incidents.observe(this.engine);
       throw error;
     }
   }
 
   /**
-   * Calls `decide`, and commits its audit rows, notices and state in one transaction. Only a result that is on record
+   * Calls `decide`, and commits its audit rows, incidents, notices and state in one transaction. Only a result that is on record
    * is returned. If either step throws, the next `sync` puts the engine back to what the store has.
    */
   async commit(decide: (engine: Engine) => EngineResult): Promise<EngineResult> {
@@ -133,6 +144,7 @@ export class Committer {
     const { gateway, notifier, log } = this.services;
     const { ruleset } = engine.rules;
     const audited = decisions.filter((decision) => decision.audited);
+    const incidents = this.incidents.writesFor(engine, audited);
     const { subsystem, threads } = engine.toStored();
     const current = new Map<string, string>();
     for (const [key, thread] of threads) current.set(key, JSON.stringify(thread));
@@ -143,6 +155,7 @@ export class Committer {
         rows: audited.map(rowOf),
         standings: differences(this.storedThreads, current),
         state: encodeSubsystem({ engineState: subsystem, lastReply }),
+        incidents: incidents.changes,
         notices: (ids) => {
           const idOf = new Map(audited.map((decision, index) => [decision, ids[index]]));
           return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision));

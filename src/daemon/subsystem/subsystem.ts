@@ -1,6 +1,7 @@
 import { Mutex } from '../../async/mutex.js';
 import type { Capabilities, Decision, Engine, ExitOutcome, Intervention, SubsystemRules } from '../../engine/index.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../../sources/registry.js';
+import type { IncidentTracker } from '../incidents/incident-tracker.js';
 import { Committer, type CommitterServices, type HeldLease } from './committer.js';
 import type { DriverParts, WakeupDriver } from './driver.js';
 import { Enforcer, type EnforcerServices } from './enforcer.js';
@@ -44,6 +45,10 @@ export class Subsystem {
 
   get engine(): Engine {
     return this.parts.committer.engine;
+  }
+
+  get incidents(): Pick<IncidentTracker, 'historyOf'> {
+    return this.parts.committer.incidents;
   }
 
   get capabilities(): Capabilities {

@@ -63,7 +63,7 @@ export function threadRoutes(app: App, daemon: Daemon): void {
   const params = Type.Object({ ssid: Type.String(), token: Type.Integer({ minimum: 0 }) });
   const schema = { tags, summary: "One thread, with each policy's verdict on it and why", params, response };
   app.get(`${API}/threads/:ssid/:token`, { config, schema }, async (request, reply) => {
-    const { ssid, owned, engine } = subsystemNamed(daemon, request.params.ssid);
+    const { ssid, owned, engine, incidents } = subsystemNamed(daemon, request.params.ssid);
     if (!owned) return forwardToOwner(daemon, ssid, request, reply);
     const { token } = request.params;
     const tracked = engine.tracked(token);
@@ -73,6 +73,7 @@ export function threadRoutes(app: App, daemon: Daemon): void {
     const waitedOnBy = [...engine.seen()].filter(({ thread }) => context.waiters.blockersOf(thread).includes(token));
     return {
       ...explain(tracked, context, engine.subsystemState),
+      ...incidents.historyOf(tracked),
       blockers: context.waiters.blockersOf(tracked.thread),
       waiters: { direct: waitedOnBy.map(({ thread }) => thread.token), total: context.waiters.on(token) },
     };

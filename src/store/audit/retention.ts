@@ -7,6 +7,7 @@ import { COLUMN_NAMES, type ViewedRow } from './columns.js';
 import { lockSubsystem } from '../commit.js';
 import type { Chain, Database, LinkedRow } from '../drivers/database.js';
 import { jsonLinesOf } from './export.js';
+import { unlinkRows } from '../incidents/write.js';
 import type { Store } from '../store.js';
 
 export * from './retention-setting.js';
@@ -136,6 +137,7 @@ async function deleteRows(database: Database, { ssid, pruned_id, pruned_position
     if (!numUpdatedRows) return 0;
     const ids = rows.map(({ id }) => id);
     await transaction.deleteFrom('thread_audit').where('id', 'in', ids).execute();
+    await unlinkRows(transaction, ssid, ids);
     return rows.length;
   });
 }

@@ -117,11 +117,27 @@ async function bestIndex(database: Database, filters: ColumnFilter[]) {
   return undefined;
 }
 
+/** A subquery for the IDs of all the rows that pass a query's filters and times, in no order. */
+export async function matchingIds(database: Database, { filters, since, until }: AuditQuery): Promise<Fragment> {
+  const conditions = filters.map(({ column, anyOf }) => any(anyOf.map((it) => conditionOf(database, column, it))));
+  const index = await bestIndex(database, filters);
+  if (index) conditions.push(any(index.keys.map((key) => sql`${index.key} = ${key}`)));
+  if (since) conditions.push(sql`action_timestamp >= ${since}`);
+  if (until) conditions.push(sql`action_timestamp < ${until}`);
+  return sql`select id from thread_audit where ${all(conditions)}`;
+}
+
 /**
  * The IDs of the first `limit` rows of a query. In order of time, each value of the best index and each condition of
  * the cursor is one range of that index, read no further than the limit: so a deep page costs what the first does.
+ * `also` is a further condition on the rows.
  */
-export async function findIds(database: Database, query: AuditQuery, limit: number): Promise<number[]> {
+export async function findIds(
+  database: Database,
+  query: AuditQuery,
+  limit: number,
+  also?: Fragment,
+): Promise<number[]> {
   const { filters, since, until, order, after } = query;
   const index = await bestIndex(database, filters);
   if (index?.keys.length === 0) return [];
@@ -133,6 +149,7 @@ export async function findIds(database: Database, query: AuditQuery, limit: numb
   const conditions = [
     sql`coalesce(${hidden}, false)`,
     ...conditionsOf(filters.filter(({ column }) => column === 'id')),
+    ...(also ? [also] : []),
   ];
   const byTime = order[0]?.column === 'action_timestamp';
   // Of two bounds on one side, SQLite may start from the looser. The cursor's is the tighter wherever it implies ours.

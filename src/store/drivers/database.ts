@@ -44,6 +44,17 @@ export interface Tables {
     due_at: number;
     holder: string | null;
   };
+  /** `thread_key` is JSON, and null unless the incident is open. Retention moves `first_row_id`, but never `id`. */
+  incidents: {
+    id: number;
+    ssid: string;
+    first_row_id: number | null;
+    thread_key: string | null;
+    ended_at: string | null;
+    statement: string | null;
+  };
+  incident_rows: { row_id: number; incident_id: number; locks: string | null };
+  incident_samples: { incident_id: number; last_at: number; json: string };
   leases: { name: string; holder: string; address: string; fence: number; expires_at: number };
   write_probe: { id: number; padding: string };
 }

@@ -10,7 +10,10 @@ type Migration = Record<Database['kind'], readonly string[]>;
  * Migration n takes a store from format n - 1 to n. To change the schema, add a numbered file and list it here.
  * In PostgreSQL, give text `collate "C"`, so that it sorts as in SQLite, and make a count `numeric`.
  */
-export const MIGRATIONS: readonly (() => Promise<Migration>)[] = [() => import('./001-initial.js')];
+export const MIGRATIONS: readonly (() => Promise<Migration>)[] = [
+  () => import('./001-initial.js'),
+  () => import('./002-incidents.js'),
+];
 
 const FORMAT = MIGRATIONS.length;
 
@@ -30,13 +33,11 @@ export async function checkFormat(database: Database, connection: Sql): Promise<
   );
 }
 
-export async function migrate(database: Database, create: boolean): Promise<void> {
+/** Returns the format that the store has afterwards. One that is open read-only stays as it is. */
+export async function migrate(database: Database, create: boolean): Promise<number> {
   const found = await checkFormat(database, database.main);
-  if (found === FORMAT) return;
   if (found === 0 && !create) throw new NoStoreYet(`${database.name}: there is no threadwarden store here`);
-  if (database.readOnly) {
-    throw new InputError(`${database.name}: this store has the older format ${found}; start the daemon to upgrade it`);
-  }
+  if (found === FORMAT || database.readOnly) return found;
   await database.main.transaction().execute(async (transaction) => {
     await database.lock(transaction, 'migration');
     // Another replica may have done it while this one waited.
@@ -45,4 +46,5 @@ export async function migrate(database: Database, create: boolean): Promise<void
     }
     await transaction.updateTable('threadwarden_format').set({ version: FORMAT }).execute();
   });
+  return FORMAT;
 }

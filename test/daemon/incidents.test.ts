@@ -1,0 +1,93 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import t from 'tap';
+import { done, job, ordersIn } from '../support/collector.js';
+import { startDaemon } from '../support/daemon.js';
+import { startPostgres } from '../support/postgres.js';
+import { eventually } from '../support/program.js';
+
+t.setTimeout(300_000);
+
+const POLICY =
+  'MONITOR NOTIFY_MAXIMUM(1) NOTIFY_FREQUENCY(1)\nLIMIT PID(HOT) PLAN(HR%) MAX_CPU(10) ACTION(WARN,CANCEL)';
+const SQL = "UPDATE PAY SET RATE = 4711 WHERE NAME = 'SECRET'";
+const cpuOf = ({ samples }) => samples.map(({ cpu }) => cpu);
+const stepsOf = ({ steps }) => steps.map(({ action, status }) => `${action} ${status}`);
+const listOf = async (daemon, query = '') => (await daemon.get(`/api/v1/incidents?${query}`)).body.incidents;
+const detailOf = async (daemon, { id }) => (await daemon.get(`/api/v1/incidents/${id}`)).body;
+const push = (daemon, threads, envelope?) =>
+  eventually('a wakeup', async () => {
+    const reply = await daemon.push(threads, envelope);
+    return reply.status === 200 && reply;
+  });
+
+const postgres = await startPostgres(t);
+
+for (const store of ['audit.db', await postgres.newDatabase()]) {
+  await t.test(`an incident tells a thread's story across a crash: ${store.split(':')[0]}`, async (t) => {
+    const config = { store, replica: { lease: 2 } };
+    const daemon = await startDaemon(t, { policy: POLICY, config });
+    const waiters = [job(2, { cpu: 1, blockedBy: [1] }), job(3, { cpu: 1, blockedBy: [2] })];
+    const at = (cpu, others = waiters) => [job(1, { cpu, getpages: cpu * 1000, statement: SQL }), ...others];
+    for (let wakeup = 1; wakeup <= 16; wakeup++) await push(daemon, at(wakeup / 8));
+    t.strictSame(await listOf(daemon), []);
+    t.match((await daemon.get('/api/v1/threads/DB2A/1')).body, { incidentId: null, samples: { length: 13 } });
+
+    await push(daemon, at(50));
+    const [opened] = await listOf(daemon);
+    t.has(opened, { ssid: 'DB2A', token: 1, plan: 'HRPAY', open: true, action: 'Warn', policyIds: ['HOT'] });
+    await daemon.kill();
+    await daemon.start();
+    const reply = await push(daemon, at(60, waiters.slice(0, 1)));
+    t.strictSame(ordersIn(reply), ['1 Cancel']);
+    t.equal((await daemon.get('/api/v1/threads/DB2A/1')).body.incidentId, opened.id);
+    // Its token is another's at once.
+    await push(daemon, [job(1, { uniqueness: 'NEXT', cpu: 20 })], done(reply));
+
+    const [next, first] = await listOf(daemon);
+    t.has(next, { token: 1, uniqueness: 'NEXT', open: true, rowCount: 1 });
+    t.strictSame(cpuOf(await detailOf(daemon, next)), [20]);
+    t.has(first, { id: opened.id, open: false, endedAt: next.firstAt, action: 'Cancel', status: 'Successful' });
+    const incident = await detailOf(daemon, first);
+    t.strictSame(stepsOf(incident), ['Warn Successful', 'Cancel Pending', 'Cancel Successful']);
+    t.strictSame(incident.rows, await daemon.audit('uniqueness_value=U1'));
+    t.strictSame(cpuOf(incident), [...Array.from({ length: 12 }, (_, i) => (i + 5) / 8), 50, 60]);
+    t.strictSame(incident.samples.at(-1), { at: incident.rows[1].action_timestamp, cpu: 60, getpages: 60_000 });
+    t.equal(incident.statement, 'UPDATE PAY SET RATE = ? WHERE NAME = ?');
+    t.strictSame(
+      incident.steps.map(({ locks }) => locks && locks.waiters.map(({ token, blockedBy }) => `${token}>${blockedBy}`)),
+      [['2>1', '3>2'], ['2>1'], null],
+    );
+
+    const ids = async (query) => (await listOf(daemon, query)).map(({ id }) => id);
+    t.strictSame(await ids('action_taken=Cancel&plan=hr%25'), [first.id], 'any of its rows may pass a filter');
+    t.strictSame(await ids('token=1&order=id'), [first.id, next.id]);
+    t.strictSame(await ids('ssid=DB2B'), []);
+    t.strictSame(await ids(`until=${next.firstAt}`), [first.id]);
+    const { body: page } = await daemon.get('/api/v1/incidents?limit=1');
+    t.strictSame(await ids(`limit=1&cursor=${page.next}`), [first.id]);
+    t.match(await daemon.get('/api/v1/incidents?plann=X'), { status: 400, body: { detail: /unknown .*plann/ } });
+    t.equal((await daemon.get(`/api/v1/incidents/${incident.rows[1].id}`)).status, 404);
+    t.ok((await daemon.get('/api/v1/audit/verify')).body.ok);
+  });
+}
+
+await t.test('no literal reaches the log, a recording or the store, and the settings keep less', async (t) => {
+  const sources = [{ type: 'push', ssid: 'DB2A', record: 'recorded' }];
+  for (const kept of [true, false]) {
+    const daemon = await startDaemon(t, { policy: POLICY, config: { sources, statements: kept, samples: kept } });
+    await push(daemon, [job(1, { statement: SQL })]);
+    const incident = await detailOf(daemon, (await listOf(daemon))[0]);
+    t.strictSame([incident.statement !== null, incident.samples.length > 0], [kept, kept]);
+    const { stdout } = await daemon.stop();
+    const [recording] = readdirSync(join(daemon.folder, 'recorded'));
+    const files = ['audit.db', `recorded/${recording}`].map((name) =>
+      readFileSync(join(daemon.folder, name), 'latin1'),
+    );
+    t.strictSame(
+      files.map((text) => text.includes('UPDATE PAY')),
+      [kept, kept],
+    );
+    t.notMatch([stdout, ...files].join(), /SECRET|= 4711/);
+  }
+});
