@@ -8,6 +8,7 @@ const ROWS = {
   ratios: ['engine.js', '20,000 threads, with a ratio on every policy and MAX_THREADS on every thread'],
   scale: ['engine.js', 'ten times the threads, and ten times the policies'],
   replay: ['replay.js', 'the whole command against a process that only parses the file'],
+  db2luw: ['db2luw.js', 'turning the rows of 10,000 Db2 connections into a snapshot'],
   push: ['daemon.js', 'the daemon on SQLite, with that workload pushed every second'],
   storm: ['daemon.js', 'all 20,000 threads violate at once'],
   idle: ['daemon.js', 'the demo, with nobody looking'],

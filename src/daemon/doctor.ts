@@ -7,7 +7,7 @@ import { ConfiguredChannels } from '../notify/configured-channels.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
-import { pollNeedsOf } from '../sources/source.js';
+import { MissingPrivilege, pollNeedsOf } from '../sources/source.js';
 import { describeLocation, isPostgres } from '../store/location.js';
 import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
@@ -76,14 +76,18 @@ async function examineSource(
   }
   const { timeout = DEFAULT_TIMEOUT } = settings;
   const needs = ruleset ? pollNeedsOf(ruleset, feed.ssid) : { idleThreads: false };
+  const diagnose = () => withTimeout(timeout, NEVER, async (signal) => (await feed.diagnose?.(signal)) ?? []);
   try {
     const { threads, complete } = await withTimeout(timeout, NEVER, (signal) => feed.poll({ ...needs, signal }));
-    const faults = await withTimeout(timeout, NEVER, async (signal) => (await feed.diagnose?.(signal)) ?? []);
+    const faults = await diagnose();
     const seen = `${settings.type} shows ${counted(threads.length, 'thread')}`;
     const poll = complete ? ok(subject, seen) : warning(subject, `${seen}, and some may be missing`);
     const statuses = new UnknownStatuses().warningsFor(threads).map((words) => warning(subject, words));
     return [poll, ...statuses, ...faults.map((fault) => failed(subject, fault))];
   } catch (error) {
+    // The poll names only the first privilege that it lacks.
+    const faults = error instanceof MissingPrivilege ? await diagnose().catch(() => []) : [];
+    if (faults.length) return faults.map((fault) => failed(subject, fault));
     return [failed(subject, `the poll failed: ${messageOf(error)}`)];
   }
 }

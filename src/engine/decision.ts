@@ -119,6 +119,8 @@ export interface Capabilities {
   actions: ReadonlySet<SourceAction>;
   /** The source counts `elapsed` itself from its first sight of a thread, so it starts again at a restart. */
   countsElapsed?: true;
+  /** Seconds by which a running statement's counters may be behind. */
+  counterLag?: number;
   /** The subsystem's command prefix, which tells its console messages from those of other subsystems. */
   prefix?: string;
   /** Why one of `actions` cannot be done to this particular thread, if it cannot. */

@@ -1,4 +1,5 @@
 import Type, { type Static, type TLiteral } from 'typebox';
+import { db2luwSource } from './db2luw/source.js';
 import { postgresSource } from './postgres/source.js';
 import { pushFeed, PushSettings, type PushFeed } from './push/feed.js';
 import { RecordSetting } from './recording/recorder.js';
@@ -7,7 +8,13 @@ import { simulatorSource } from './simulator/source.js';
 import type { Source, SourceContext, SourceType } from './source.js';
 import { zosmfSource } from './zosmf/source.js';
 
-export const SOURCE_TYPES: readonly SourceType[] = [simulatorSource, recordingSource, zosmfSource, postgresSource];
+export const SOURCE_TYPES: readonly SourceType[] = [
+  simulatorSource,
+  recordingSource,
+  zosmfSource,
+  db2luwSource,
+  postgresSource,
+];
 
 export const DEFAULT_TIMEOUT = 30;
 

@@ -58,6 +58,9 @@ export interface Source {
   close(): Promise<void>;
 }
 
+/** A poll was refused, but the system answers, so `diagnose` can say what else is missing. */
+export class MissingPrivilege extends Error {}
+
 export const notSent = (reason: string): Outcome => ({ result: 'failed', detail: `not sent: ${reason}` });
 
 export interface SourceContext {

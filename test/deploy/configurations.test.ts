@@ -67,6 +67,8 @@ t.test('every policy compiles cleanly, every other file parses, and no configura
   for (const file of files.filter((name) => /\.(ya?ml|json)$/.test(name))) t.type(parse(text(file)), 'object', file);
   t.strictSame(files.filter((name) => basename(name) === 'threadwarden.yaml').sort(), [
     'compose/threadwarden/threadwarden.yaml',
+    // Tried in test/sources/db2luw.
+    'db2/threadwarden/threadwarden.yaml',
     'kubernetes/replicas/threadwarden.yaml',
     'kubernetes/sidecar/threadwarden.yaml',
   ]);

@@ -1,14 +1,17 @@
 import { join } from 'node:path';
+import { db2luwSource } from '../../src/sources/db2luw/source.js';
 import { postgresSource } from '../../src/sources/postgres/source.js';
 import { recordingSource } from '../../src/sources/recording/source.js';
 import { sourceOf } from '../../src/sources/simulator/source.js';
 import { zosmfSource } from '../../src/sources/zosmf/source.js';
 import { snapshotToJson } from '../../src/thread/parse/read-snapshot.js';
+import { startDb2 } from '../support/db2/server.js';
 import { startPostgres } from '../support/postgres.js';
 import { openSession } from '../support/postgres-session.js';
 import { folderWith } from '../support/program.js';
 import { after, simulatorFor } from '../support/simulator.js';
 import { openSource } from '../support/source.js';
+import { toolOrSkip } from '../support/tools.mjs';
 import { startZosmf } from '../support/zosmf.js';
 
 const CLIENTS =
@@ -56,6 +59,19 @@ export const RIGS = {
     const { simulator, system } = simulatedSystem();
     const { settings } = await startZosmf(t, { '-DB2A': simulator });
     return { source: await openSource(t, zosmfSource, { ssid: 'db2a', prefix: '-DB2A', ...settings }), system };
+  },
+
+  async db2luw(t) {
+    await toolOrSkip(t, 'derby');
+    const { db, settings, stop, start } = await startDb2(t);
+    const victim = db.busy({ SESSION_AUTH_ID: 'VICTIM' });
+    const isUnharmed = () => db.acted.length === 0;
+    const passTokenOn = () => {
+      db.busy({ SESSION_AUTH_ID: 'VICTIM', APPLICATION_HANDLE: victim.APPLICATION_HANDLE });
+      return isUnharmed;
+    };
+    const system = { isUnharmed, passTokenOn, stop, start };
+    return { source: await openSource(t, db2luwSource, { ssid: 'db2a', ...settings }), system };
   },
 
   async postgres(t) {

@@ -27,7 +27,9 @@ const THRESHOLDS = Object.entries(MEASURES).flatMap(([measure, { scopes }]) =>
 
 function documentedThresholds(type) {
   const [, cell = 'All'] = new RegExp(`^\\| \`${type}\` +\\|(.*)`, 'm').exec(page) ?? [];
-  return cell.includes('All') ? THRESHOLDS.map(({ operand }) => operand) : cell.match(/\w+/g);
+  if (!cell.includes('All')) return cell.match(/\w+/g);
+  const but = [...cell.matchAll(/`(.+?)`/g)].map(([, mask]) => new RegExp(`^${mask.replaceAll('*', '[A-Z]+')}$`));
+  return THRESHOLDS.map(({ operand }) => operand).filter((operand) => !but.some((mask) => mask.test(operand)));
 }
 
 /** What the table under this heading of docs/sources.md ticks for a source. */

@@ -4,6 +4,7 @@ import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 
 const DEBIAN_POSTGRES = '/usr/lib/postgresql';
+export const DERBY_JAR = process.env.DERBY_JAR ?? '/usr/share/java/derby.jar';
 
 /** Debian keeps servers in /usr/sbin, which is not on an ordinary user's PATH. */
 const folders = () => [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/snap/bin'];
@@ -26,6 +27,12 @@ function findChromium() {
   return (CHROMIUM_PATH ? [CHROMIUM_PATH] : usual).find((path) => /\d+\.\d+/.test(versionOf(path)));
 }
 
+/** The stand-in for Db2 also needs a Java and a C compiler, and a machine that ibm_db's Linux addon runs on. */
+function findDerby() {
+  const fits = process.platform === 'linux' && process.arch === 'x64' && ['javac', 'cc'].every(onPath);
+  return fits && existsSync('/usr/include/stdio.h') && existsSync(DERBY_JAR) ? DERBY_JAR : undefined;
+}
+
 /** `find` gives the program's path, or nothing. `setting` is the environment variable that says where it is. */
 export const TOOLS = {
   postgres: { find: findPostgres, packages: ['postgresql'], setting: 'PG_BIN' },
@@ -34,6 +41,11 @@ export const TOOLS = {
   chromium: { find: findChromium, packages: ['chromium', 'fonts-liberation'], setting: 'CHROMIUM_PATH' },
   prometheus: { find: () => onPath('promtool') && onPath('prometheus'), packages: ['prometheus'] },
   prlimit: { find: () => onPath('prlimit'), packages: ['util-linux'] },
+  derby: {
+    find: findDerby,
+    packages: ['libderby-java', 'default-jdk-headless', 'gcc', 'libc6-dev'],
+    setting: 'DERBY_JAR',
+  },
   git: { find: () => onPath('git'), packages: ['git'] },
 };
 

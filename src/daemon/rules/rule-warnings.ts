@@ -33,6 +33,18 @@ function futileProtections({ ruleset, ssid, capabilities, capabilityGaps }: Subs
   });
 }
 
+/** Counters that move in steps fake a burst in one short window, and a standstill in the next. */
+function shortIntervals({ ruleset, ssid, capabilities: { counterLag = 0 } }: SubsystemRules): string[] {
+  const least = 6 * counterLag;
+  return ruleset.limits
+    .filter(({ appliesTo, minmaxInterval }) => appliesTo(ssid) && minmaxInterval < least)
+    .filter(({ thresholds }) => thresholds.some(({ scope }) => scope === 'IMAX' || scope === 'IMIN'))
+    .map(({ line, id }) => {
+      const cause = `the counters of ${ssid} lag by up to ${counterLag} s`;
+      return `${basename(ruleset.file)}:${line}: ${cause}, so LIMIT ${id} needs a MINMAX_INTERVAL of ${least} s or more`;
+    });
+}
+
 /** Where rules and sources do not fit each other. */
 export function ruleWarnings({ file, monitor }: Ruleset, all: readonly SubsystemRules[]): string[] {
   const name = basename(file);
@@ -51,6 +63,6 @@ export function ruleWarnings({ file, monitor }: Ruleset, all: readonly Subsystem
     ]),
     ...all
       .filter(({ monitored }) => monitored)
-      .flatMap((rules) => [...patchyProtections(rules), ...futileProtections(rules)]),
+      .flatMap((rules) => [...patchyProtections(rules), ...futileProtections(rules), ...shortIntervals(rules)]),
   ];
 }

@@ -1,8 +1,10 @@
 /** What `init` writes. `##` starts a remark and `# ` a setting that is switched off; a test switches them all on. */
-export const STARTER_CONFIG = `# yaml-language-server: $schema=schemas/config.schema.json
+export const starterConfig = (
+  introduction: string,
+  sources: string,
+): string => `# yaml-language-server: $schema=schemas/config.schema.json
 
-## threadwarden's configuration. As it stands it watches a simulated Db2, and
-## touches nothing real:  threadwarden run --config threadwarden.yaml
+${introduction}
 ##
 ## To switch a setting on, remove the "# " before its lines. Paths are relative
 ## to this file. \${NAME} reads the environment, and \${file:PATH} a secret file.
@@ -28,7 +30,23 @@ http:
 #   - { name: collector, role: collector, token: '\${COLLECTOR_TOKEN}' }
 
 sources:
-  ## Remove this one when you add your own.
+${sources}
+## Mail, for the EMAIL_IDS of a NOTIFY_LIST.
+# smtp:
+#   url: smtp://mail.example.com:587
+#   from: threadwarden@example.com
+#   user: threadwarden
+#   password: '\${SMTP_PASSWORD}'
+
+## For the WEBHOOKS of a NOTIFY_LIST. The format is json, slack or teams.
+# webhooks:
+#   oncall: { url: '\${ONCALL_URL}', format: slack }
+`;
+
+export const STARTER_CONFIG = starterConfig(
+  `## threadwarden's configuration. As it stands it watches a simulated Db2, and
+## touches nothing real:  threadwarden run --config threadwarden.yaml`,
+  `  ## Remove this one when you add your own.
   - type: simulator
     ssid: DB2A
     threads: 200
@@ -57,15 +75,5 @@ sources:
   # - type: recording
   #   path: monday.jsonl
   #   speed: 60
-
-## Mail, for the EMAIL_IDS of a NOTIFY_LIST.
-# smtp:
-#   url: smtp://mail.example.com:587
-#   from: threadwarden@example.com
-#   user: threadwarden
-#   password: '\${SMTP_PASSWORD}'
-
-## For the WEBHOOKS of a NOTIFY_LIST. The format is json, slack or teams.
-# webhooks:
-#   oncall: { url: '\${ONCALL_URL}', format: slack }
-`;
+`,
+);

@@ -4,7 +4,8 @@ import { bundled } from '../../config/package.js';
 import { listed } from '../../text/format.js';
 import { fileError, InputError } from '../../text/input-error.js';
 import { SCHEMA_NAMES, schemaText } from '../schemas.js';
-import { STARTER_CONFIG } from './starter-config.js';
+import { STARTER_CONFIG, starterConfig } from './starter-config.js';
+import type { StarterSource } from './starter-sources.js';
 
 export interface StarterFile {
   name: string;
@@ -14,18 +15,23 @@ export interface StarterFile {
 
 const shipped = (name: string) => readFileSync(bundled(`policies/${name}`), 'utf8');
 
-function starterFiles(): StarterFile[] {
-  const tests = shipped('starter.test.yaml')
+function starterFiles(source: StarterSource | undefined): StarterFile[] {
+  const policy = source?.policy ?? 'starter';
+  const tests = shipped(`${policy}.test.yaml`)
     .replace('$schema=../schemas/', '$schema=schemas/')
-    .replace('policy: starter.rules', 'policy: policy.rules');
+    .replace(`policy: ${policy}.rules`, 'policy: policy.rules');
   const scenario = shipped('scenarios/bad-night.yaml')
     .replace('policies/scenarios/bad-night.yaml', 'scenario.yaml')
     .replace('my.rules', 'policy.rules');
+  const watches = source?.watches ?? 'a simulated Db2';
+  const config = source
+    ? starterConfig(`## threadwarden's configuration, for ${watches}.`, source.settings)
+    : STARTER_CONFIG;
   return [
-    { name: 'threadwarden.yaml', purpose: 'the configuration, set to a simulated Db2', text: STARTER_CONFIG },
-    { name: 'policy.rules', purpose: 'a first policy, in warn mode', text: shipped('starter.rules') },
+    { name: 'threadwarden.yaml', purpose: `the configuration, set to ${watches}`, text: config },
+    { name: 'policy.rules', purpose: 'a first policy, in warn mode', text: shipped(`${policy}.rules`) },
     { name: 'policy.test.yaml', purpose: "the policy's tests", text: tests },
-    { name: 'scenario.yaml', purpose: 'what goes wrong in the simulated Db2', text: scenario },
+    ...(source ? [] : [{ name: 'scenario.yaml', purpose: 'what goes wrong in the simulated Db2', text: scenario }]),
     ...SCHEMA_NAMES.map((name) => {
       return { name: `schemas/${name}.schema.json`, purpose: 'for your editor', text: `${schemaText(name)}\n` };
     }),
@@ -42,8 +48,8 @@ function isTaken(path: string): boolean {
 }
 
 /** Writes every starter file or none, and never over anything that is there. */
-export function writeStarterFolder(folder: string): StarterFile[] {
-  const files = starterFiles().map((file) => ({ ...file, name: join(folder, file.name) }));
+export function writeStarterFolder(folder: string, source?: StarterSource): StarterFile[] {
+  const files = starterFiles(source).map((file) => ({ ...file, name: join(folder, file.name) }));
   const taken = files.map(({ name }) => name).filter(isTaken);
   if (taken.length) {
     const verb = taken.length === 1 ? 'exists' : 'exist';
