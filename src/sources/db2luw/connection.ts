@@ -29,7 +29,7 @@ export class NotSent extends Error {}
 
 /** The connection has gone, or the error is the client library's own and says nothing of the server. */
 const isLost = ({ sqlstate = '', sqlcode = 0 }: Fault) =>
-  !sqlstate || /^(08|40003|5[58]|HY|S1)/.test(sqlstate) || sqlcode <= -30_000 || sqlcode === -1224;
+  !sqlcode || /^(08|40003|5[58]|HY|S1)/.test(sqlstate) || sqlcode <= -30_000 || sqlcode === -1224;
 
 const isWrongPassword = ({ sqlcode, message }: Fault) => sqlcode === -30_082 && /"(1|2|5|6|7|19|24)"/.test(message);
 
@@ -110,7 +110,10 @@ export class Connection {
       const onAbort = () => fail(signal.reason);
       const onExit = (status: number | null, cause: string | null) =>
         fail(new Error(`the driver's process ended with ${cause ?? `status ${status ?? 0}`}`));
-      if (signal.aborted) return onAbort();
+      if (signal.aborted) {
+        onAbort();
+        return;
+      }
       child.on('message', onReply).on('exit', onExit).on('error', fail);
       signal.addEventListener('abort', onAbort);
       child.send(request);
