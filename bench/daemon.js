@@ -73,6 +73,38 @@ export async function push() {
   ];
 }
 
+/** Two daemons get the same snapshots by turns, so that a busy machine slows both alike. */
+export async function history() {
+  const daemons = [await startMailingDaemon({ samples: true }), await startMailingDaemon({ samples: false })];
+  const runs = [];
+  for (const daemon of daemons) runs.push({ daemon, times: [], results: [], cpuBefore: await daemon.metric(CPU) });
+  const workload = new Workload();
+  const began = Date.now();
+  for (let wakeup = 0; wakeup < PUSHES; wakeup++) {
+    const threads = Buffer.from(JSON.stringify(workload.next()));
+    await sleep(began + wakeup * 1000 - Date.now());
+    for (const run of wakeup % 2 ? runs : runs.toReversed()) {
+      const { ms, value } = await timed(() =>
+        run.daemon.push(threads, { at: began + wakeup * 1000, results: run.results }),
+      );
+      run.results = value;
+      run.times.push(ms);
+    }
+  }
+  const measured = [];
+  for (const { daemon, times, cpuBefore } of runs) {
+    const costs = [median(times), (await daemon.metric(CPU)) - cpuBefore, peakResident(daemon.child)];
+    const get = async (path) => (await fetch(`${daemon.url}/api/v1/incidents${path}`)).json();
+    const { samples } = await get(`/${(await get('')).incidents[0].id}`);
+    measured.push({ costs, samples: samples.length });
+  }
+  const [kept, off] = measured;
+  insist(kept.samples > 0 && off.samples === 0, 'only the first daemon keeps samples');
+  return ['more time from request to reply', 'more CPU time', 'more peak resident size'].map((label, i) =>
+    figure(label, (kept.costs[i] / off.costs[i] - 1) * 100, '%', atMost(10)),
+  );
+}
+
 export async function storm() {
   const daemon = await startMailingDaemon();
   const workload = new Workload({ aligned: true });

@@ -10,6 +10,7 @@ const ROWS = {
   replay: ['replay.js', 'the whole command against a process that only parses the file'],
   db2luw: ['db2luw.js', 'turning the rows of 10,000 Db2 connections into a snapshot'],
   push: ['daemon.js', 'the daemon on SQLite, with that workload pushed every second'],
+  history: ['daemon.js', 'that workload with samples kept for incidents, against samples: false'],
   storm: ['daemon.js', 'all 20,000 threads violate at once'],
   idle: ['daemon.js', 'the demo, with nobody looking'],
   soak: ['soak.js', '100,000 wakeups of a small, churning workload'],

@@ -23,7 +23,7 @@ export type { StoredState } from './enforce/stored-format.js';
 export { failureOf } from './enforce/termination.js';
 export { exemptionOf, policiesOver, type EvalContext } from './evaluate/context.js';
 export { readingOf } from './evaluate/readings.js';
-export { newlyEndangered } from './explain/blast-radius.js';
+export { likelyHits, newlyEndangered, type Endangered } from './explain/blast-radius.js';
 export { describeDecision } from './explain/describe-decision.js';
 export {
   actionsInForce,

@@ -52,6 +52,7 @@ export class ConfiguredChannels {
       maxItemsOn: (name) => this.byName.get(name)?.maxItems ?? 1,
       capacity: settings.outbox?.capacity ?? DEFAULTS.capacity,
       auditUrl: publicUrl && `${publicUrl.replace(/\/+$/, '')}/#/audit`,
+      incidentsUrl: publicUrl && `${publicUrl.replace(/\/+$/, '')}/#/incidents`,
     };
   }
 

@@ -31,7 +31,9 @@ export interface NoticeItem {
   /** Complete without the headline and the facts, because a TSO terminal gets only this. */
   text: string;
   facts: [label: string, value: string][];
+  /** Its audit row, and its incident, in the web console. */
   url?: string;
+  incidentUrl?: string;
   /** For programs, under THREAD_AUDIT's names. Unlike the rest, its values are not defanged. */
   record: Record<string, unknown>;
 }

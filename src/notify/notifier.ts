@@ -43,9 +43,10 @@ export class Notifier extends ConfiguredChannels {
     decisions: readonly Decision[],
     ruleset: Ruleset,
     rowIdOf: (decision: Decision) => number | undefined,
+    incidentIdOf?: (decision: Decision) => number | undefined,
   ): NewNotice[] {
     try {
-      const { notices, dropped } = composeNotices(decisions, ruleset, rowIdOf, this.composeContext);
+      const { notices, dropped } = composeNotices(decisions, ruleset, rowIdOf, this.composeContext, incidentIdOf);
       this.countDropped(dropped);
       return notices;
     } catch (error) {

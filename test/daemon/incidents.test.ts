@@ -5,6 +5,7 @@ import { done, job, ordersIn } from '../support/collector.js';
 import { startDaemon } from '../support/daemon.js';
 import { startPostgres } from '../support/postgres.js';
 import { eventually } from '../support/program.js';
+import { startWebhook } from '../support/webhook.js';
 
 t.setTimeout(300_000);
 
@@ -90,4 +91,55 @@ await t.test('no literal reaches the log, a recording or the store, and the sett
     );
     t.notMatch([stdout, ...files].join(), /SECRET|= 4711/);
   }
+});
+
+await t.test('with tokens and a webhook', async (t) => {
+  const webhook = await startWebhook(t);
+  const tokens = ['viewer', 'operator', 'collector'].map((role) => ({ name: role, role, token: role.repeat(4) }));
+  const [viewer, operator, collector] = tokens.map(({ token }) => ({ token }));
+  const daemon = await startDaemon(t, {
+    policy: `${POLICY} NOTIFY_LIST(DBAS)\nNOTIFY_LIST NAME(DBAS) WEBHOOKS(oncall)`,
+    config: { tokens, webhooks: { oncall: { url: webhook.url } }, http: { publicUrl: 'https://warden.example.com' } },
+    ...viewer,
+  });
+  const threads = [job(1), job(2, { cpu: 5 }), job(3, { cpu: 5, plan: 'OTHER' })];
+  for (let wakeup = 0; wakeup < 2; wakeup++) await daemon.push(threads, {}, collector);
+  const [incident] = await listOf(daemon);
+
+  await t.test("a later row's notice links to the incident", async (t) => {
+    const { json } = await webhook.waitFor('the cancel', ({ json }) => json.counts['Cancel Pending']);
+    t.not(json.items[0].id, incident.id);
+    t.equal(json.items[0].incident_url, `https://warden.example.com/#/incidents/${incident.id}`);
+  });
+
+  await t.test('an operator tries a policy, which changes nothing', async (t) => {
+    const preview = (text, who = operator) => daemon.post('/api/v1/rule-preview', { text }, who);
+    const text =
+      'LIMIT PID(HOT) PLAN(HR%) MAX_CPU(2) ACTION(CANCEL)\nLIMIT PID(NEW) PLAN(OTHER) MAX_CPU(2) ACTION(WARN)';
+    const before = (await daemon.get('/api/v1/rules')).body;
+    const { body } = await preview(text);
+    t.match(body, { added: ['NEW'], changed: ['HOT'], blastRadius: [{ count: 1, threads: [{ token: 2 }] }] });
+    t.strictSame(
+      body.blastRadius[0].hits.threads.map(({ token, policyId, terminates }) => [token, policyId, terminates]),
+      [
+        [1, 'HOT', true],
+        [2, 'HOT', true],
+        [3, 'NEW', false],
+      ],
+    );
+    t.equal((await preview(text, viewer)).status, 403);
+    t.match(await preview('LIMIT MAX_CPUU(1)'), { status: 422, body: { diagnostics: [{ line: 1 }] } });
+    t.strictSame((await daemon.get('/api/v1/rules')).body, before);
+    t.equal((await daemon.audit('action_taken=Refresh')).length, 1);
+  });
+
+  await t.test("a thread's snooze joins its incident, and opens none", async (t) => {
+    for (const token of [1, 2]) {
+      const { key } = (await daemon.get('/api/v1/threads?order=token')).body.threads[token - 1];
+      const snooze = { kind: 'thread', ssid: 'DB2A', token, key, seconds: 60, reason: 'month end' };
+      t.match(await daemon.post('/api/v1/snoozes', snooze, operator), { status: 200 });
+    }
+    t.match(await listOf(daemon), { length: 1 });
+    t.equal(stepsOf(await detailOf(daemon, incident)).at(-1), 'Snooze Successful');
+  });
 });

@@ -47,6 +47,9 @@ t.test('outstanding orders, snoozes and the cancel limit carry on, with no step 
     ...['7 CPU Cancel Pending', '8 CPU Cancel Pending', '9 CPU Cancel Suppressed'],
   ]);
   t.match((await daemon.get('/api/v1/audit/verify')).body, { ok: true });
+  const { incidents } = (await daemon.get('/api/v1/incidents?token=5')).body;
+  const rowCount = (await daemon.audit('thread_token=5')).length;
+  t.match(incidents, { length: 1, 0: { rowCount, open: false, endedAt: String } }, 'and so do their incidents');
 });
 
 t.test('when the force fails and the thread ends, the cancel that it superseded gets the credit', async (t) => {

@@ -10,6 +10,8 @@ import type { Subsystem } from '../subsystem/subsystem.js';
 
 export const TRIAL_PATH = '/api/v1/rule-trial';
 
+type TrialRequest = StoredRuleset & { hits?: true };
+
 const TRIAL_TIMEOUT_MS = 10_000;
 
 /** Replicas prove themselves to each other with a secret that only those who can read the store know. */
@@ -21,11 +23,11 @@ export async function peerSecretOf(gateway: StoreGateway): Promise<string | unde
   });
 }
 
-async function askForTrials(address: string, secret: string, { file, text }: StoredRuleset): Promise<Trial[]> {
+async function askForTrials(address: string, secret: string, { file, text, hits }: TrialRequest): Promise<Trial[]> {
   const response = await fetch(address + TRIAL_PATH, {
     method: 'POST',
     headers: { authorization: `Bearer ${secret}`, 'content-type': 'application/json' },
-    body: JSON.stringify({ file, text }),
+    body: JSON.stringify({ file, text, hits }),
     redirect: 'error',
     signal: AbortSignal.timeout(TRIAL_TIMEOUT_MS),
   });
@@ -35,7 +37,7 @@ async function askForTrials(address: string, secret: string, { file, text }: Sto
 
 /** Only a subsystem's owner has its latest snapshot. One that cannot be asked stops the refresh, unless that is forced. */
 export async function tryOnPeers(
-  ruleset: StoredRuleset,
+  ruleset: TrialRequest,
   force: boolean,
   { replicas, subsystems, secret }: { replicas: Replicas; subsystems: ReadonlyMap<string, Subsystem>; secret?: string },
 ): Promise<Trial[]> {

@@ -2,7 +2,7 @@ import { SubsystemRules } from '../../engine/index.js';
 import type { Notifier } from '../../notify/notifier.js';
 import type { Mode, Ruleset } from '../../policy/ruleset.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
-import { trialOf, type Trial } from './rule-changes.js';
+import { hitsOf, trialOf, type Trial } from './rule-changes.js';
 import { ruleWarnings } from './rule-warnings.js';
 
 /** A ruleset built for every subsystem, so that putting it in force cannot fail. */
@@ -33,10 +33,10 @@ export function buildCandidate(
 }
 
 /** Tries the rules on the last snapshot of each subsystem that this replica owns. */
-export function tryCandidate({ bySubsystem }: CandidateRules): Trial[] {
+export function tryCandidate({ bySubsystem }: CandidateRules, withHits = false): Trial[] {
   return [...bySubsystem].flatMap(([{ owned, engine, health }, rules]) => {
     if (!owned) return [];
-    const trial = trialOf(engine, rules);
+    const trial = { ...trialOf(engine, rules), ...(withHits && { hits: hitsOf(engine, rules) }) };
     if (health.receivedAt === undefined) return { ...trial, untried: 'it has had no snapshot yet' };
     return health.complete ? trial : { ...trial, untried: 'its last snapshot was partial' };
   });

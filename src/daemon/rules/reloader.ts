@@ -45,6 +45,8 @@ export interface Refreshed extends RuleChanges {
   blastRadius: Trial[];
 }
 
+export type Preview = Omit<Refreshed, 'applied' | 'dryRun' | 'file' | 'previousHash'>;
+
 export interface ReloaderContext {
   config: Config;
   files: Pick<PolicyFiles, 'compile'>;
@@ -58,7 +60,13 @@ export interface ReloaderContext {
   log: Logger;
   clock: Clock;
   /** Tries rules on the subsystems that other replicas watch. */
-  tryElsewhere: (ruleset: StoredRuleset, force: boolean) => Promise<Trial[]>;
+  tryElsewhere: (ruleset: StoredRuleset & { hits?: true }, force: boolean) => Promise<Trial[]>;
+}
+
+function compileError(diagnostics: Diagnostic[]): RequestError {
+  const errors = diagnostics.filter(({ severity }) => severity === 'error');
+  const [first = ''] = errors.map((it) => `${basename(it.file)}:${it.line}:${it.column}: ${it.message}`);
+  return new RequestError('unprocessable', `${counted(errors.length, 'error')}; the first: ${first}`, { diagnostics });
 }
 
 function refreshEntry(by: string, status: 'Successful' | 'Failed', method: string, hash: string): Entry {
@@ -135,8 +143,20 @@ export class RuleReloader {
   }
 
   /** Tries rules on the subsystems that this replica watches. */
-  tryHere(ruleset: Ruleset): Trial[] {
-    return tryCandidate(this.build(ruleset));
+  tryHere(ruleset: Ruleset, withHits = false): Trial[] {
+    return tryCandidate(this.build(ruleset), withHits);
+  }
+
+  /** Tries a policy's text on the last snapshots of all replicas, and changes nothing. */
+  async preview(text: string): Promise<Preview> {
+    const { ruleset, diagnostics } = compilePolicy(text, basename(this.ruleset.file));
+    if (!ruleset) throw compileError(diagnostics);
+    const { hash, file } = ruleset;
+    const candidate = this.build(ruleset);
+    const elsewhere = await this.context.tryElsewhere({ hash, file, text, hits: true }, true);
+    const blastRadius = [...tryCandidate(candidate, true), ...elsewhere];
+    const warnings = [...candidate.warnings, ...idleThreadWarnings(candidate, this.ruleset)];
+    return { hash, ...changesBetween(this.ruleset, ruleset), diagnostics, warnings, blastRadius };
   }
 
   private async attempt(request: RefreshRequest): Promise<Refreshed> {
@@ -173,12 +193,7 @@ export class RuleReloader {
 
   private async compile({ member, hash }: RefreshRequest): Promise<{ ruleset: Ruleset; diagnostics: Diagnostic[] }> {
     const { ruleset, diagnostics } = await this.context.files.compile(member);
-    if (!ruleset) {
-      const errors = diagnostics.filter(({ severity }) => severity === 'error');
-      const [first = ''] = errors.map((it) => `${basename(it.file)}:${it.line}:${it.column}: ${it.message}`);
-      const message = `${counted(errors.length, 'error')}; the first: ${first}`;
-      throw new RequestError('unprocessable', message, { diagnostics });
-    }
+    if (!ruleset) throw compileError(diagnostics);
     if (hash !== undefined && hash !== ruleset.hash) {
       throw new RequestError('conflict', `${basename(ruleset.file)} has changed since it was tried; try it again`);
     }

@@ -1,4 +1,4 @@
-import { newlyEndangered, type Engine, type SubsystemRules } from '../../engine/index.js';
+import { likelyHits, newlyEndangered, type Endangered, type Engine, type SubsystemRules } from '../../engine/index.js';
 import {
   definitionMeanings,
   exitOrder,
@@ -93,20 +93,30 @@ export interface Trial {
   }[];
   /** Why there was no complete snapshot to try them on. `count` is then only the least that it can be. */
   untried?: string;
+  /** If asked for: every violation under the new rules, new or not. The first thousand, those that terminate first. */
+  hits?: { count: number; threads: (Trial['threads'][number] & { terminates: boolean })[] };
 }
 
 const MOST_LISTED = 1000;
+
+function listingOf({ thread, policyId, violation, waitsFor }: Endangered): Trial['threads'][number] {
+  const { token, plan, authid, jobname } = thread;
+  const { reason, limit } = violation.threshold;
+  const listed = { token, plan, authid, jobname, policyId, reason, observed: violation.observed, limit };
+  return waitsFor.length ? { ...listed, waitsFor: waitsFor.slice(0, MOST_NAMED) } : listed;
+}
+
+export function hitsOf(engine: Engine, candidate: SubsystemRules): Trial['hits'] {
+  const hits = likelyHits(engine, candidate).sort((a, b) => Number(b.terminates) - Number(a.terminates));
+  const threads = hits.slice(0, MOST_LISTED).map((hit) => ({ ...listingOf(hit), terminates: hit.terminates }));
+  return { count: hits.length, threads };
+}
 
 export function trialOf(engine: Engine, candidate: SubsystemRules): Trial {
   const endangered = newlyEndangered(engine, candidate);
   // The file on trial must not be able to vouch for itself by raising the limit, or losing it.
   const limits = [engine.rules, candidate].map(({ ruleset }) => ruleset.monitor.cancelLimit.threads);
-  const threads = endangered.slice(0, MOST_LISTED).map(({ thread, policyId, violation, waitsFor }) => {
-    const { token, plan, authid, jobname } = thread;
-    const { reason, limit } = violation.threshold;
-    const listed = { token, plan, authid, jobname, policyId, reason, observed: violation.observed, limit };
-    return waitsFor.length ? { ...listed, waitsFor: waitsFor.slice(0, MOST_NAMED) } : listed;
-  });
+  const threads = endangered.slice(0, MOST_LISTED).map(listingOf);
   return { ssid: candidate.ssid, count: endangered.length, limit: Math.min(...limits), threads };
 }
 

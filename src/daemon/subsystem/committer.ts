@@ -158,7 +158,7 @@ export class Committer {
         incidents: incidents.changes,
         notices: (ids) => {
           const idOf = new Map(audited.map((decision, index) => [decision, ids[index]]));
-          return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision));
+          return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision), incidents.incidentOf);
         },
       });
       if (decisions.length) notifier.wake(dropped);

@@ -79,3 +79,26 @@ export function newlyEndangered(engine: Engine, candidate: SubsystemRules): Enda
     return dangerTo(tracked, now, true) ? [] : (dangerTo(view, then, true) ?? []);
   });
 }
+
+export interface Hit extends Endangered {
+  /** The policy's ladder can end this thread. */
+  terminates: boolean;
+}
+
+/** Each thread of the last snapshot with each policy of `candidate` that it would violate, whatever the action. */
+export function likelyHits(engine: Engine, candidate: SubsystemRules): Hit[] {
+  const { at, waiters } = engine.context();
+  const context = evalContextOf(at, candidate, {}, waiters);
+  const views = Array.from(engine.seen(), (tracked) => tracked.under(candidate));
+  groupThreads(views, context);
+  return views.flatMap((tracked) => {
+    const { thread, selection } = tracked;
+    if (exemptionOf(tracked, context)) return [];
+    return selection.policies.flatMap((policy) => {
+      const violation = isOpen(policy.limit.window, context.clock) && likelyViolation(policy, tracked, context);
+      if (!violation) return [];
+      const terminates = leadsToTermination(policy, tracked, context);
+      return { thread, policyId: policy.limit.id, violation, waitsFor: waiters.blockersOf(thread), terminates };
+    });
+  });
+}

@@ -72,11 +72,28 @@ export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
     ({ body, caller }) => reloader.refresh({ ...body, by: caller.name }),
   );
 
-  const body = Type.Object({ file: Type.String(), text: Type.String() }, CLOSED);
+  app.post(
+    `${API}/rule-preview`,
+    {
+      config: { role: 'operator' },
+      schema: {
+        tags,
+        summary: "Tries a policy's text on the last snapshots, without putting it in force",
+        body: Type.Object({ text: Type.String({ description: 'In the format of the rule file in force.' }) }, CLOSED),
+        response: {
+          200: Type.Unknown({ description: 'As a dry run of a refresh, with hits in each entry of blastRadius' }),
+          ...problems({ 422: 'The text has errors; see diagnostics' }),
+        },
+      },
+    },
+    ({ body }) => reloader.preview(body.text),
+  );
+
+  const body = Type.Object({ file: Type.String(), text: Type.String(), hits: Type.Optional(Type.Boolean()) }, CLOSED);
   const trial = { config: { role: 'peer' as const }, bodyLimit: MAX_POLICY_BYTES * 2, schema: { hide: true, body } };
-  app.post(TRIAL_PATH, trial, ({ body: { file, text } }) => {
+  app.post(TRIAL_PATH, trial, ({ body: { file, text, hits } }) => {
     const { ruleset, diagnostics } = compilePolicy(text, file);
     if (!ruleset) throw new RequestError('unprocessable', 'this replica cannot compile the rules', { diagnostics });
-    return { trials: reloader.tryHere(ruleset) };
+    return { trials: reloader.tryHere(ruleset, hits) };
   });
 }

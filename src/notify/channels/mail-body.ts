@@ -3,8 +3,10 @@ import type { NoticeItem, Notice, NoticeTone } from '../notice.js';
 const FOOTER = 'Sent by threadwarden, which watches Db2 threads.';
 
 export function plainTextOf({ items, rest, url }: Notice): string {
-  const sections = items.map(({ headline, text, facts, url: row }) => {
-    const lines: NoticeItem['facts'] = row ? [...facts, ['Audit row', row]] : facts;
+  const sections = items.map(({ headline, text, facts, url: row, incidentUrl }) => {
+    const lines = [...facts];
+    if (incidentUrl) lines.push(['Incident', incidentUrl]);
+    if (row) lines.push(['Audit row', row]);
     const width = Math.max(0, ...lines.map(([label]) => label.length)) + 1;
     const table = lines.map(([label, value]) => `  ${`${label}:`.padEnd(width)} ${value}`).join('\n');
     return [headline, text, table].filter(Boolean).join('\n\n');
@@ -21,7 +23,10 @@ const MUTED = 'color:#59636e';
 
 const link = (url: string, label: string) => `<a href="${escaped(url)}" style="color:#0b5cad">${label}</a>`;
 
-function cardOf({ tone, headline, text, facts, url }: NoticeItem): string {
+function cardOf({ tone, headline, text, facts, url, incidentUrl }: NoticeItem): string {
+  const links = [incidentUrl && link(incidentUrl, 'Open the incident'), url && link(url, 'Open the audit row')].filter(
+    Boolean,
+  );
   const rows = facts.map(
     ([label, value]) =>
       `<tr><th scope="row" align="left" valign="top" width="120" style="padding:1px 12px 1px 0;font-weight:400;${MUTED}">` +
@@ -31,7 +36,7 @@ function cardOf({ tone, headline, text, facts, url }: NoticeItem): string {
 <h2 style="margin:0 0 6px;font-size:15px;color:${COLOURS[tone]}">${escaped(headline)}</h2>
 <p style="margin:0 0 8px">${escaped(text)}</p>
 <table cellpadding="0" cellspacing="0" width="100%" style="${FONT};font-size:13px;table-layout:fixed">${rows.join('\n')}</table>
-${url ? `<p style="margin:8px 0 0">${link(url, 'Open the audit row')}</p>` : ''}</div>`;
+${links.length ? `<p style="margin:8px 0 0">${links.join(' &middot; ')}</p>` : ''}</div>`;
 }
 
 /** Styles are inline and nothing is fetched: mail programs drop style sheets and block pictures. */

@@ -8,7 +8,12 @@ interface WebhookFormat {
 }
 
 function json({ id, type, at, subject, total, counts, items, url }: Notice) {
-  const rows = items.map((item) => ({ ...item.record, message: item.text, url: item.url }));
+  const rows = items.map((item) => ({
+    ...item.record,
+    message: item.text,
+    url: item.url,
+    incident_url: item.incidentUrl,
+  }));
   return { id, type, at, subject, total, counts, items: rows, url };
 }
 
@@ -28,6 +33,10 @@ const slackPlain = (text: string, most: number) => ({
   text: clipped(slackEscaped(text), most),
   emoji: false,
 });
+/** A chat message has room for one link an item. */
+const linkOf = ({ url, incidentUrl }: NoticeItem): [url: string | undefined, label: string] =>
+  incidentUrl ? [incidentUrl, 'Incident'] : [url, 'Audit row'];
+
 const slackLink = (url: string | undefined, label: string) =>
   url ? [{ type: 'mrkdwn', text: `<${slackEscaped(url)}|${label}>` }] : [];
 
@@ -36,7 +45,7 @@ function slack({ subject, items, rest, url }: Notice) {
   const context = (elements: unknown[]) => (elements.length ? [{ type: 'context', elements }] : []);
   const blocks = items.flatMap((item) => [
     { type: 'section', text: slackPlain(items.length > 1 ? `${item.headline}. ${item.text}` : item.text, 1200) },
-    ...context([...(item.facts.length ? [slackPlain(factsOf(item), 700)] : []), ...slackLink(item.url, 'Audit row')]),
+    ...context([...(item.facts.length ? [slackPlain(factsOf(item), 700)] : []), ...slackLink(...linkOf(item))]),
   ]);
   return {
     text: slackEscaped(subject),
@@ -63,13 +72,15 @@ const teamsText = (text: string, style: object = {}, block: object = {}) => ({
 function teams({ subject, items, rest, url }: Notice) {
   const open = (target: string) => ({ type: 'Action.OpenUrl', url: target });
   const tight = { spacing: 'Small' };
+  const link = (target: string | undefined, label: string) =>
+    target ? [teamsText(label, { color: 'Accent', selectAction: open(target) }, tight)] : [];
   const body = items.flatMap((item) => [
     ...(items.length > 1
       ? [teamsText(item.headline, { weight: 'Bolder', color: TEAMS_COLOURS[item.tone] }, { separator: true })]
       : []),
     teamsText(clipped(item.text, 1200), {}, tight),
     ...(item.facts.length ? [teamsText(factsOf(item), { isSubtle: true, size: 'Small' }, tight)] : []),
-    ...(item.url ? [teamsText('Audit row', { color: 'Accent', selectAction: open(item.url) }, tight)] : []),
+    ...link(...linkOf(item)),
   ]);
   const content = {
     $schema: 'http://adaptivecards.io/schemas/adaptive-card.json',

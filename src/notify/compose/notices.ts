@@ -18,6 +18,8 @@ export interface ComposeContext {
   capacity: number;
   /** The audit trail in the web console. */
   auditUrl: string | undefined;
+  /** With /ID after it, an incident's page there. */
+  incidentsUrl?: string;
 }
 
 /** The share of a queue that routine notices may fill. The rest is kept for telling administrators of a cancel. */
@@ -183,10 +185,22 @@ export function composeNotices(
   ruleset: Ruleset,
   rowIdOf: (decision: Decision) => number | undefined,
   context: ComposeContext,
+  incidentIdOf?: (decision: Decision) => number | undefined,
 ): { notices: NewNotice[]; dropped: Map<string, number> } {
   const wording = new Wording(ruleset, (rowId) => context.auditUrl && `${context.auditUrl}/${rowId}`);
+  const incidentLink = (decision: Decision) => {
+    const id = incidentIdOf?.(decision);
+    return context.incidentsUrl && id !== undefined ? { incidentUrl: `${context.incidentsUrl}/${id}` } : {};
+  };
   const itemOf = ([{ decision, eventType, items }, audience, others]: ShownEvent) =>
-    forGroup((items[audience] ??= wording.itemFor(decision, eventType, audience, rowIdOf(decision))), decision, others);
+    forGroup(
+      (items[audience] ??= {
+        ...wording.itemFor(decision, eventType, audience, rowIdOf(decision)),
+        ...incidentLink(decision),
+      }),
+      decision,
+      others,
+    );
   const priority = (batch: RecipientBatch) => Number(batch.urgent) + Number(batch.toAdministrator);
   const batches = batchByRecipient(eventsOf(decisions, ruleset), ruleset, context).sort(
     (a, b) => priority(b) - priority(a),

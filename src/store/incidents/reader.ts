@@ -5,7 +5,7 @@ import { COLUMN_NAMES, type AuditRow } from '../audit/columns.js';
 import { cursorAt, DEFAULT_PAGE_ROWS, parseAuditQuery, placeIn, type AuditQuery } from '../audit/query.js';
 import { findIds, matchingIds } from '../audit/search.js';
 import type { Database } from '../drivers/database.js';
-import { OLD_INCIDENT_ROWS, OLD_INCIDENTS } from '../migrations/002-incidents.js';
+import { oldIncidentRows, oldIncidents } from '../migrations/002-incidents.js';
 import type { Incident, IncidentPage, IncidentStep, IncidentSummary, LockChain } from './incident.js';
 import { samplesOf, type SampleColumns } from './samples.js';
 
@@ -97,7 +97,7 @@ const stepOf = (row: AuditRow, locks: string | null): IncidentStep => ({
 const AUDIT_COLUMNS = sql.raw(COLUMN_NAMES.map((name) => `thread_audit.${name}`).join());
 
 /** A store of format 1 that is open read-only has no incident tables, so each query makes them as the migration would. */
-const OLD_TABLES = sql.raw(`with incident_rows as (${OLD_INCIDENT_ROWS}), incidents as (${OLD_INCIDENTS})`);
+const OLD_TABLES = sql.raw(`with incident_rows as (${oldIncidentRows()}), incidents as (${oldIncidents()})`);
 
 export class IncidentReader {
   private readonly tables: RawBuilder<unknown>;

@@ -3,8 +3,8 @@ import { InputError } from '../../text/input-error.js';
 import type { Database, Sql } from '../drivers/database.js';
 import { NoStoreYet } from '../store.js';
 
-/** The SQL statements of one numbered file in this folder, for each database. */
-type Migration = Record<Database['kind'], readonly string[]>;
+/** The SQL statements of one numbered file in this folder, for each database. `fill` runs after them. */
+type Migration = Record<Database['kind'], readonly string[]> & { fill?: (transaction: Sql) => Promise<void> };
 
 /**
  * Migration n takes a store from format n - 1 to n. To change the schema, add a numbered file and list it here.
@@ -42,7 +42,9 @@ export async function migrate(database: Database, create: boolean): Promise<numb
     await database.lock(transaction, 'migration');
     // Another replica may have done it while this one waited.
     for (const load of MIGRATIONS.slice(await checkFormat(database, transaction))) {
-      for (const statement of (await load())[database.kind]) await sql.raw(statement).execute(transaction);
+      const migration = await load();
+      for (const statement of migration[database.kind]) await sql.raw(statement).execute(transaction);
+      await migration.fill?.(transaction);
     }
     await transaction.updateTable('threadwarden_format').set({ version: FORMAT }).execute();
   });

@@ -39,6 +39,16 @@ await t.test("a table's name is read in its database's encoding", async (t) => {
   t.match((await seen(await open(t, 'latin'), app)).locks, [{ database: 'latin', table: 'bücher' }]);
 });
 
+await t.test("a statement is masked by PostgreSQL's rules, in its database's encoding", async (t) => {
+  const app = await openSession(t, urlOf('postgres', 'latin'));
+  const source = await open(t);
+  await app.run('BEGIN');
+  await app.run(String.raw`SELECT E'it\'s', $a$ ' $a$, 42 AS "größe" -- why`);
+  t.equal((await seen(source, app)).statement, 'SELECT ?, ?, ? AS "größe"');
+  await app.run('COMMIT');
+  t.equal((await seen(source, app))?.statement, undefined);
+});
+
 await t.test('names and statements that will not decode break no poll, and the names are unknown', async (t) => {
   await createDatabase('raw', 'SQL_ASCII');
   const withByte = (statement) => String.raw`DO $$ BEGIN EXECUTE E'${statement.replace('?', '\\xfc')}'; END $$`;
