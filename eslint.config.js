@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 
 /** A folder of src/ imports only from those before it. */
 const LAYERS = [
-  ...['text', 'thread', 'policy', 'engine', 'async', 'sources', 'store', 'exits', 'notify', 'config'],
+  ...['text', 'thread', 'policy', 'engine', 'async', 'sources', 'store', 'report', 'exits', 'notify', 'config'],
   ...['daemon', 'operator', 'workbench', 'http', 'library', 'web', 'cli'],
 ];
 

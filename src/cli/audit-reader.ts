@@ -1,3 +1,4 @@
+import type { AuditReport } from '../report/audit-report.js';
 import { parseAuditQuery, type AuditPage } from '../store/audit/query.js';
 import type { ExportFormat } from '../store/audit/export.js';
 import type { Verification } from '../store/audit/verify.js';
@@ -13,6 +14,7 @@ export interface AuditReader {
   page(parameters: AuditSearch): Promise<AuditPage>;
   export(parameters: AuditSearch, format: ExportFormat): AsyncIterable<string | Uint8Array>;
   verify(): Promise<Verification>;
+  report(period: { since?: string; until?: string }): Promise<AuditReport>;
   close(): Promise<void>;
 }
 
@@ -30,6 +32,10 @@ function daemonReader(flags: AuditReaderFlags): AuditReader {
       if (body) yield* body as AsyncIterable<Uint8Array>;
     },
     verify: async () => (await (await get('/api/v1/audit/verify')).json()) as Verification,
+    async report({ since, until }) {
+      const period = { since: since ? [since] : [], until: until ? [until] : [] };
+      return (await (await get('/api/v1/report', period)).json()) as AuditReport;
+    },
     close: () => Promise.resolve(),
   };
 }
@@ -44,6 +50,10 @@ async function storeReader(location: string): Promise<AuditReader> {
     export: (parameters, format) =>
       exportAudit(store, parseAuditQuery(parameters, { maxLimit: Number.MAX_SAFE_INTEGER }), format),
     verify: () => verifyAudit(store),
+    async report(period) {
+      const { auditReport, parsePeriod } = await import('../report/audit-report.js');
+      return auditReport(store, parsePeriod(period));
+    },
     close: () => store.close(),
   };
 }

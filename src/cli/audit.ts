@@ -83,7 +83,7 @@ async function printTable(reader: AuditReader, search: AuditSearch, columns: rea
   if (cursor.length) console.error(`More than ${counted(limit, 'row')} found; raise --limit, or use --format csv.`);
 }
 
-function withReaderOptions(command: Command): Command {
+export function withReaderOptions(command: Command): Command {
   withClientOptions(command);
   return command
     .addOption(

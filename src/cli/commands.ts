@@ -13,6 +13,7 @@ import { suggest } from './suggest.js';
 import { test } from './test.js';
 import { refresh } from './refresh.js';
 import { replay } from './replay.js';
+import { report } from './report.js';
 import { run } from './run.js';
 import { importCommand } from './import.js';
 import { store } from './store.js';
@@ -26,6 +27,7 @@ export const COMMANDS: ((program: Command) => void)[] = [
   run,
   refresh,
   audit,
+  report,
   notifyTest,
   consoleCommand,
   check,

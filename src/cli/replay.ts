@@ -5,6 +5,7 @@ import { printable } from '../text/format.js';
 import { InputError } from '../text/input-error.js';
 import type { Snapshot } from '../thread/thread.js';
 import type { Backtest } from '../workbench/replay/backtest.js';
+import type { DecisionCounts } from '../workbench/replay/document.js';
 import { ProgressBar } from '../workbench/replay/progress.js';
 import { print } from './output.js';
 import { recordingOptionsOf, withRecordingOptions, type RecordingFlags } from './recording-options.js';
@@ -20,6 +21,7 @@ interface ReplayFlags extends RecordingFlags, ModeFlag {
   json?: boolean;
   summary?: boolean;
   summaryJson?: boolean;
+  format?: 'text' | 'html';
 }
 
 export const modeOption = () => new Option('--mode <mode>', "beats the policy's MODE").choices(['warn', 'cancel']);
@@ -33,7 +35,7 @@ export function checkOneReader(paths: (string | undefined)[]): void {
 type Printer = (snapshot: Snapshot, decisions: Decision[]) => string;
 
 async function printerOf(flags: ReplayFlags, backtest: Backtest): Promise<Printer | undefined> {
-  if (flags.summary ?? flags.summaryJson) return undefined;
+  if (flags.summary ?? flags.summaryJson ?? flags.format === 'html') return undefined;
   if (!flags.json) {
     const { wakeupReport } = await import('../workbench/replay/report.js');
     const { timezone } = backtest.ruleset.monitor;
@@ -58,6 +60,13 @@ async function printSummary(flags: ReplayFlags, fresh: Backtest, old: Backtest |
   if (comparison) await print(`\n${comparisonReport(comparison)}`);
 }
 
+async function printPage(fresh: Backtest, old: Backtest | undefined, counts: DecisionCounts): Promise<void> {
+  const { compare } = await import('../workbench/replay/comparison.js');
+  const { backtestDocument } = await import('../workbench/replay/document.js');
+  const { htmlOf } = await import('../report/html.js');
+  await print(htmlOf(backtestDocument(fresh, counts, old && compare(old, fresh))));
+}
+
 async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   const { loadPolicy } = await import('./policy-file.js');
   const { readRecordings } = await import('../sources/recording/read.js');
@@ -68,6 +77,8 @@ async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   const fresh = new Backtest(await loadPolicy(flags.policy), options);
   const old = against === undefined ? undefined : new Backtest(await loadPolicy(against), options);
   const printer = await printerOf(flags, fresh);
+  const page = flags.format === 'html' ? await import('../workbench/replay/document.js') : undefined;
+  const counts = page && new page.DecisionCounts();
 
   const bar = new ProgressBar(process.stderr);
   const reading = bar.following(recordingOptionsOf(flags, fresh.ruleset.monitor.timezone));
@@ -75,6 +86,7 @@ async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
     for await (const snapshot of readRecordings(paths, reading)) {
       old?.wakeUp(snapshot);
       const decisions = fresh.wakeUp(snapshot);
+      counts?.add(decisions);
       if (!printer || !decisions.length) continue;
       if (process.stdout.isTTY) bar.clear();
       await print(printer(snapshot, decisions));
@@ -82,12 +94,13 @@ async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   } finally {
     bar.clear();
   }
-  await printSummary(flags, fresh, old);
+  await (counts ? printPage(fresh, old, counts) : printSummary(flags, fresh, old));
 }
 
 export function replay(program: Command): void {
   const summary = new Option('--summary', 'leave out the decisions, and print only the summary');
   const summaryJson = new Option('--summary-json', 'print only the summary, as one JSON object');
+  const format = new Option('--format <format>', 'html prints the summary as one page, for a change ticket');
   const command = program
     .command('replay')
     .description('show every decision that a policy makes on a recording')
@@ -97,6 +110,7 @@ export function replay(program: Command): void {
     .option('--what-if', 'a terminated thread stays gone; shows what each thread went on to use')
     .option('--against <file>', 'older rules: shows who is newly hit and who is newly spared')
     .option('--json', 'print one THREAD_AUDIT row a line, and nothing else')
+    .addOption(format.choices(['text', 'html']).conflicts(['json', 'summaryJson']))
     .addOption(summary.conflicts(['json', 'summaryJson']))
     .addOption(summaryJson.conflicts('json'));
   withRecordingOptions(command).action(runReplay);

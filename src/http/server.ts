@@ -18,6 +18,7 @@ import { healthRoutes } from './routes/health.js';
 import { incidentRoutes } from './routes/incidents.js';
 import { interventionRoutes } from './routes/interventions.js';
 import { notifyTestRoute } from './routes/notify-test.js';
+import { reportRoute } from './routes/report.js';
 import { ruleRoutes } from './routes/rules.js';
 import { snapshotRoute } from './routes/snapshots.js';
 import { statusRoutes } from './routes/status.js';
@@ -32,6 +33,7 @@ const ROUTES = [
   commandRoutes,
   ruleRoutes,
   auditRoutes,
+  reportRoute,
   incidentRoutes,
   snapshotRoute,
   notifyTestRoute,

@@ -21,6 +21,8 @@ export interface Notice {
   url?: string;
   /** A TSO user who is logged off gets it at the next logon. */
   keep?: boolean;
+  /** An HTML page that a mail carries as a file. */
+  attachment?: { filename: string; content: string };
 }
 
 export type NoticeTone = 'alarm' | 'caution' | 'calm';

@@ -38,6 +38,9 @@ const Digest = closed(
     timezone: optionalText("An IANA zone such as Europe/Berlin; by default the process's."),
     emails: texts('Addresses that get it.'),
     webhooks: texts('Names of webhooks that get it.'),
+    reportDays: Type.Optional(
+      Type.Integer({ minimum: 1, maximum: 366, description: 'Attach the HTML report on so many days to its mails.' }),
+    ),
   },
   'A daily summary of the audit trail.',
 );
@@ -100,6 +103,7 @@ function validateDigest(settings: NotifySettings, expect: Expect): void {
   const { emails = [], webhooks = [], timezone } = digest;
   const known = namedDestinations(settings);
   expect(emails.length + webhooks.length, ['digest'], 'needs emails or webhooks');
+  expect(!digest.reportDays || emails.length, ['digest', 'reportDays'], 'needs emails: only mail carries the report');
   expect(smtp ?? !emails.length, ['digest', 'emails'], 'needs smtp, to send the mail');
   expect(
     !timezone || IANAZone.isValidZone(timezone),

@@ -334,10 +334,13 @@ t.test('a digest that fell due while the daemon was down is sent when it starts'
   const server = await startSmtp(t);
   const { notifier, store, commit } = await notifierWith(t, {
     smtp: smtpAt(server),
-    digest: { emails: ['dba@example.com'] },
+    digest: { emails: ['dba@example.com'], reportDays: 7 },
   });
   await store.swapSetting('notify.digest', undefined, Date.now() - 72 * 3_600_000);
   await commit(HOOK, [decision({ at: Date.now() - 48 * 3_600_000 })]);
   notifier.start();
-  t.match(await server.waitFor('the digest'), { subject: /Daily digest: 0 threads ended, 1 warning/, html: /HRCPU/ });
+  const mail = await server.waitFor('the digest');
+  t.match(mail, { subject: /Daily digest: 0 threads ended, 1 warning/, html: /HRCPU/ });
+  t.match(mail.attachments, [{ filename: /^threadwarden-report-[\d-]+\.html$/, contentType: 'text/html' }]);
+  t.match(String(mail.attachments[0].content), /<svg.*Steps by policy.*<td>HRCPU</s);
 });

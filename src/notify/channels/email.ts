@@ -119,6 +119,7 @@ class EmailChannel implements Channel {
       headers: { 'Auto-Submitted': 'auto-generated', 'X-Auto-Response-Suppress': 'All' },
       text: plainTextOf(notice),
       html: htmlOf(notice),
+      attachments: notice.attachment && [{ ...notice.attachment, contentType: 'text/html; charset=utf-8' }],
       disableFileAccess: true,
       disableUrlAccess: true,
     });

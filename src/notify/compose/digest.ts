@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { DateTime } from 'luxon';
+import { auditReport } from '../../report/audit-report.js';
+import { REPORT_FORMATS } from '../../report/formats.js';
 import { ALL_SUBSYSTEMS, type AuditCount, type Store } from '../../store/store.js';
 import { counted, formatCount } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
@@ -100,12 +102,16 @@ export class Digest {
     if (since >= until) return undefined;
 
     const counts = await store.auditCounts({ since, until, bucketMs: until - since });
+    const attachment = await this.reportUntil(until);
     const notices = this.context.destinations.map(({ channel, recipient, maxItems }) => {
       return {
         channel,
         recipient,
         capacity: this.context.capacity,
-        payload: this.noticeFor(counts, since, until, maxItems),
+        payload: {
+          ...this.noticeFor(counts, since, until, maxItems),
+          ...(channel === 'email' && attachment && { attachment }),
+        },
       };
     });
     if (!(await store.swapSetting(SENT_UNTIL, since, until))) return undefined;
@@ -115,6 +121,15 @@ export class Digest {
       await store.swapSetting(SENT_UNTIL, until, since);
       throw error;
     }
+  }
+
+  private async reportUntil(until: number): Promise<Notice['attachment']> {
+    const { reportDays: days } = this.settings;
+    if (!days) return undefined;
+    const end = this.local(until);
+    const report = await auditReport(this.context.store, { since: end.minus({ days }).toMillis(), until });
+    const filename = `threadwarden-report-${end.toFormat('yyyy-MM-dd')}.html`;
+    return { filename, content: REPORT_FORMATS.html.write(report) };
   }
 
   private local(at: number): DateTime {

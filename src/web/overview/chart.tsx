@@ -1,7 +1,8 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
 import { formatCount, formatSeconds } from '../../text/format.js';
-import { KIND_NAMES, kindOf, KINDS, totalOf, type CountsOverTime } from '../audit/counts.js';
+import { KIND_NAMES, kindOf, KINDS } from '../../report/step-kinds.js';
+import { totalOf, type CountsOverTime } from '../audit/counts.js';
 import { useCell } from '../cell.js';
 import { Card, Empty, ReadState } from '../parts/blocks.js';
 import { Segments, type Choices } from '../parts/fields.js';

@@ -30,11 +30,14 @@ export function wakeupReport(
   return [`${instantIn(zone, at)} ${ssid}`, ...indentedTable(rows), ''].join('\n');
 }
 
-function outcomeOf(hit: Hit | undefined): string {
+export function outcomeOf(hit: Hit | undefined): string {
   if (!hit) return 'left alone';
   const notes = [hit.ineffective && 'no effect', hit.held && `${hit.held} held`, waitInWords(hit)];
   return [hit.action, ...notes].filter(Boolean).join(', ');
 }
+
+export const outcomeUnder = (hit: Hit | undefined): string =>
+  hit ? `${outcomeOf(hit)} (${hit.policyId})` : outcomeOf(hit);
 
 const NAME_HEADS = ['SSID', 'TOKEN', 'PLAN', 'AUTHID', 'JOB'];
 const nameCells = (hit: Hit) => [hit.ssid, String(hit.token), hit.plan ?? '', hit.authid ?? '', hit.jobname ?? ''];
@@ -59,16 +62,33 @@ function savedInWords({ cpu, ziipCpu, getpages }: Usage): string {
 
 const costOf = ({ after }: Hit) => (after?.cpu ?? 0) + (after?.ziipCpu ?? 0);
 
-function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string[] {
-  const { policyId, line, hit, terminated, saved, softenedBy, threads } = policy;
+export const worstFirst = (hits: readonly Hit[]): Hit[] =>
+  hits.toSorted((a, b) => severityOf(b) - severityOf(a) || costOf(b) - costOf(a));
+
+export function policyHeading({ policyId, line, hit, terminated, threads }: PolicySummary): string {
   const held = threads.filter((thread) => thread.held).length;
   const counts = [`${counted(hit, 'thread')} hit`, `${formatCount(terminated)} terminated`];
   if (held) counts.push(`${formatCount(held)} with a step held`);
   const victims = threads.filter((thread) => thread.onlyWaiting).length;
   if (victims) counts.push(`${formatCount(victims)} only waiting`);
+  return `${policyId}${line === undefined ? '' : ` (line ${line})`}: ${counts.join(', ')}`;
+}
+
+export function policyNotes({ saved, softenedBy, threads }: PolicySummary): string[] {
+  const victims = threads.some((thread) => thread.onlyWaiting);
   const noEffect = new Map<string, number>();
   for (const { ineffective } of threads)
     if (ineffective) noEffect.set(ineffective, (noEffect.get(ineffective) ?? 0) + 1);
+  return [
+    ...(softenedBy === 'policy' ? ['It has MODE(WARN) of its own, which no flag overrides.'] : []),
+    ...(victims ? ['WAITING(NO) would spare the threads that were only waiting for a lock.'] : []),
+    ...Array.from(noEffect, ([why, count]) => `No effect on ${counted(count, 'thread')}: ${why}.`),
+    ...(saved ? [`In the recording, the terminated went on to use ${savedInWords(saved)}.`] : []),
+  ];
+}
+
+function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string[] {
+  const { threads } = policy;
   const ziip = threads.some(({ after }) => after?.ziipCpu);
   const usageHeads = whatIf ? ['CPU AFTER', ...(ziip ? ['ZIIP AFTER'] : []), 'GETPAGES AFTER'] : [];
   const usageCells = ({ cpu, ziipCpu, getpages }: Usage) => [
@@ -76,15 +96,11 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
     ...(ziip ? [known(ziipCpu, formatSeconds)] : []),
     known(getpages, formatCount),
   ];
-  const worstFirst = threads.toSorted((a, b) => severityOf(b) - severityOf(a) || costOf(b) - costOf(a));
   return [
     '',
-    `${policyId}${line === undefined ? '' : ` (line ${line})`}: ${counts.join(', ')}`,
-    ...(softenedBy === 'policy' ? ['  It has MODE(WARN) of its own, which no flag overrides.'] : []),
-    ...(victims ? ['  WAITING(NO) would spare the threads that were only waiting for a lock.'] : []),
-    ...Array.from(noEffect, ([why, count]) => `  No effect on ${counted(count, 'thread')}: ${why}.`),
-    ...(saved ? [`  In the recording, the terminated went on to use ${savedInWords(saved)}.`] : []),
-    ...shortTable([...NAME_HEADS, 'STEP', 'AT', ...usageHeads], worstFirst, (thread) => [
+    policyHeading(policy),
+    ...policyNotes(policy).map((note) => `  ${note}`),
+    ...shortTable([...NAME_HEADS, 'STEP', 'AT', ...usageHeads], worstFirst(threads), (thread) => [
       ...nameCells(thread),
       outcomeOf(thread),
       instantIn(zone, thread.at),
@@ -93,21 +109,25 @@ function policyLines(policy: PolicySummary, whatIf: boolean, zone: Zone): string
   ];
 }
 
-export function summaryReport(summary: Summary, zone: Zone): string {
-  const { file, mode, whatIf, subsystems, snapshots, from, to, decisions, policies, neverFired, gaps } = summary;
-  const span = from === to ? `at ${instantIn(zone, from)}` : `from ${instantIn(zone, from)} to ${instantIn(zone, to)}`;
+export const WHAT_IF =
+  'What-if: a terminated thread is gone at the next snapshot, and nobody is hit for waiting for it.';
+
+export function caveatsOf({ policies, gaps }: Summary): string[] {
   const softened = policies.some(({ softenedBy }) => softenedBy === 'mode');
-  const closing = [
-    ...(neverFired.length ? [`Never fired: ${neverFired.join(', ')}.`] : []),
+  return [
     ...gaps.map((gap) => `Not tried: ${gap}.`),
     ...(softened ? ['Warn mode terminates nothing; --mode cancel shows what these rules would terminate.'] : []),
   ];
+}
+
+export function summaryReport(summary: Summary, zone: Zone): string {
+  const { file, mode, whatIf, subsystems, snapshots, from, to, decisions, policies, neverFired } = summary;
+  const span = from === to ? `at ${instantIn(zone, from)}` : `from ${instantIn(zone, from)} to ${instantIn(zone, to)}`;
+  const closing = [...(neverFired.length ? [`Never fired: ${neverFired.join(', ')}.`] : []), ...caveatsOf(summary)];
   return [
     `${file} in ${mode.toLowerCase()} mode: ${counted(decisions, 'decision')}`,
     `${counted(snapshots, 'snapshot')} of ${listed(subsystems)} ${span}`,
-    ...(whatIf
-      ? ['What-if: a terminated thread is gone at the next snapshot, and nobody is hit for waiting for it.']
-      : []),
+    ...(whatIf ? [WHAT_IF] : []),
     ...policies.flatMap((policy) => policyLines(policy, whatIf, zone)),
     ...(closing.length ? ['', ...closing] : []),
   ]
@@ -116,12 +136,11 @@ export function summaryReport(summary: Summary, zone: Zone): string {
 }
 
 export function comparisonReport({ file, newlyHit, newlySpared, unchanged }: Comparison): string {
-  const under = (hit: Hit | undefined) => (hit ? `${outcomeOf(hit)} (${hit.policyId})` : outcomeOf(hit));
   const section = (title: string, changes: Change[]) => [
     `${title}: ${counted(changes.length, 'thread')}`,
     ...shortTable([...NAME_HEADS, 'BEFORE', 'NOW'], changes, ({ before, now }) => {
       const thread = now ?? before;
-      return [...(thread ? nameCells(thread) : []), under(before), under(now)];
+      return [...(thread ? nameCells(thread) : []), outcomeUnder(before), outcomeUnder(now)];
     }),
   ];
   return [
