@@ -25,6 +25,8 @@ export interface Measured extends Observation {
   /** The highest earlier value of each counter that has fallen or vanished. */
   lost: Thread | undefined;
   enforcement: { stops?: Stop[] } | undefined;
+  /** It is over some MAX_THREADS. */
+  isSurplus: boolean;
   rankUnder(threshold: Threshold): number | undefined;
 }
 
@@ -230,6 +232,19 @@ export function ratioOf({ threshold: { scope, limit }, observed }: Violation): n
   return scope === 'IMIN' ? limit / observed : observed / limit;
 }
 
+/** The value, if it violates the threshold. */
+export function violatingValue(
+  compiled: CompiledThreshold,
+  seen: Measured,
+  window: Window | undefined,
+  locks: LockGraph,
+): number | undefined {
+  // Reading a rank would sort a group that may be within its limit.
+  if (compiled.level === MEASURES.THREADS && !seen.isSurplus) return undefined;
+  const observed = read(compiled, seen, window, locks);
+  return observed !== undefined && violates(compiled, observed) ? observed : undefined;
+}
+
 export function violationOf(
   { thresholds, needsAll }: { thresholds: readonly CompiledThreshold[]; needsAll: boolean },
   seen: Measured,
@@ -238,8 +253,8 @@ export function violationOf(
 ): Violation | undefined {
   let first: Violation | undefined;
   for (const compiled of thresholds) {
-    const observed = read(compiled, seen, window, locks);
-    if (observed !== undefined && violates(compiled, observed)) {
+    const observed = violatingValue(compiled, seen, window, locks);
+    if (observed !== undefined) {
       first ??= { threshold: compiled.threshold, observed };
       if (!needsAll) break;
     } else if (needsAll) {

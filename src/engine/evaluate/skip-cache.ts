@@ -1,5 +1,5 @@
 import { ceilingOf, type CounterReader } from './counter-readers.js';
-import { read, violates, type Window } from './readings.js';
+import { violatingValue, type Window } from './readings.js';
 import type { ActiveLimit } from '../rules/subsystem-rules.js';
 import type { EvalContext } from './context.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
@@ -66,8 +66,7 @@ export class SkipCache {
     if (window) this.lower(tracked, UNTIL, window.openedAt + (intervalMs ?? 0));
     for (const compiled of thresholds) {
       // Under LOGIC(AND), one threshold that stays unviolated is enough.
-      const observed = needsAll ? read(compiled, tracked, window, waiters) : undefined;
-      if (observed !== undefined && violates(compiled, observed)) continue;
+      if (needsAll && violatingValue(compiled, tracked, window, waiters) !== undefined) continue;
       if (compiled.column !== undefined)
         this.lower(tracked, CEILINGS + compiled.column, ceilingOf(compiled, tracked, window));
       if (needsAll) return;

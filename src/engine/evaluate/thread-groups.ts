@@ -1,81 +1,58 @@
 import { isOpen } from '../../policy/values/time-window.js';
 import { cannotTell } from '../../thread/thread.js';
+import { ThreadGroup } from '../tracking/thread-group.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
 import { exemptionOf, type EvalContext } from './context.js';
 
-// Ranks threads by age for MAX_THREADS. Only those of the present snapshot count, so a partial one can only lower a rank.
-
-const byAge = (a: TrackedThread, b: TrackedThread) =>
-  (b.thread.elapsed ?? 0) - (a.thread.elapsed ?? 0) || a.token - b.token;
-
-/** The threads that one policy selects and that share the names of its PER. */
-class ThreadGroup {
-  readonly members: TrackedThread[] = [];
-  private ranks: Map<number, number> | undefined;
-
-  constructor(
-    readonly most: number,
-    private readonly context: EvalContext,
-  ) {}
-
-  /** 1 for the oldest. Sorts at the first call, which most groups never get. */
-  rankOf(token: number): number | undefined {
-    if (!this.ranks) {
-      this.ranks = new Map();
-      let older = 0;
-      for (const member of this.members.toSorted(byAge)) {
-        this.ranks.set(member.token, older + 1);
-        if (!this.mayBeExcluded(member)) older++;
-      }
-    }
-    return this.ranks.get(token);
-  }
-
-  /** Such a thread may not belong in the group, so it must not put another over the limit. */
-  private mayBeExcluded({ selection }: TrackedThread): boolean {
-    const { clock } = this.context;
-    return selection.doubts.some(({ statement }) => 'id' in statement && isOpen(statement.window, clock));
-  }
-}
-
-/** The groups of one snapshot, by `Membership.key`. */
+/**
+ * The groups of one rule set's MAX_THREADS operands. Only the threads of the present snapshot are members, so a partial
+ * one can only lower a rank.
+ */
 export class ThreadGroups {
   private readonly byKey = new Map<string, ThreadGroup>();
 
-  constructor(private readonly context: EvalContext) {}
-
-  add(tracked: TrackedThread): void {
-    const { context, byKey } = this;
-    const { thread, selection } = tracked;
-    const isCounted = thread.elapsed !== undefined && !cannotTell(thread, 'elapsed') && !exemptionOf(tracked, context);
-    tracked.groups = byKey;
-    if (!isCounted) return;
-    for (const { limit, threshold, key } of selection.memberships) {
-      if (!isOpen(limit.window, context.clock)) continue;
-      let group = byKey.get(key);
-      if (!group) byKey.set(key, (group = new ThreadGroup(threshold.limit, context)));
-      group.members.push(tracked);
+  /** Empties the groups, and forgets those that the last snapshot left empty. */
+  startWakeup(): void {
+    for (const [key, group] of this.byKey) {
+      if (group.size) group.clear();
+      else this.byKey.delete(key);
     }
   }
 
-  /** A thread that has left its group still refers to these, and must not keep their members in memory. */
-  clear(): void {
-    this.byKey.clear();
+  /** Finds the thread's groups, and counts it in them. */
+  join(tracked: TrackedThread, context: EvalContext): void {
+    const { thread, selection } = tracked;
+    const { clock } = context;
+    tracked.groups = undefined;
+    tracked.isSurplus = false;
+    if (!selection.memberships.length || thread.elapsed === undefined) return;
+    if (cannotTell(thread, 'elapsed') || exemptionOf(tracked, context)) return;
+    // A thread that an EXCLUDE may spare may not belong in the group, so it must not put another over the limit.
+    const isCertain = !selection.doubts.some(({ statement }) => 'id' in statement && isOpen(statement.window, clock));
+    for (const { limit, threshold, key } of selection.memberships) {
+      if (!isOpen(limit.window, clock)) continue;
+      let group = this.byKey.get(key);
+      if (!group) this.byKey.set(key, (group = new ThreadGroup(key, threshold.limit)));
+      tracked.groups = { group, isCertain, next: tracked.groups };
+    }
+    this.rejoin(tracked);
   }
 
-  /** The threads that are not among the oldest of a group. */
-  surplus(): TrackedThread[] {
-    return [...this.byKey.values()].flatMap((group) =>
-      group.members.length > group.most
-        ? group.members.filter(({ token }) => (group.rankOf(token) ?? 0) > group.most)
-        : [],
-    );
+  /** Counts a thread in the groups that it was in at the last snapshot, as is right while its skip cache row is valid. */
+  rejoin(tracked: TrackedThread): void {
+    tracked.isSurplus = false;
+    for (let link = tracked.groups; link; link = link.next) link.group.add(tracked.thread, link.isCertain);
+  }
+
+  /** The tokens of the threads that are not among the oldest of a group. */
+  surplus(): number[] {
+    return [...this.byKey.values()].flatMap((group) => group.surplus());
   }
 }
 
 /** Groups threads between two wakeups, or views of them under other rules. */
 export function groupThreads(threads: Iterable<TrackedThread>, context: EvalContext): ThreadGroups {
-  const groups = new ThreadGroups(context);
-  for (const tracked of threads) if (tracked.selection.memberships.length) groups.add(tracked);
+  const groups = new ThreadGroups();
+  for (const tracked of threads) groups.join(tracked, context);
   return groups;
 }

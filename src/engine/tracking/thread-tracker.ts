@@ -41,7 +41,7 @@ export class ThreadTracker {
   /** The last snapshot's rows with token 0, which cannot be followed. */
   private tokenless: Thread[] = [];
   private spaces: AddressSpaces<TrackedThread> | undefined;
-  private groups: ThreadGroups | undefined;
+  private groups = new ThreadGroups();
   /** The next snapshot follows a restart that lost the names of the protected threads. */
   private namesWereLost = false;
 
@@ -104,7 +104,6 @@ export class ThreadTracker {
 
   /** Groups the last snapshot's threads for MAX_THREADS again, after a refresh. */
   regroup(context: EvalContext): void {
-    this.groups?.clear();
     this.groups = groupThreads(this.seen(), context);
   }
 
@@ -153,19 +152,19 @@ export class ThreadTracker {
     const remembered = this.dropAbsent(complete, context.at, ended);
     this.spaces = undefined;
     this.namesWereLost &&= !complete;
-    return { concerned: toEvaluate.filter((tracked) => tracked.violations ?? tracked.enforcement), ended, remembered };
+    const concerned = toEvaluate.filter((tracked) => tracked.violations ?? tracked.enforcement);
+    return { concerned: concerned.sort((a, b) => a.place - b.place), ended, remembered };
   }
 
   /** The one loop over every thread at every wakeup. Returns those that the skip cache does not cover. */
   private see(folded: FoldedThreads, context: EvalContext, ended: TrackedThread[]): TrackedThread[] {
     const { threads, taskSets } = folded;
-    const { skipCache } = this;
+    const { skipCache, groups } = this;
     const { at, rules } = context;
     const wakeup = ++this.snapshots;
     const inOrder = new Array<TrackedThread | undefined>(threads.length);
     const toEvaluate: TrackedThread[] = [];
-    this.groups?.clear();
-    const groups = (this.groups = new ThreadGroups(context));
+    groups.startWakeup();
     skipCache.startWakeup(threads.length, context);
     this.tokenless = [];
     let expected = 0;
@@ -188,17 +187,26 @@ export class ThreadTracker {
       const lastPlace = tracked.place;
       tracked.place = place;
       tracked.see(thread, at, wakeup, taskSets.size ? taskSets.get(token) : undefined, rules);
-      if (tracked.selection.memberships.length) groups.add(tracked);
       const skips =
         tracked.canSkip &&
         !ownExemptionOf(tracked.guarded, context) &&
         skipCache.carryOver(tracked, lastPlace, context);
-      if (!skips || tracked.enforcement) toEvaluate.push(tracked);
+      if (skips && !tracked.enforcement) {
+        groups.rejoin(tracked);
+        continue;
+      }
+      tracked.canSkip = false;
+      groups.join(tracked, context);
+      toEvaluate.push(tracked);
     }
     this.inOrder = inOrder;
     // A thread's rank depends on the others, so the skip cache knows nothing of it.
-    const surplus = groups.surplus();
-    return surplus.length ? [...new Set([...toEvaluate, ...surplus])].sort((a, b) => a.place - b.place) : toEvaluate;
+    for (const tracked of groups.surplus().flatMap((token) => this.byToken.get(token) ?? [])) {
+      if (tracked.canSkip) toEvaluate.push(tracked);
+      tracked.canSkip = false;
+      tracked.isSurplus = true;
+    }
+    return toEvaluate;
   }
 
   /**

@@ -12,6 +12,7 @@ import { countersRanOn, mayBeIdle, stoodStill, unitsOf, withLostValues } from '.
 import { isInDoubt, lastingNamesAgree, transientFieldsAgree, withGracePeriod, withLastKnownNames } from './gaps.js';
 import type { Missed } from './gaps.js';
 import { rebaserFor, type TaskSet } from './parallel-tasks.js';
+import type { GroupLink } from './thread-group.js';
 
 const sameList = (a: readonly string[] | undefined, b: readonly string[] | undefined) =>
   a === b || a?.join() === b?.join();
@@ -26,6 +27,10 @@ export class TrackedThread {
   place = 0;
   /** It violated no policy, and its row in the SkipCache is still valid. */
   canSkip = false;
+  /** The groups in which MAX_THREADS operands counted it at that wakeup. */
+  groups: GroupLink | undefined = undefined;
+  /** It was over the limit of one of them. */
+  isSurplus = false;
   /** Its row before the last one, if the counters have run on since. */
   previous: Thread | undefined = undefined;
   previousAt = 0;
@@ -57,8 +62,6 @@ export class TrackedThread {
   violations: Map<ActiveLimit, Violation> | undefined = undefined;
   enforcement: EnforcementState | undefined = undefined;
   tasks: TaskSet | undefined = undefined;
-  /** The groups of its last snapshot, by key, if a MAX_THREADS counts it. */
-  groups: ReadonlyMap<string, { rankOf(token: number): number | undefined }> | undefined = undefined;
 
   constructor(
     /** Its last row, with the last known value of each lasting name. */
@@ -108,7 +111,9 @@ export class TrackedThread {
   /** Its rank by age in the group that a MAX_THREADS puts it in; 1 for the oldest. */
   rankUnder(threshold: Threshold): number | undefined {
     const membership = this.selection.memberships.find((it) => it.threshold === threshold);
-    return membership && this.groups?.get(membership.key)?.rankOf(this.token);
+    let link = this.groups;
+    while (link && link.group.key !== membership?.key) link = link.next;
+    return link?.group.rankOf(this.token);
   }
 
   /** A copy that has also seen this row, which a source read outside a wakeup and which may lack any field. */
@@ -126,7 +131,6 @@ export class TrackedThread {
 
   /** A view of it under other rules, which changes nothing. */
   under(rules: SubsystemRules): this {
-    if (rules === this.selection.rules) return this;
     const view = Object.create(this) as this;
     view.selection = rules.select(this.thread, this.guarded);
     return view;
