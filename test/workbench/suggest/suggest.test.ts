@@ -147,3 +147,19 @@ t.test('on a simulated subsystem, replaying the suggestion flags about the share
   t.ok(Math.abs(hit / cics.size - 0.05) < 0.005, `${hit} of ${cics.size}`);
   t.equal((await runProgram(['suggest', '--share', '0', 'night.jsonl'], { cwd })).code, 2);
 });
+
+t.test('it sets ratios, sizes and MAX_THREADS, and warns of ACCUMACC', async (t) => {
+  const threads = Array.from({ length: 100 }, (_, i) => {
+    return { token: i + 1, plan: 'P', elapsed: 100 - i, getpages: i + 1, rowsFetched: 200, logBytes: 1000 * i };
+  });
+  const suggested = (limit) => {
+    const sampler = new UsageSampler(GROUPINGS.plan, [limit]);
+    sampler.addSnapshot({ ssid: 'DB2A', at: 0, complete: true, threads });
+    sampler.finish();
+    return suggest(sampler, 0.05, 'UTC', { ACCUMACC: 10 });
+  };
+  t.match(suggested('MAX_RATIO(GETPAGES,FETCHED)').text, '  MAX_RATIO(GETPAGES,FETCHED,0.475)\n');
+  t.match(suggested('MAX_LOG_BYTES').text, '  MAX_LOG_BYTES(94000)\n');
+  t.match(suggested('MAX_THREADS'), { text: '  MAX_THREADS(95)\n', warnings: [/ACCUMACC=10 rolls/] });
+  t.throws(() => suggested('MAX_RATIO(WORKFILE,CPU)'), /--limits: .*is a level/);
+});
