@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { Connection } from '../../../src/sources/db2luw/connection.js';
 import { db2luwSource } from '../../../src/sources/db2luw/source.js';
 import { makeCertificates } from '../../support/certificates.js';
 import { sqlError } from '../../support/db2/database.js';
@@ -244,9 +245,17 @@ await t.test('a driver that hangs, crashes or loses its connection costs one pol
 });
 
 await t.test('a wrong password is not tried at every poll, and is in no message', async (t) => {
-  const { source, logins } = await opened(t, { password: 'wrong-one' });
+  const { source, logins, settings } = await opened(t, { password: 'wrong-one' });
   for (let poll = 0; poll < 2; poll++) await t.rejects(pollOf(source), /^SQL30082N .* only every 15 minutes/);
   t.equal(logins.length, 1);
+
+  const clock = { monotonic: () => 0 };
+  const login = { connectionString: `PORT=${settings.port};PWD=wrong-one;`, driver: settings.driver };
+  const connection = new Connection(login, 'wrong-one', clock);
+  await t.rejects(connection.query('VALUES 1', never));
+  clock.monotonic = () => 15 * 60_000;
+  await t.rejects(connection.query('VALUES 1', never));
+  t.equal(logins.length, 3, 'but it is tried again later');
 
   const echoing = await opened(t);
   echoing.before(/./, () => Promise.reject(sqlError(-104, '42601', `Near PWD=${PASSWORD};`)));
