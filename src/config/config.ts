@@ -5,6 +5,7 @@ import Type from 'typebox';
 import { exitSettingsFaults } from '../exits/settings.js';
 import { notifySettingsFaults } from '../notify/settings.js';
 import type { Mode } from '../policy/ruleset.js';
+import { completeUrl } from '../sources/postgres/client/url.js';
 import { SOURCE_TYPES } from '../sources/registry.js';
 import type { SourceType } from '../sources/source.js';
 import { readCheckedYaml, type Path } from '../text/checked-yaml.js';
@@ -14,7 +15,7 @@ import { listed } from '../text/format.js';
 import { fileError, InputError } from '../text/input-error.js';
 import { decodeYaml } from '../text/yaml-text.js';
 import { configSchema, DEFAULT_HOST, DEFAULT_PORT, DEFAULT_STORE, LOG_LEVELS, MODES } from './schema.js';
-import type { Settings } from './schema.js';
+import { StoreSetting, type Settings } from './schema.js';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 
@@ -122,8 +123,14 @@ function tokenFaults({ tokens = [] }: Settings, host: string): SettingsFault[] {
   );
 }
 
-const locate = (store: string, folder: string) =>
-  /^[a-z][a-z\d+.-]+:\/\//i.test(store) ? store : resolve(folder, store);
+function locate(store: NonNullable<Settings['store']>, folder: string): string {
+  const { url, ...keys } = typeof store === 'string' ? { url: store } : store;
+  if (!/^[a-z][a-z\d+.-]+:\/\//i.test(url)) {
+    if (typeof store === 'string') return resolve(folder, store);
+    throw new InputError('store.url must start with postgres://');
+  }
+  return completeUrl(url, keys, (path) => resolve(folder, path));
+}
 
 /** `file` names the text in errors, and its folder is what paths are relative to. */
 export function parseConfig(text: string, file: string, overrides: Overrides = {}): Config {
@@ -160,11 +167,15 @@ export const loadConfig = (file: string, overrides?: Overrides): Config =>
 
 /** Reads `store` alone, so that looking at the audit trail needs none of the daemon's other secrets. */
 export function loadStoreLocation(file: string): string {
-  const schema = Type.Object({ store: Type.Optional(Type.String({ minLength: 1 })) }, { additionalProperties: true });
+  const schema = Type.Object({ store: Type.Optional(StoreSetting) }, { additionalProperties: true });
   const { value, placeOf } = readCheckedYaml(readYamlText(file), file, schema);
   const folder = dirname(resolve(file));
   try {
-    return locate(expander(folder, process.env, [])(value.store ?? DEFAULT_STORE), folder);
+    const expand = expander(folder, process.env, []);
+    const { store = DEFAULT_STORE } = value;
+    if (typeof store === 'string') return locate(expand(store), folder);
+    const { url, password, schema } = store;
+    return locate({ url: expand(url), password: password && expand(password), schema: schema && expand(schema) }, folder);
   } catch (error) {
     throw new InputError(`${placeOf(['store'])}: error: store: ${(error as Error).message}`);
   }

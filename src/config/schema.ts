@@ -64,6 +64,19 @@ const Replica = Type.Object(
   { ...closed, description: 'For daemons that share a PostgreSQL store.' },
 );
 
+const PostgresStore = Type.Object(
+  {
+    url: text('A postgres:// URL.'),
+    password: Type.Optional(text('As it is, with no percent-encoding.')),
+    schema: Type.Optional(text("The schema for the store's tables. It must exist.")),
+  },
+  closed,
+);
+
+export const StoreSetting = Type.Union([Type.String({ minLength: 1 }), PostgresStore], {
+  description: `A SQLite file, or a postgres:// URL. Default: ${DEFAULT_STORE}.`,
+});
+
 /** `types` are the source types on offer: a program that embeds the daemon may add its own. */
 export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
   return Type.Object(
@@ -71,7 +84,7 @@ export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
       policy: text('The rule file.'),
       mode: Type.Optional(Type.Enum([...MODES, 'WARN', 'CANCEL'], { description: "Beats the policy's MONITOR MODE." })),
       watch: Type.Optional(Type.Boolean({ default: false, description: 'Refresh when the rule file changes.' })),
-      store: Type.Optional(text(`A SQLite file, or a postgres:// URL. Default: ${DEFAULT_STORE}.`)),
+      store: Type.Optional(StoreSetting),
       http: Type.Optional(Http),
       tokens: Type.Optional(Type.Array(Token, { description: 'With none, only loopback is served, without sign-in.' })),
       sources: Type.Array(sourceSchema(types), { minItems: 1, description: 'Where the threads come from.' }),

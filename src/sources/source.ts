@@ -24,6 +24,8 @@ export interface Source {
   /** In capitals. */
   readonly ssid: string;
   readonly capabilities: Capabilities;
+  /** For the status: what the last poll showed that only an operator can mend. */
+  readonly warnings?: readonly string[];
 
   /** Connects or reconnects as needed. Rejects, with a message for the operator, when the poll fails. */
   poll(request: PollRequest): Promise<Snapshot>;

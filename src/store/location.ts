@@ -1,3 +1,4 @@
+import { describeUrl } from '../sources/postgres/client/url.js';
 import { InputError } from '../text/input-error.js';
 
 const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;
@@ -8,6 +9,7 @@ export const isPostgres = (location: string): boolean => /^postgres(ql)?:\/\//i.
 export function describeLocation(location: string): string {
   const scheme = SCHEME.exec(location)?.[0];
   if (scheme === undefined) return location;
+  if (isPostgres(location)) return describeUrl(location) ?? `${scheme}...`;
   const url = URL.parse(location);
   // A password with a bare / ? or # in it moves the @ out of the host, and itself into what would be shown.
   if (!url || `${url.pathname}${url.search}${url.hash}`.includes('@')) return `${scheme}...`;
@@ -19,8 +21,4 @@ export function checkLocation(location: string): void {
   if (location === '') throw new InputError('the store needs a path or a postgres:// URL');
   if (!SCHEME.test(location)) return;
   if (!isPostgres(location)) throw new InputError(`${name}: a store is a path or a postgres:// URL`);
-  // The driver also takes a user with no host, where a parameter names the server's socket.
-  if (!URL.canParse(location.replace('@/', '@localhost/'))) {
-    throw new InputError(`${name}: this is not a valid URL; percent-encode any / ? # or @ in the password`);
-  }
 }

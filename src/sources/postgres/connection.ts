@@ -1,74 +1,62 @@
-import { Socket } from 'node:net';
 import pg from 'pg';
 import { InputError, messageOf } from '../../text/input-error.js';
 import { Mutex } from '../../async/mutex.js';
-import { BACKEND, ownBackends } from './own-backends.js';
+import { connect } from './client/connect.js';
+import { tlsOptionsOf } from './client/credentials.js';
+import type { Session } from './client/session.js';
+import { parseUrl, type Target } from './client/url.js';
 
 /** pg_locks.waitstart, and epochs that are exact to the microsecond. */
 const OLDEST_VERSION = 14;
-
-const IDENTIFY = `
-  SELECT current_setting('server_version_num')::int / 10000 AS version, ${BACKEND} AS backend
-  FROM pg_stat_get_activity(pg_backend_pid())`;
 
 /**
  * These keep a user's function from standing in for a built-in one, and a statement from outliving us. SQL_ASCII turns
  * off conversion, which garbles the names that were made in another database's encoding, or fails on them.
  */
-const SESSION_SETTINGS = `
-  SET search_path = pg_catalog; SET statement_timeout = '30s'; SET jit = off; SET client_encoding = 'SQL_ASCII'`;
-
-export const listOwnBackends = (): string[] => [...ownBackends];
-
-/** $1 is `listOwnBackends()`. */
-export const OWN_BACKEND = `(pid = pg_backend_pid() OR ${BACKEND} = ANY($1::text[]))`;
+const SETTINGS = { search_path: 'pg_catalog', statement_timeout: '30s', jit: 'off', client_encoding: 'SQL_ASCII' };
 
 /** The statement certainly had no effect. */
 export class NotRun extends Error {}
 
-/** Refuses without quoting: the URL may hold a password. */
-export function checkUrl(url: string, ssid: string): void {
-  const fault = (cause: string) => new InputError(`source ${ssid}: url ${cause}`);
-  if (!/^postgres(ql)?:\/\//.test(url)) throw fault('must start with postgres://');
-  // A password that is cut short at such a character would be read as a host or a database, and be named in errors.
-  if (/^\w+:\/\/[^/?#]*[/?#].*@/s.test(url)) throw fault('has a stray @; percent-encode / ? # and @ in a password');
+export function targetOf(url: string, ssid: string): Target {
   try {
-    new pg.Client({ connectionString: url });
+    const target = parseUrl(url);
+    if (target.schema) throw new InputError('has the parameter schema, which only a store takes');
+    if (target.sslmode !== 'disable') tlsOptionsOf(target);
+    return target;
   } catch (error) {
-    const { path } = error as { path?: string };
-    throw fault(path ? `names a file that cannot be read: ${path}` : 'is not a valid connection URL');
+    throw new InputError(`source ${ssid}: url ${messageOf(error)}`);
   }
 }
 
-interface OpenConnection {
-  client: pg.Client;
-  socket: Socket;
-  backend?: string;
-}
-
-/** One session, opened when it is needed and given up at any doubt about its state. */
+/** One session, opened when it is needed and given up only at a doubt about its state: its slot may not come back. */
 export class Connection {
   private readonly mutex = new Mutex();
-  private session: OpenConnection | undefined;
+  private session: Session | undefined;
   private closed = false;
+  /** Ends the statement or the login in hand. */
+  private attempt?: AbortController;
 
-  constructor(private readonly url: string) {}
+  constructor(private readonly target: Target) {}
+
+  get pooled(): boolean {
+    return this.session?.pooled ?? false;
+  }
 
   query<Row extends object>(text: string, values: unknown[], signal: AbortSignal): Promise<Row[]> {
     return this.mutex.run(async () => {
+      const attempt = (this.attempt = new AbortController());
       const disconnect = () => this.disconnect();
       signal.addEventListener('abort', disconnect);
-      let sent = false;
+      const progress = { sent: false };
       try {
-        const client = this.session?.client ?? (await this.connect());
-        sent = true;
-        return (await client.query<Row>(text, values)).rows;
+        const session = this.session?.closed === false ? this.session : await this.connect(attempt.signal);
+        return (await session.queryAlone<Row>(text, values, () => (progress.sent = true))).rows;
       } catch (error) {
-        this.disconnect();
         const message = messageOf(signal.aborted ? signal.reason : error);
         // Class 42 is raised before a statement does anything: privileges, unknown names.
         const refused = error instanceof pg.DatabaseError && error.code?.startsWith('42');
-        throw sent && !refused ? new Error(message) : new NotRun(message);
+        throw progress.sent && !refused ? new Error(message) : new NotRun(message);
       } finally {
         signal.removeEventListener('abort', disconnect);
       }
@@ -80,32 +68,19 @@ export class Connection {
     this.disconnect();
   }
 
-  private async connect(): Promise<pg.Client> {
+  private async connect(signal: AbortSignal): Promise<Session> {
     if (this.closed) throw new Error('the source is closed');
-    const socket = new Socket();
-    const client = new pg.Client({
-      connectionString: this.url,
-      fallback_application_name: 'threadwarden',
-      keepAlive: true,
-      stream: () => socket,
-    });
-    const session: OpenConnection = (this.session = { client, socket });
-    client.on('error', () => {
-      if (this.session === session) this.disconnect();
-    });
-    await client.connect();
-    await client.query(SESSION_SETTINGS);
-    const [identity] = (await client.query<{ version: number; backend: string }>(IDENTIFY)).rows;
-    if (!identity || identity.version < OLDEST_VERSION) throw new Error(`needs PostgreSQL ${OLDEST_VERSION} or later`);
-    ownBackends.add((session.backend = identity.backend));
-    return client;
+    const { target } = this;
+    const applicationName = target.application_name ?? target.fallback_application_name ?? 'threadwarden';
+    const session = await connect(target, { applicationName, settings: SETTINGS, signal });
+    if (session.version >= OLDEST_VERSION) return (this.session = session);
+    session.destroy();
+    throw new Error(`needs PostgreSQL ${OLDEST_VERSION} or later`);
   }
 
   /** Does not wait for the server, which may be the reason for it. */
   private disconnect(): void {
-    const { session } = this;
-    this.session = undefined;
-    if (session?.backend) ownBackends.delete(session.backend);
-    session?.socket.destroy();
+    this.attempt?.abort(new Error('the source is closed'));
+    this.session?.destroy();
   }
 }

@@ -3,7 +3,8 @@ import { messageOf } from '../../text/input-error.js';
 import { isInactive, isUtility, type Snapshot, type Thread } from '../../thread/thread.js';
 import { nextInstant, notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import { Mutex } from '../../async/mutex.js';
-import { checkUrl, Connection, listOwnBackends, NotRun } from './connection.js';
+import { listOwnBackends } from './client/own-backends.js';
+import { Connection, NotRun, targetOf } from './connection.js';
 import { isHidden, POSTGRES_FIELDS, preparedThread, Sessions } from './sessions.js';
 import { ACTIVITY, guarded, PREPARED, PRIVILEGES, SERVER, WORKFILES } from './statements.js';
 import type {
@@ -15,6 +16,7 @@ import type {
   SignalRow,
   WorkfileRow,
 } from './statements.js';
+import { POOLED, preparedWarnings, privilegeFaults, REPLAY_LIMITS, replayWarnings } from './warnings.js';
 
 const SIGNALS: Partial<Record<Mechanism, Signal>> = {
   cancel: 'pg_cancel_backend',
@@ -44,6 +46,8 @@ export class PostgresServer implements Source {
     method: (mechanism, thread) => `${signalFor(mechanism, thread) ?? mechanism}(${thread.token})`,
   };
 
+  warnings: string[] = [];
+
   private readonly connection: Connection;
   private readonly sessions = new Sessions();
   /** Keeps other statements from coming between an order's last check and its signal. */
@@ -59,8 +63,7 @@ export class PostgresServer implements Source {
     url: string,
     private readonly warn: SourceContext['warn'],
   ) {
-    checkUrl(url, ssid);
-    this.connection = new Connection(url);
+    this.connection = new Connection(targetOf(url, ssid));
   }
 
   async poll({ idleThreads, limitsWorkfile = false, signal }: PollRequest): Promise<Snapshot> {
@@ -68,7 +71,7 @@ export class PostgresServer implements Source {
       const read = await this.read(signal);
       if (read.server.seesWorkfiles) await this.addWorkfiles(read.threads, signal);
       const prepared = await this.connection.query<PreparedRow>(PREPARED, [], signal);
-      return { ...read, prepared: prepared.map((row) => preparedThread(row, read.server)) };
+      return { ...read, prepared };
     }, signal);
 
     this.cannotSignal = new Map();
@@ -86,9 +89,12 @@ export class PostgresServer implements Source {
     if (lacksWorkfiles && !this.lacksWorkfiles) this.warn(this.ssid, NO_WORKFILES);
     this.lacksWorkfiles = lacksWorkfiles;
     this.at = nextInstant(this.at);
+    const warnings = [...(this.connection.pooled ? [POOLED] : []), ...preparedWarnings(prepared), ...replayWarnings(rows)];
+    for (const warning of warnings) if (!this.warnings.includes(warning)) this.warn(this.ssid, warning);
+    this.warnings = warnings;
 
     const shown = threads.filter((thread) => idleThreads || thread.where !== 'IDLE');
-    return { ssid: this.ssid, at: this.at, complete, threads: [...shown, ...prepared] };
+    return { ssid: this.ssid, at: this.at, complete, threads: [...shown, ...prepared.map((row) => preparedThread(row, server))] };
   }
 
   async act({ thread, mechanism }: Order, signal: AbortSignal, recheck?: Recheck): Promise<Outcome> {
@@ -113,11 +119,12 @@ export class PostgresServer implements Source {
 
   async diagnose(signal: AbortSignal): Promise<string[]> {
     const rows = await this.connection.query<PrivilegesRow>(PRIVILEGES, [], signal);
-    return rows.flatMap(({ role, reads, signals, tracks }) => [
-      ...(reads ? [] : [`other roles' sessions are hidden: GRANT pg_read_all_stats TO ${role}`]),
-      ...(signals ? [] : [`other roles' sessions cannot be cancelled: GRANT pg_signal_backend TO ${role}`]),
-      ...(tracks ? [] : ['transactions are not tracked: set track_activities = on']),
-    ]);
+    if (rows[0]?.standby) this.warn(this.ssid, REPLAY_LIMITS);
+    return rows.flatMap(privilegeFaults);
+  }
+
+  forget(): void {
+    this.warnings = [];
   }
 
   close(): Promise<void> {

@@ -1,6 +1,5 @@
 import { PROTECTED, STARTS_BACKUP, STOPS_BACKUP, UTILITY } from './backend-kinds.js';
-import { OWN_BACKEND } from './connection.js';
-import { BACKEND } from './own-backends.js';
+import { BACKEND, OWN_BACKEND } from './client/own-backends.js';
 
 export const MAX_LOCKS_SHOWN = 20;
 
@@ -155,11 +154,22 @@ export interface PreparedRow {
   database: Buffer | null;
   started: string;
   elapsed: number;
+  /** Sessions that wait for something that it has locked. */
+  waiters: number;
 }
 
+const lockTag = (lock: string) =>
+  `(${['locktype', 'database', 'relation', 'page', 'tuple', 'transactionid', 'classid', 'objid', 'objsubid'].map((column) => `${lock}.${column}`).join()})::text`;
+
+/** Its locks have no process ID. They share a virtual transaction with the lock on its own transaction ID. */
 export const PREPARED = `
+  WITH locks AS MATERIALIZED (SELECT * FROM pg_locks WHERE pid IS NULL OR NOT granted)
   SELECT transaction::text, ${bytes('gid')} AS gid, ${bytes('owner')} AS role, ${bytes('database')} AS database,
-    ${instant('prepared')} AS started, ${secondsSince('prepared')} AS elapsed
+    ${instant('prepared')} AS started, ${secondsSince('prepared')} AS elapsed,
+    (SELECT count(DISTINCT wanted.pid)::int FROM locks own
+      JOIN locks held ON held.virtualtransaction = own.virtualtransaction AND held.pid IS NULL
+      JOIN locks wanted ON NOT wanted.granted AND ${lockTag('wanted')} = ${lockTag('held')}
+      WHERE own.pid IS NULL AND own.transactionid = transaction AND 0 = ANY(pg_blocking_pids(wanted.pid))) AS waiters
   FROM pg_prepared_xacts`;
 
 export type Signal = 'pg_cancel_backend' | 'pg_terminate_backend';
@@ -190,10 +200,15 @@ export interface PrivilegesRow {
   reads: boolean;
   signals: boolean;
   tracks: boolean;
+  inherits: boolean;
+  standby: boolean;
+  version: number;
 }
 
 export const PRIVILEGES = `
   SELECT quote_ident(current_user) AS role,
     pg_has_role('pg_read_all_stats', 'USAGE') AS reads,
     pg_has_role('pg_signal_backend', 'USAGE') AS signals,
-    current_setting('track_activities')::bool AS tracks`;
+    current_setting('track_activities')::bool AS tracks,
+    (SELECT rolinherit FROM pg_roles WHERE rolname = current_user) AS inherits,
+    pg_is_in_recovery() AS standby, current_setting('server_version_num')::int / 10000 AS version`;

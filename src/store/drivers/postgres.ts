@@ -1,21 +1,18 @@
-import { CompiledQuery, Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely';
-import type { DatabaseConnection, Driver, QueryResult, TransactionSettings } from 'kysely';
+import { Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql, type Driver } from 'kysely';
 import pg from 'pg';
-import { BACKEND, ownBackends } from '../../sources/postgres/own-backends.js';
+import { connect, isPermanentError } from '../../sources/postgres/client/connect.js';
+import type { Settings } from '../../sources/postgres/client/session.js';
+import { parseUrl, type Target } from '../../sources/postgres/client/url.js';
 import { InputError, messageOf } from '../../text/input-error.js';
 import type { Database, Sql, Tables } from './database.js';
+import { PoolDriver } from './postgres-pool.js';
 
-const CONNECT_MS = 5000;
+export { isPermanentError };
+
 const STATEMENT_MS = 10_000;
 const SLOW_READ_MS = 30_000;
 /** How much longer than the server's own time-out we wait, before we take the server for lost. */
 const GRACE_MS = 2000;
-
-/** A wrong password, an unknown database, no privilege: trying again will not help. */
-const PERMANENT_ERRORS = new Set(['28000', '28P01', '3D000', '3F000', '42501']);
-
-export const isPermanentError = (error: unknown): boolean =>
-  error instanceof pg.DatabaseError && PERMANENT_ERRORS.has(error.code ?? '');
 
 export interface PostgresDatabase extends Database {
   /** Connections of their own, so that no commit or query can make a renewal late. */
@@ -26,104 +23,37 @@ const types = new pg.TypeOverrides();
 types.setTypeParser(pg.types.builtins.INT8, Number);
 types.setTypeParser(pg.types.builtins.NUMERIC, Number);
 
-class Connection implements DatabaseConnection {
-  /** It gave no answer, so nothing more is asked of it and it is not used again. */
-  loss?: Error;
-
-  constructor(readonly client: pg.PoolClient) {}
-
-  async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    if (this.loss) throw this.loss;
-    try {
-      const { rows, rowCount } = await this.client.query(query.sql, query.parameters as unknown[]);
-      return { rows: rows as Row[], numAffectedRows: BigInt(rowCount ?? 0) };
-    } catch (error) {
-      if (!(error instanceof pg.DatabaseError) || error.severity !== 'ERROR') this.loss = error as Error;
-      throw error;
-    }
-  }
-
-  streamQuery(): never {
-    throw new Error('the store reads in pages');
+function targetOf(url: string, name: string, readOnly: boolean): Target {
+  try {
+    const target = parseUrl(url);
+    if (readOnly || !/standby|read-only/.test(target.target_session_attrs ?? '')) return target;
+    throw new InputError('target_session_attrs must be any, primary or read-write for a store');
+  } catch (error) {
+    throw new InputError(`${name}: url ${messageOf(error)}`);
   }
 }
 
-/** A postgres source may be watching this very server, and must not end the session that keeps its record. */
-async function protect(client: pg.PoolClient): Promise<void> {
-  const query = `select ${BACKEND} as backend from pg_stat_get_activity(pg_backend_pid())`;
-  for (const { backend } of (await client.query<{ backend: string }>(query)).rows) {
-    ownBackends.add(backend);
-    client.once('end', () => ownBackends.delete(backend));
-  }
+type PoolSettings = Settings & { application_name: string; statement_timeout: number };
+
+function poolOn(target: Target, size: { min: number; max: number }, settings: PoolSettings): PoolDriver {
+  const client = { types, query_timeout: settings.statement_timeout + GRACE_MS };
+  const applicationName = settings.application_name;
+  return new PoolDriver((signal) => connect(target, { applicationName, settings, client, signal }), size);
 }
 
-/** Kysely's own driver would lend out again a connection whose last statement timed out and may still be running. */
-class PoolDriver implements Driver {
-  private readonly pool: pg.Pool;
-  private readonly prepared = new WeakSet<pg.PoolClient>();
-
-  constructor(
-    url: string,
-    max: number,
-    private readonly settings: Record<string, string | number> & { statement_timeout: number },
-  ) {
-    this.pool = new pg.Pool({
-      connectionString: url,
-      max,
-      types,
-      keepAlive: true,
-      allowExitOnIdle: true,
-      connectionTimeoutMillis: CONNECT_MS,
-      query_timeout: settings.statement_timeout + GRACE_MS,
-    });
-    // A lost connection fails the statement that meets it; as an unhandled event, it would end the process.
-    this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+async function checkDatabase(connection: Sql, name: string, { schema, options }: Target): Promise<void> {
+  const { rows } = await sql<{ encoding: string; schema: string | null; source: string }>`
+    select current_setting('server_encoding') as encoding, current_schema() as schema, source
+    from pg_settings where name = 'search_path'`.execute(connection);
+  const [found] = rows as [(typeof rows)[number]];
+  if (found.encoding !== 'UTF8') {
+    throw new InputError(`${name}: the database's encoding is ${found.encoding}; it must be UTF8`);
   }
-
-  init(): Promise<void> {
-    return Promise.resolve();
+  if (schema && found.schema === null) {
+    throw new InputError(`${name}: the schema ${schema} does not exist, or this role may not use it`);
   }
-
-  async acquireConnection(): Promise<Connection> {
-    const connection = new Connection(await this.pool.connect());
-    if (this.prepared.has(connection.client)) return connection;
-    try {
-      await connection.client.query(
-        `select set_config(key, value, false) from json_each_text($1)
-         union all select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
-        [JSON.stringify(this.settings)],
-      );
-      await protect(connection.client);
-    } catch (error) {
-      connection.client.release(true);
-      throw error;
-    }
-    this.prepared.add(connection.client);
-    return connection;
-  }
-
-  releaseConnection({ client, loss }: Connection): Promise<void> {
-    client.release(loss);
-    return Promise.resolve();
-  }
-
-  async beginTransaction(connection: Connection, { isolationLevel }: TransactionSettings): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw(`begin isolation level ${isolationLevel ?? 'read committed'}`));
-  }
-
-  async commitTransaction(connection: Connection): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw('commit'));
-  }
-
-  /** Dropping the connection rolls back too, and keeps the first fault as the one that is reported. */
-  async rollbackTransaction(connection: Connection): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw('rollback')).catch((error: unknown) => {
-      connection.loss = error as Error;
-    });
-  }
-
-  destroy(): Promise<void> {
-    return this.pool.end();
+  if (options?.includes('search_path') && !['client', 'session'].includes(found.source)) {
+    throw new InputError(`${name}: the pooler drops the search_path in the URL's options; use the key schema`);
   }
 }
 
@@ -156,25 +86,35 @@ export async function openPostgres(
   leaseMs: number,
 ): Promise<PostgresDatabase> {
   const silenceMs = Math.ceil(Math.max(leaseMs, 1000));
-  const common = { extra_float_digits: 3, default_transaction_isolation: 'read committed', jit: 'off' };
+  const target = targetOf(url, name, readOnly);
+  const program = target.application_name ?? target.fallback_application_name ?? 'threadwarden';
+  const common = {
+    extra_float_digits: 3,
+    default_transaction_isolation: 'read committed',
+    jit: 'off',
+    ...(target.schema && { search_path: pg.escapeIdentifier(target.schema) }),
+  };
   const writing = {
     ...common,
-    application_name: `threadwarden, lease ${silenceMs} ms`,
+    application_name: `${program.slice(0, 40)}, lease ${silenceMs} ms`,
     idle_in_transaction_session_timeout: silenceMs,
     statement_timeout: STATEMENT_MS,
   };
   const reading = {
     ...common,
-    application_name: 'threadwarden reader',
+    application_name: `${program} reader`,
     default_transaction_read_only: 'on',
+    transaction_read_only: 'on',
     idle_in_transaction_session_timeout: SLOW_READ_MS,
     statement_timeout: SLOW_READ_MS,
   };
   const renewing = { ...writing, statement_timeout: Math.min(Math.ceil(silenceMs / 2), STATEMENT_MS) };
+  // A daemon passes over a standby even to read: the connection would stay there after a failover.
+  const on = (wanted: string) => (readOnly ? target : { ...target, target_session_attrs: wanted });
   const pools = [
-    new PoolDriver(url, 8, readOnly ? reading : writing),
-    new PoolDriver(url, 4, reading),
-    new PoolDriver(url, 3, readOnly ? reading : renewing),
+    poolOn(on('read-write'), { min: 1, max: 8 }, readOnly ? reading : writing),
+    poolOn(on('primary'), { min: 0, max: 4 }, reading),
+    poolOn(on('read-write'), { min: 1, max: 3 }, readOnly ? reading : renewing),
   ];
   const [main, reader, leasing] = pools.map(kyselyOn) as [Sql, Sql, Sql];
 
@@ -209,12 +149,10 @@ export async function openPostgres(
   };
 
   try {
-    const { rows } = await sql<{ server_encoding: string }>`show server_encoding`.execute(main);
-    const encoding = rows[0]?.server_encoding ?? '';
-    if (encoding !== 'UTF8') throw new InputError(`${name}: the database's encoding is ${encoding}; it must be UTF8`);
+    await checkDatabase(main, name, target);
   } catch (error) {
     await database.close();
-    if (error instanceof InputError) throw error;
+    if (error instanceof InputError && error.message.startsWith(name)) throw error;
     throw new (isPermanentError(error) ? InputError : Error)(`${name}: ${messageOf(error)}`, { cause: error });
   }
   if (!readOnly) {

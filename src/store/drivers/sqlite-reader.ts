@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { CompiledQuery, type DatabaseConnection, type Driver, type QueryResult } from 'kysely';
 
@@ -35,12 +34,11 @@ class ReaderThread implements DatabaseConnection {
   private failure?: Error;
   private answer?: (reply: WorkerReply) => void;
 
-  constructor(path: string) {
-    const driver = createRequire(import.meta.url).resolve('@photostructure/sqlite');
+  constructor(driver: string, path: string) {
     this.worker = new Worker(THREAD, {
       eval: true,
       workerData: { driver, path },
-      execArgv: [],
+      execArgv: ['--no-warnings'],
       env: {},
       resourceLimits: { maxYoungGenerationSizeMb: 8 },
     });
@@ -94,7 +92,8 @@ export class ReaderDriver implements Driver {
   private readonly waiting: (() => void)[] = [];
   private closed = false;
 
-  constructor(private readonly path: string) {}
+  /** `driver` is the ID of the SQLite library. */
+  constructor(private readonly driver: string, private readonly path: string) {}
 
   init(): Promise<void> {
     return Promise.resolve();
@@ -105,7 +104,7 @@ export class ReaderDriver implements Driver {
       await new Promise<void>((resolve) => this.waiting.push(resolve));
     }
     if (this.closed) throw new Error('the store is closed');
-    const thread = this.idle.pop() ?? new ReaderThread(this.path);
+    const thread = this.idle.pop() ?? new ReaderThread(this.driver, this.path);
     clearTimeout(thread.idleTimer);
     this.threads.add(thread);
     return thread;

@@ -1,28 +1,30 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from '@photostructure/sqlite';
 import { Kysely, sql, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from 'kysely';
 import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely';
 import { fileError, InputError } from '../../text/input-error.js';
 import type { Database, Sql, Tables } from './database.js';
 import { checkFormat } from '../migrations/migrate.js';
+import { StoreFiles } from './sqlite-files.js';
+import { loadSqlite, type SqliteFile, type Statement } from './sqlite-library.js';
 import { ReaderDriver } from './sqlite-reader.js';
 
 /** Waiting for another program's lock blocks the event loop, so it is brief. */
 const BUSY_MS = 250;
 const KEPT_STATEMENTS = 40;
-const SQLITE_BUSY = 5;
 
 const GLOB: Record<string, string> = { '%': '*', _: '?', '*': '[*]', '?': '[?]', '[': '[[]' };
 
 /** The one connection that writes. It is lent to one caller at a time, for a statement or a whole transaction. */
 class MainDriver implements Driver, DatabaseConnection {
-  private readonly statements = new Map<string, { statement: StatementSyncInstance; returnsRows: boolean }>();
+  /** Set once this connection may write. */
+  files?: StoreFiles;
+  private readonly statements = new Map<string, { statement: Statement; returnsRows: boolean }>();
   private queue = Promise.resolve();
   private giveBack?: () => void;
 
   constructor(
-    private readonly file: DatabaseSyncInstance,
+    private readonly file: SqliteFile,
     private readonly readOnly: boolean,
   ) {}
 
@@ -31,23 +33,32 @@ class MainDriver implements Driver, DatabaseConnection {
   }
 
   async acquireConnection(): Promise<this> {
-    const earlier = this.queue;
-    let giveBack: (() => void) | undefined;
-    this.queue = new Promise((done) => (giveBack = done));
-    await earlier;
-    this.giveBack = giveBack;
-    return this;
+    await this.takeTurn();
+    try {
+      this.files?.checkPresent();
+      await this.files?.checkIntact(this.file);
+      return this;
+    } catch (error) {
+      this.giveBack?.();
+      throw error;
+    }
   }
 
   releaseConnection(): Promise<void> {
+    this.files?.noteOwnWrites();
     this.giveBack?.();
     return Promise.resolve();
   }
 
   executeQuery<Row>({ sql: text, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    const { statement, returnsRows } = this.statements.get(text) ?? this.prepare(text);
-    if (returnsRows) return Promise.resolve({ rows: statement.all(...parameters) as Row[] });
-    return Promise.resolve({ rows: [], numAffectedRows: BigInt(statement.run(...parameters).changes) });
+    try {
+      const { statement, returnsRows } = this.statements.get(text) ?? this.prepare(text);
+      if (returnsRows) return Promise.resolve({ rows: statement.all(...parameters) as Row[] });
+      return Promise.resolve({ rows: [], numAffectedRows: BigInt(statement.run(...parameters).changes) });
+    } catch (error) {
+      this.files?.noteFailure(error);
+      throw error;
+    }
   }
 
   streamQuery(): never {
@@ -61,6 +72,7 @@ class MainDriver implements Driver, DatabaseConnection {
 
   commitTransaction(): Promise<void> {
     this.file.exec('commit');
+    this.files?.checkPresent();
     return Promise.resolve();
   }
 
@@ -73,8 +85,16 @@ class MainDriver implements Driver, DatabaseConnection {
 
   /** Lets the work that is under way finish. */
   async destroy(): Promise<void> {
-    await this.acquireConnection();
-    await this.releaseConnection();
+    await this.takeTurn();
+    this.giveBack?.();
+  }
+
+  private async takeTurn(): Promise<void> {
+    const earlier = this.queue;
+    let giveBack: (() => void) | undefined;
+    this.queue = new Promise((done) => (giveBack = done));
+    await earlier;
+    this.giveBack = giveBack;
   }
 
   private prepare(text: string) {
@@ -96,22 +116,6 @@ const kyselyOn = (driver: Driver): Sql =>
     },
   });
 
-/**
- * Node cannot lock a file, but SQLite can: an exclusive transaction on an empty database beside the store lasts until
- * it is closed or the process dies, and does not keep readers from the store itself.
- */
-function lockFile(path: string, name: string): DatabaseSyncInstance {
-  const lock = new DatabaseSync(`${path}.lock`);
-  try {
-    lock.exec('pragma journal_mode = memory; begin exclusive');
-    return lock;
-  } catch (error) {
-    lock.close();
-    if ((error as { sqliteCode?: number }).sqliteCode !== SQLITE_BUSY) throw error;
-    throw new InputError(`${name}: another threadwarden is using this store; stop it, or share a PostgreSQL store`);
-  }
-}
-
 /** On a read-only file system a recursive mkdir reports ENOENT, which would read as if the store had to exist. */
 function makeFolderFor(name: string): void {
   try {
@@ -122,23 +126,30 @@ function makeFolderFor(name: string): void {
 }
 
 export async function openSqlite(name: string, readOnly: boolean, create: boolean): Promise<Database> {
-  const opened: DatabaseSyncInstance[] = [];
+  const library = loadSqlite(name);
+  const opened: { close(): void }[] = [];
   const closeFiles = () => {
     for (const file of opened.splice(0).reverse()) file.close();
   };
   try {
     if (create && !existsSync(name)) makeFolderFor(name);
     else if (statSync(name).isDirectory()) throw new InputError(`${name}: this is a folder, not a file`);
-    const file = new DatabaseSync(resolve(name), { readOnly, timeout: BUSY_MS });
+    // Opening a pipe would wait for ever.
+    else if (!statSync(name).isFile()) throw new InputError(`${name}: this is not a regular file`);
+    const file = new library.DatabaseSync(resolve(name), { readOnly, timeout: BUSY_MS });
     opened.push(file);
     const path = realpathSync(name);
-    const database = sqliteOn(file, path, name, readOnly, closeFiles);
+    const driver = new MainDriver(file, readOnly);
+    const database = sqliteOn(driver, new ReaderDriver(library.id, path), name, readOnly, closeFiles);
     // Someone else's database must be left exactly as it is.
     await checkFormat(database, database.main);
     if (readOnly) return database;
-    opened.unshift(lockFile(path, name));
+    const files = new StoreFiles(library, path, name);
+    opened.unshift(files);
     file.exec('pragma journal_mode = wal; pragma synchronous = full; pragma fullfsync = on');
-    file.exec('pragma cache_size = -16384; pragma journal_size_limit = 67108864');
+    file.exec('pragma cache_size = -16384; pragma journal_size_limit = 67108864; select count(*) from sqlite_schema');
+    files.watch();
+    driver.files = files;
     return database;
   } catch (error) {
     closeFiles();
@@ -147,14 +158,13 @@ export async function openSqlite(name: string, readOnly: boolean, create: boolea
 }
 
 function sqliteOn(
-  file: DatabaseSyncInstance,
-  path: string,
+  driver: MainDriver,
+  readers: ReaderDriver,
   name: string,
   readOnly: boolean,
   closeFiles: () => void,
 ): Database {
-  const main = kyselyOn(new MainDriver(file, readOnly));
-  const readers = new ReaderDriver(path);
+  const main = kyselyOn(driver);
   return {
     kind: 'sqlite',
     name,
