@@ -1,4 +1,6 @@
 import { join } from 'node:path';
+import { VIEWS } from '../dist/store/audit/columns.js';
+import { loadSqlite } from '../dist/store/drivers/sqlite-library.js';
 import { cursorAt, parseAuditQuery, placeIn } from '../dist/store/audit/query.js';
 import { openStore } from '../dist/store/open.js';
 import { rowOf } from '../dist/store/audit/row.js';
@@ -85,10 +87,25 @@ async function exported(daemon, limit) {
   return { seconds: ms / 1000, resident: peakResident(daemon.child) };
 }
 
+/** Seconds to read the export's rows and columns through the driver, and do nothing with them. */
+function readThroughDriver(path) {
+  const database = new (loadSqlite(path).DatabaseSync)(path, { readOnly: true });
+  const columns = VIEWS[parseAuditQuery({}).view];
+  const start = performance.now();
+  const rows = database.prepare(`select ${columns.join()} from thread_audit`).iterate();
+  let count = 0;
+  while (!rows.next().done) count++;
+  const seconds = (performance.now() - start) / 1000;
+  database.close();
+  insist(count >= LARGE, 'the driver read every row');
+  return seconds;
+}
+
 export async function audit() {
+  const folders = [await filledFolder(SMALL), await filledFolder(LARGE)];
+  const driverSeconds = readThroughDriver(join(folders[1], 'audit.db'));
   const daemons = [];
-  for (const count of [SMALL, LARGE])
-    daemons.push(await startDaemon(policyText(policiesOf(5)), { folder: await filledFolder(count) }));
+  for (const folder of folders) daemons.push(await startDaemon(policyText(policiesOf(5)), { folder }));
   const figures = [];
   const slowest = [];
   for (const [name, filter] of Object.entries(FILTERS)) {
@@ -105,6 +122,7 @@ export async function audit() {
     ...figures,
     figure('the slowest of those pages', Math.max(...slowest), 'ms'),
     figure('CSV export of 1,000,000 rows', whole.seconds, 's'),
+    figure('against only reading them through the driver', whole.seconds / driverSeconds, 'x', atMost(2)),
     figure('peak resident size after exporting 100,000', tenth.resident, 'MB'),
     figure('after exporting 1,000,000', whole.resident, 'MB'),
     figure('the one against the other', whole.resident / tenth.resident, 'x', atMost(1.25)),

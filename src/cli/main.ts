@@ -3,6 +3,13 @@ import { Command, CommanderError } from 'commander';
 import { InputError } from '../text/input-error.js';
 import { VERSION } from '../config/package.js';
 import { COMMANDS } from './commands.js';
+import { nodeVersionFault } from './node-version.js';
+
+const unsupported = nodeVersionFault(process.versions.node);
+if (unsupported) {
+  console.error(unsupported);
+  process.exit(1);
+}
 
 const program = new Command('threadwarden')
   .description('Keeps runaway Db2 threads from hurting production.')

@@ -175,7 +175,10 @@ export function loadStoreLocation(file: string): string {
     const { store = DEFAULT_STORE } = value;
     if (typeof store === 'string') return locate(expand(store), folder);
     const { url, password, schema } = store;
-    return locate({ url: expand(url), password: password && expand(password), schema: schema && expand(schema) }, folder);
+    return locate(
+      { url: expand(url), password: password && expand(password), schema: schema && expand(schema) },
+      folder,
+    );
   } catch (error) {
     throw new InputError(`${placeOf(['store'])}: error: store: ${(error as Error).message}`);
   }

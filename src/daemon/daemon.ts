@@ -1,6 +1,5 @@
 import { once, setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Registry } from 'prom-client';
 import { SubsystemRules } from '../engine/index.js';
@@ -8,7 +7,6 @@ import { Exits } from '../exits/exits.js';
 import { Notifier } from '../notify/notifier.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
-import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import { DEFAULT_LEASE } from '../config/schema.js';
@@ -25,6 +23,7 @@ import { holderName, Replicas } from './cluster/replicas.js';
 import { checkRetention, scheduleRetention } from './state/retention-job.js';
 import { RuleReloader } from './rules/reloader.js';
 import { SharedSettings } from './state/shared-settings.js';
+import { waitForStore } from './state/wait-for-store.js';
 import { Snoozes } from './state/snoozes.js';
 import { Subsystem } from './subsystem/subsystem.js';
 import { Counters } from './telemetry/counters.js';
@@ -36,20 +35,7 @@ export type { Daemon };
 
 /** Docker kills a container ten seconds after SIGTERM. Wakeups get the first seconds, and resumes the rest. */
 const DRAIN_MS = { wakeups: 3000, resumes: 7000 };
-const STORE_RETRY_MS = 1000;
 const SYNC_MS = 1000;
-
-async function waitForStore(config: Config, leaseMs: number, log: Logger, signal: AbortSignal): Promise<Store> {
-  for (let logged = false; ; logged = true) {
-    try {
-      return await openStore(config.store, { leaseMs });
-    } catch (error) {
-      if (error instanceof InputError) throw error;
-      if (!logged) log.error('waiting for the store: %s', messageOf(error));
-    }
-    await sleep(STORE_RETRY_MS, undefined, { signal });
-  }
-}
 
 /** What `openDaemon` has opened. */
 interface Opened extends Pick<Daemon, 'config' | 'log' | 'stopping' | 'registry' | 'reportOddValue'> {
@@ -79,7 +65,7 @@ export async function openDaemon(config: Config, log: Logger, stopping = new Abo
   const leaseMs = (config.settings.replica?.lease ?? DEFAULT_LEASE) * 1000;
   let store: Store | undefined;
   try {
-    store = await waitForStore(config, leaseMs, log, stopping.signal);
+    store = await waitForStore(config.store, leaseMs, log, stopping.signal);
     return await wire({ config, log, stopping, registry, counters, ruleset, feeds, store, leaseMs, reportOddValue });
   } catch (error) {
     await closeFeeds(feeds);
@@ -141,6 +127,10 @@ async function wire(opened: Opened): Promise<Daemon> {
     await replicas.readLeases();
     await reloader.open(replicas.all.length === 0);
   }, stopping.signal);
+  gateway.lostSettings = async () => {
+    const { hash, file, text } = reloader.ruleset;
+    return { settings: await settings.newerThanStored(), ruleset: { hash, file, text } };
+  };
 
   const jobs: (() => Promise<void>)[] = [];
   const sync = () => settings.sync().catch((error: unknown) => log.debug('%s', messageOf(error)));

@@ -52,6 +52,8 @@ async function examineStore({ store: location }: Config): Promise<Finding> {
     if (!isPostgres(location) && !existsSync(location)) return notYet;
     const store = await openStore(location, { readOnly: true });
     try {
+      await store.database.checkWritable?.();
+      await store.ping();
       const queues = (await store.outbox.queues()).filter(({ length }) => length > 0);
       const waiting = queues.map(({ channel, length }) => `${counted(length, 'notice')} waiting for ${channel}`);
       return ok('store', [`${name} can be read`, ...waiting].join('; '));

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { sql } from 'kysely';
 import { InputError, messageOf } from '../text/input-error.js';
 import { auditCounts, auditPage, auditRow } from './audit/reader.js';
 import { commit, lockSubsystem } from './commit.js';
@@ -10,7 +11,7 @@ import { sharedLeases, localLeases, type FencingLeases } from './leases.js';
 import { checkLocation, describeLocation, isPostgres } from './location.js';
 import { migrate } from './migrations/migrate.js';
 import { outboxOn } from './outbox.js';
-import { FencedError, type Store } from './store.js';
+import { ALL_SUBSYSTEMS, FencedError, type Store } from './store.js';
 
 export { describeLocation };
 
@@ -54,6 +55,27 @@ async function migrated(database: Database, create: boolean, isFinal: (error: un
 }
 
 const PROBE_BYTES = { least: 128 * 1024, perRow: 2048, most: 16 * 1024 * 1024 };
+
+const TABLES = ['thread_audit', 'audit_chains', 'states', 'standings', 'settings', 'rulesets', 'outbox', 'leases'];
+
+/** PostgreSQL checks names and privileges without reading a row, which after a large prune may be far to seek. */
+const readEachTable = ({ kind }: Database) =>
+  sql.raw(
+    `select ${TABLES.map((name) => `(select 1 from ${name} limit ${kind === 'sqlite' ? 1 : 0}) as ${name}`).join()}`,
+  );
+
+/** A commit that is rolled back. It meets a lost privilege or a damaged index, which a write to another table does not. */
+async function tryCommit(database: Database, leases: FencingLeases): Promise<void> {
+  const done = new Error('the trial is over');
+  const row = { action_timestamp: new Date().toISOString(), action_taken: 'Refresh', action_status: 'Failed' } as const;
+  const notices = () => {
+    throw done;
+  };
+  const work = { ssid: ALL_SUBSYSTEMS, rows: [row], standings: new Map([['', '{}']]), state: '{}', notices };
+  await commit(database, leases, work).catch((error: unknown) => {
+    if (error !== done) throw error;
+  });
+}
 
 function storeOn(database: Database, format: number, leases: FencingLeases): Store {
   const { main } = database;
@@ -115,10 +137,9 @@ function storeOn(database: Database, format: number, leases: FencingLeases): Sto
     openIncidents: (ssid, onLadders) => openIncidents(database, ssid, onLadders),
 
     async ping() {
-      if (database.readOnly) {
-        await main.selectFrom('threadwarden_format').selectAll().execute();
-        return;
-      }
+      await readEachTable(database).execute(main);
+      if (database.readOnly) return;
+      if (wantedBytes) await tryCommit(database, leases);
       // Random, so that the database can neither skip the write nor compress it.
       if (wantedBytes) await probe(randomBytes(wantedBytes / 2).toString('hex'));
       await probe(randomBytes(8).toString('hex'));

@@ -1,6 +1,7 @@
 import { Mutex } from '../../async/mutex.js';
 import type { Capabilities, Decision, Engine, ExitOutcome, Intervention, SubsystemRules } from '../../engine/index.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../../sources/registry.js';
+import type { Source } from '../../sources/source.js';
 import type { IncidentTracker } from '../incidents/incident-tracker.js';
 import { Committer, type CommitterServices, type HeldLease } from './committer.js';
 import type { DriverParts, WakeupDriver } from './driver.js';
@@ -25,6 +26,7 @@ export class Subsystem {
   readonly pushed: boolean;
   readonly driver: WakeupDriver;
   private readonly parts: DriverParts;
+  private readonly source: Source | undefined;
 
   constructor(
     { feed, settings }: OpenFeed,
@@ -36,6 +38,7 @@ export class Subsystem {
     this.ssid = rules.ssid;
     this.type = settings.type;
     this.pushed = !polled;
+    this.source = polled?.source;
     const committer = new Committer(rules, this.pushed, services);
     const enforcer = new Enforcer(committer, polled, services);
     const history = new SnapshotHistory(recordingSwitch, services.log, services.clock);
@@ -68,6 +71,10 @@ export class Subsystem {
   /** How long ago the last snapshot arrived, in milliseconds. */
   get snapshotAge(): number {
     return this.parts.history.age;
+  }
+
+  get sourceWarnings(): string[] {
+    return this.source?.warnings?.map((warning) => `${this.ssid}: ${warning}`) ?? [];
   }
 
   setRules(rules: SubsystemRules): void {

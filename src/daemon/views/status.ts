@@ -127,7 +127,12 @@ export async function statusOf(daemon: Daemon): Promise<Status> {
     snoozes: snoozes.filter(({ kind }) => kind !== 'pause'),
     rules: { file, hash, limits: limits.length, excludes: excludes.length, member, by, at },
     lastRefresh: reloader.lastRefresh,
-    warnings: [reloader.fault ?? [], reloader.warnings].flat(),
+    warnings: [
+      reloader.fault ?? [],
+      reloader.warnings,
+      gateway.warnings,
+      ...[...daemon.subsystems.values()].map((it) => it.sourceWarnings),
+    ].flat(),
     store: { location: describeLocation(config.store), up: fault === undefined, fault, shared: store.shared },
     replica: { holder: replicas.holder, address: replicas.address },
     replicas: replicas.all,

@@ -71,8 +71,8 @@ export class Connection {
   private async connect(signal: AbortSignal): Promise<Session> {
     if (this.closed) throw new Error('the source is closed');
     const { target } = this;
-    const applicationName = target.application_name ?? target.fallback_application_name ?? 'threadwarden';
-    const session = await connect(target, { applicationName, settings: SETTINGS, signal });
+    const name = target.application_name ?? target.fallback_application_name ?? 'threadwarden';
+    const session = await connect(target, { settings: { ...SETTINGS, application_name: name }, signal });
     if (session.version >= OLDEST_VERSION) return (this.session = session);
     session.destroy();
     throw new Error(`needs PostgreSQL ${OLDEST_VERSION} or later`);

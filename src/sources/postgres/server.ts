@@ -89,12 +89,21 @@ export class PostgresServer implements Source {
     if (lacksWorkfiles && !this.lacksWorkfiles) this.warn(this.ssid, NO_WORKFILES);
     this.lacksWorkfiles = lacksWorkfiles;
     this.at = nextInstant(this.at);
-    const warnings = [...(this.connection.pooled ? [POOLED] : []), ...preparedWarnings(prepared), ...replayWarnings(rows)];
+    const warnings = [
+      ...(this.connection.pooled ? [POOLED] : []),
+      ...preparedWarnings(prepared),
+      ...replayWarnings(rows),
+    ];
     for (const warning of warnings) if (!this.warnings.includes(warning)) this.warn(this.ssid, warning);
     this.warnings = warnings;
 
     const shown = threads.filter((thread) => idleThreads || thread.where !== 'IDLE');
-    return { ssid: this.ssid, at: this.at, complete, threads: [...shown, ...prepared.map((row) => preparedThread(row, server))] };
+    return {
+      ssid: this.ssid,
+      at: this.at,
+      complete,
+      threads: [...shown, ...prepared.map((row) => preparedThread(row, server))],
+    };
   }
 
   async act({ thread, mechanism }: Order, signal: AbortSignal, recheck?: Recheck): Promise<Outcome> {

@@ -101,6 +101,13 @@ export interface ActivityRow {
   encoding: string | null;
 }
 
+/** pg_blocking_pids knows nothing of a standby's replay. That wants only exclusive locks, which every holder blocks. */
+const REPLAY_BLOCKERS = `ARRAY(
+  SELECT DISTINCT holder.pid FROM locks wanted JOIN locks holder USING (locktype, database, relation)
+  WHERE wanted.pid = activity.pid AND NOT wanted.granted AND wanted.mode = 'AccessExclusiveLock'
+    AND holder.granted AND holder.pid IN (SELECT pid FROM activity WHERE backend_type <> 'parallel worker')
+    AND holder.pid <> wanted.pid)`;
+
 /** pg_blocking_pids briefly holds up the lock manager, so it is called only for those that wait. */
 export const ACTIVITY = `
   WITH activity AS MATERIALIZED (SELECT * FROM pg_stat_activity),
@@ -136,7 +143,8 @@ export const ACTIVITY = `
     r.rolsuper AS superuser,
     current_setting('is_superuser')::bool OR r.rolsuper IS NOT TRUE
       AND (pg_has_role('pg_signal_backend', 'USAGE') OR pg_has_role(r.oid, 'USAGE') IS TRUE) AS "maySignal",
-    CASE WHEN pid IN (TABLE waiting) THEN pg_blocking_pids(pid)
+    CASE WHEN backend_type = 'startup' AND pid IN (TABLE waiting) THEN ${REPLAY_BLOCKERS}
+      WHEN pid IN (TABLE waiting) THEN pg_blocking_pids(pid)
       WHEN wait_event = 'SafeSnapshot' THEN pg_safe_snapshot_blocking_pids(pid) END AS "blockedBy",
     waits.since::text AS "waitStart",
     ${secondsSince('waits.since')} AS waited,

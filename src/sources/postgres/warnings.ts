@@ -23,7 +23,7 @@ export function replayWarnings(rows: ActivityRow[]): string[] {
   const replay = rows.find(({ backendType }) => backendType === 'startup');
   if (!replay || replay.blockedBy?.length) return [];
   if (!rows.some(({ blockedBy }) => blockedBy?.includes(replay.pid))) return [];
-  return ["sessions are queued behind replay on this standby, and the server does not show what holds replay up"];
+  return ['sessions are queued behind replay on this standby, and the server does not show what holds replay up'];
 }
 
 /** A role that does not inherit gains nothing from a plain GRANT. From version 16, each grant has its own setting. */

@@ -1,4 +1,3 @@
-import { stringify } from 'csv-stringify/sync';
 import type { AuditQuery } from './query.js';
 import { auditBatches } from './reader.js';
 import { VIEWS, type ViewedRow } from './columns.js';
@@ -13,9 +12,20 @@ export type ExportFormat = (typeof EXPORT_FORMATS)[number];
  */
 const FORMULA = /(^|[;\t\r\n])(?=[ "\u00A0\u3000\uFEFF]*[=+\-@＝＋－＠])|^(?=[\t\r\n])/g;
 
-const cellOf = (value: unknown) => (typeof value === 'string' ? value.replace(FORMULA, "$1'") : value);
+const NEEDS_QUOTES = /[",;\t\r\n]/;
 
-const csvOf = (records: unknown[][]) => stringify(records, { record_delimiter: '\r\n', quoted_match: /[;\t\r\n]/ });
+/** Most text has none of these characters, and one test for that is much quicker than the two above. */
+const NOT_PLAIN = /[",;\t\r\n]|^[ \u00A0\u3000\uFEFF=+\-@＝＋－＠]/;
+
+function cellOf(value: string | number | null | undefined): string {
+  if (typeof value !== 'string') return typeof value === 'number' ? String(value) : '';
+  if (!NOT_PLAIN.test(value)) return value;
+  const text = value.replace(FORMULA, "$1'");
+  return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** RFC 4180. Written by hand, because a general CSV library took most of an export's time. */
+const lineOf = (values: readonly (string | number | null | undefined)[]) => `${values.map(cellOf).join()}\r\n`;
 
 export const jsonLinesOf = (rows: readonly ViewedRow[]): string =>
   rows.map((row) => `${JSON.stringify(row)}\n`).join('');
@@ -23,10 +33,10 @@ export const jsonLinesOf = (rows: readonly ViewedRow[]): string =>
 /** Every row of a query, or its `limit`, in pieces that each end a line. A store that is down fails the first piece. */
 export async function* exportAudit(store: Store, query: AuditQuery, format: ExportFormat): AsyncGenerator<string> {
   const columns = VIEWS[query.view];
-  let header = format === 'csv' ? csvOf([[...columns]]) : '';
+  let header = format === 'csv' ? lineOf(columns) : '';
   for await (const rows of auditBatches(store.database, query)) {
     if (format === 'jsonl') yield jsonLinesOf(rows);
-    else yield header + csvOf(rows.map((row) => columns.map((column) => cellOf(row[column]))));
+    else yield header + rows.map((row) => lineOf(columns.map((column) => row[column]))).join('');
     header = '';
   }
   if (header) yield header;

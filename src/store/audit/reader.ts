@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { sql } from 'kysely';
 import { cursorAt, DEFAULT_PAGE_ROWS, placeIn, type AuditPage, type AuditQuery } from './query.js';
 import { findIds } from './search.js';
@@ -34,14 +35,29 @@ export async function auditPage(database: Database, query: AuditQuery): Promise<
   return { rows: viewed(query, rows), next };
 }
 
-/** Every row of a query, or its `limit`, a batch at a time. No connection is held while the caller has a batch. */
+/** Reads each batch while the caller works on the one before. */
+async function* readAhead(database: Database, query: AuditQuery, ids: number[]): AsyncGenerator<ViewedRow[]> {
+  let earlier: Promise<ViewedRow[]> | undefined;
+  for await (const batch of inBatches(ids)) {
+    const rows = await earlier;
+    earlier = rowsOf(database, query, batch);
+    // The caller may stop before it asks for this one.
+    earlier.catch(() => undefined);
+    if (!rows) continue;
+    // Lets the query leave before the caller takes the event loop.
+    await setImmediate();
+    yield rows;
+  }
+  if (earlier) yield await earlier;
+}
+
+/** Every row of a query, or its `limit`, a batch at a time. A caller that pauses holds no connection. */
 export async function* auditBatches(database: Database, query: AuditQuery): AsyncGenerator<ViewedRow[]> {
   let { after, limit: wanted = Infinity } = query;
   while (wanted > 0) {
     const limit = Math.min(wanted, IDS_PER_QUERY);
     const ids = await findIds(database, { ...query, after }, limit);
-    for await (const batch of inBatches(ids)) {
-      const rows = await rowsOf(database, query, batch);
+    for await (const rows of readAhead(database, query, ids)) {
       const last = rows.at(-1);
       if (!last) continue;
       after = placeIn(query.order, last);

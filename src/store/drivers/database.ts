@@ -83,5 +83,7 @@ export interface Database {
   fitsMask(text: RawBuilder<unknown>, mask: string): RawBuilder<boolean>;
   /** An ISO 8601 instant as milliseconds since 1970. */
   millisOf(instant: RawBuilder<unknown>): RawBuilder<number>;
+  /** Writes nothing, and rejects if a server would take no writes. */
+  checkWritable?(): Promise<void>;
   close(): Promise<void>;
 }

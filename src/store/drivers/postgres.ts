@@ -37,8 +37,7 @@ type PoolSettings = Settings & { application_name: string; statement_timeout: nu
 
 function poolOn(target: Target, size: { min: number; max: number }, settings: PoolSettings): PoolDriver {
   const client = { types, query_timeout: settings.statement_timeout + GRACE_MS };
-  const applicationName = settings.application_name;
-  return new PoolDriver((signal) => connect(target, { applicationName, settings, client, signal }), size);
+  return new PoolDriver((signal) => connect(target, { settings, client, signal }), size);
 }
 
 async function checkDatabase(connection: Sql, name: string, { schema, options }: Target): Promise<void> {
@@ -142,6 +141,9 @@ export async function openPostgres(
     },
     fitsMask: (text, mask) => sql`${text} like ${mask} escape ''`,
     millisOf: (instant) => sql`round(extract(epoch from ${instant}::timestamptz) * 1000)`,
+    async checkWritable() {
+      await (await connect({ ...target, target_session_attrs: 'read-write' }, { settings: reading })).end();
+    },
     async close() {
       clearInterval(eviction);
       await Promise.all(pools.map((pool) => pool.destroy()));

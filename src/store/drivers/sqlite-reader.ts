@@ -10,15 +10,22 @@ const THREAD = `
   const { parentPort, workerData } = require('node:worker_threads');
   const { DatabaseSync } = require(workerData.driver);
   const database = new DatabaseSync(workerData.path, { readOnly: true, timeout: 5000 });
-  // Only as a bigint will the driver give a whole number past 2^53. It was written as a number.
-  const plain = (value) => (typeof value === 'bigint' ? Number(value) : value);
+  function rowsOf(statement, parameters) {
+    statement.setReturnArrays(true);
+    try {
+      return statement.all(...parameters);
+    } catch (error) {
+      if (!/too large/.test(error.message)) throw error;
+      // Only as a bigint will the driver give a whole number past 2^53. It was written as a number.
+      statement.setReadBigInts(true);
+      return statement.all(...parameters).map((row) => row.map((it) => (typeof it === 'bigint' ? Number(it) : it)));
+    }
+  }
   parentPort.on('message', (query) => {
     if (!query) return database.close(), parentPort.close();
     try {
       const statement = database.prepare(query.sql);
-      statement.setReturnArrays(true);
-      statement.setReadBigInts(true);
-      const rows = statement.all(...query.parameters).map((row) => row.map(plain));
+      const rows = rowsOf(statement, query.parameters);
       parentPort.postMessage({ names: statement.columns().map(({ name }) => name), rows });
     } catch (error) {
       parentPort.postMessage({ fault: error.message });
@@ -66,7 +73,14 @@ class ReaderThread implements DatabaseConnection {
     });
     this.worker.unref();
     if ('fault' in reply) throw new Error(reply.fault);
-    const rowOf = (values: unknown[]) => Object.fromEntries(reply.names.map((name, i) => [name, values[i]]));
+    const { names } = reply;
+    // Copying a template is several times quicker than Object.fromEntries.
+    const template: Record<string, unknown> = { ...Object.fromEntries(names.map((name) => [name, null])) };
+    const rowOf = (values: unknown[]) => {
+      const row = { ...template };
+      for (let i = 0; i < names.length; i++) if (values[i] !== null) row[names[i] as string] = values[i];
+      return row;
+    };
     return { rows: reply.rows.map(rowOf) as Row[] };
   }
 
@@ -93,7 +107,10 @@ export class ReaderDriver implements Driver {
   private closed = false;
 
   /** `driver` is the ID of the SQLite library. */
-  constructor(private readonly driver: string, private readonly path: string) {}
+  constructor(
+    private readonly driver: string,
+    private readonly path: string,
+  ) {}
 
   init(): Promise<void> {
     return Promise.resolve();

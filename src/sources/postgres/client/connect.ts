@@ -23,7 +23,8 @@ const codeOf = (error: unknown) => (error as { code?: string } | undefined)?.cod
 /** Trying again will not help. */
 export function isPermanentError(error: unknown): boolean {
   if (error instanceof AggregateError) return error.errors.every(isPermanentError);
-  if (error instanceof pg.DatabaseError) return PERMANENT_CODES.has(codeOf(error)) || POOLER_REFUSAL.test(error.message);
+  if (error instanceof pg.DatabaseError)
+    return PERMANENT_CODES.has(codeOf(error)) || POOLER_REFUSAL.test(error.message);
   return error instanceof InputError || TLS_REFUSAL.test(codeOf(error)) || messageOf(error) === NO_TLS;
 }
 
@@ -31,7 +32,7 @@ export const isServerFull = (error: unknown): boolean =>
   error instanceof AggregateError ? error.errors.some(isServerFull) : codeOf(error) === '53300';
 
 export interface ConnectOptions {
-  applicationName: string;
+  /** The application name goes here too: PgBouncer leaves one that is given at login to the next client that has none. */
   settings: Settings;
   client?: Pick<pg.ClientConfig, 'types' | 'query_timeout'>;
   signal?: AbortSignal;
@@ -59,7 +60,6 @@ async function logIn(target: Target, host: Host, tls: boolean, options: ConnectO
     database: target.dbname,
     password: () => passwordFor(target, host, client),
     options: target.options,
-    application_name: options.applicationName,
     lock_timeout: Number(target.lock_timeout ?? 0),
     ssl: tls && tlsOptionsOf(target),
     sslnegotiation: tls && target.sslnegotiation === 'direct' ? 'direct' : 'postgres',

@@ -53,7 +53,8 @@ function passwordInFile(path: string, wanted: string[]): string | undefined {
   const plain = (field: string) => field.replace(/\\(.)/g, '$1');
   for (const line of readFileSync(path, 'utf8').split(/\r?\n/)) {
     const fields = [...`${line}:`.matchAll(/((?:\\.|[^:\\])*):/g)].map(([, field = '']) => field);
-    if (wanted.every((value, i) => fields[i] === '*' || plain(fields[i] ?? '') === value)) return plain(fields[4] ?? '');
+    if (wanted.every((value, i) => fields[i] === '*' || plain(fields[i] ?? '') === value))
+      return plain(fields[4] ?? '');
   }
   return undefined;
 }

@@ -1,6 +1,6 @@
 export const BACKEND = `pid || '/' || extract(epoch FROM backend_start)`;
 
-/** A pooler lends a backend to others too, and changes its application name when it does. */
+/** A pooler lends a backend to others too, and it has our application name only during our transactions. */
 export const POOLED_BACKEND = `${BACKEND} || '/' || application_name`;
 
 /**

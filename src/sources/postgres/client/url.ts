@@ -86,11 +86,11 @@ const ENCODE_IT = 'percent-encode / ? # and @ in a password, or give it under th
 function split(url: string) {
   if (!/^postgres(ql)?:\/\//i.test(url)) throw new InputError('must start with postgres://');
   const [whole, login = '', hosts = '', database = '', query = ''] = URL_PARTS.exec(url) ?? [];
+  const pairs = query.split('&').filter(Boolean);
   // A password that is cut short at such a character would be read as a host or a database, and be named in errors.
-  if (!whole || /(^|&)[^=&]*@/.test(query) || (!login && query.includes('@') && hosts.includes(':') && !database)) {
-    throw new InputError(`has a stray @ or #; ${ENCODE_IT}`);
-  }
-  return { login, hosts, database, pairs: query.split('&').filter(Boolean) };
+  const isStray = (pair: string) => pair.includes('@') && !parameterOf(pair.replace(/=.*/s, ''));
+  if (!whole || pairs.some(isStray)) throw new InputError(`has a stray @ or #; ${ENCODE_IT}`);
+  return { login, hosts, database, pairs };
 }
 
 function readPair(pair: string): [name: string, value: string] {
@@ -128,7 +128,8 @@ function hostsOf({ host = '', port = '' }: Parameters): Host[] {
   if (ports.length > 1 && ports.length !== names.length) throw new InputError('needs one port, or one for each host');
   return names.map((name, index) => {
     const number = Number((ports[index] ?? ports[0]) || 5432);
-    if (!Number.isInteger(number) || number < 1 || number > 65_535) throw new InputError('has a port that is not valid');
+    if (!Number.isInteger(number) || number < 1 || number > 65_535)
+      throw new InputError('has a port that is not valid');
     return { host: name || 'localhost', port: number };
   });
 }
@@ -179,7 +180,9 @@ export function parseUrl(url: string, env = process.env): Target {
 /** The URL with its paths resolved, and with the keys that the configuration has beside it. It checks nothing. */
 export function completeUrl(url: string, keys: Parameters, resolvePath: (path: string) => string): string {
   const resolved = url.replace(/(?<=[?&])(\w+)=([^&#]+)/g, (pair, name: string, value: string) =>
-    parameterOf(name)?.isPath && value !== 'system' ? `${name}=${encodeURIComponent(resolvePath(decode(value)))}` : pair,
+    parameterOf(name)?.isPath && value !== 'system'
+      ? `${name}=${encodeURIComponent(resolvePath(decode(value)))}`
+      : pair,
   );
   const added = Object.entries<string | undefined>(keys).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
