@@ -2,6 +2,7 @@ import type { Engine, TrackedThread } from '../../engine/index.js';
 import type { SampleColumns } from '../../store/incidents/samples.js';
 import { numberCopier } from '../../thread/field-access.js';
 import { FIELDS, fieldsOfKind } from '../../thread/fields.js';
+import { objectWith } from '../../thread/parse/shapes.js';
 import type { Thread } from '../../thread/thread.js';
 
 // Every thread's counters at its last wakeups, since any thread may jump past a limit. Whole rows would take several
@@ -99,6 +100,26 @@ function undoDifferences(frame: Frame, values: Float64Array): void {
   }
 }
 
+/** One thread's rows, newest first. They are used again, because a typed array is slow to allocate. */
+const decoded = Array.from({ length: EARLIER_WAKEUPS + 1 }, () => new Float64Array(SAMPLED.length));
+
+function decodedColumns(at: number[]): SampleColumns {
+  const names: string[] = ['at'];
+  const columns: (number | null)[][] = [at];
+  for (let i = 0; i < SAMPLED.length; i++) {
+    let column: (number | null)[] | undefined;
+    for (let age = at.length - 1; age >= 0; age--) {
+      const value = (decoded[age] as Float64Array)[i] as number;
+      if (value === ABSENT) column?.push(null);
+      else (column ??= new Array<null>(at.length - 1 - age).fill(null)).push(value / (SCALES[i] as number));
+    }
+    if (!column) continue;
+    names.push(SAMPLED[i] as string);
+    columns.push(column);
+  }
+  return objectWith(names, columns) as SampleColumns;
+}
+
 export class RecentSamples {
   private readonly trails = new Map<number, Trail>();
   /** Rings, by the number of the wakeup. The oldest record leads to a row one wakeup older than itself. */
@@ -150,30 +171,25 @@ export class RecentSamples {
 
   /** The thread's last samples: at most `most`, and only those later than `after`. */
   columnsOf(trail: Trail, after = -Infinity, most = Infinity): SampleColumns {
-    let values = new Float64Array(SAMPLED.length);
+    let values = decoded[0] as Float64Array;
     copyNumbers(trail.row, values);
     for (let i = 0; i < values.length; i++) values[i] = whole(values[i] as number, SCALES[i] as number);
-    const rows: Float64Array[] = [];
-    const columns: SampleColumns = { at: [] };
+    const instants: number[] = [];
     for (let { wakeup, offset, at } = trail; at > after;) {
-      rows.unshift(values);
-      columns.at.unshift(at);
-      if (rows.length >= most || offset < 0 || this.wakeup - wakeup >= EARLIER_WAKEUPS) break;
+      if (instants.push(at) >= most || offset < 0 || this.wakeup - wakeup >= EARLIER_WAKEUPS) break;
       const frame = this.frameOf(wakeup);
       const end = frame.position;
       frame.position = offset;
       wakeup -= frame.read();
       offset = frame.read() - 1;
-      undoDifferences(frame, (values = values.slice()));
+      const earlier = decoded[instants.length] as Float64Array;
+      earlier.set(values);
+      undoDifferences(frame, (values = earlier));
       frame.position = end;
       if (this.wakeup - wakeup > EARLIER_WAKEUPS) break;
       at = this.instants[wakeup % this.instants.length] as number;
     }
-    SAMPLED.forEach((field, i) => {
-      if (rows.every((row) => row[i] === ABSENT)) return;
-      columns[field] = rows.map((row) => (row[i] === ABSENT ? null : (row[i] as number) / (SCALES[i] as number)));
-    });
-    return columns;
+    return decodedColumns(instants.reverse());
   }
 
   private frameOf(wakeup: number): Frame {
