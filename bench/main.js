@@ -9,6 +9,7 @@ const ROWS = {
   scale: ['engine.js', 'ten times the threads, and ten times the policies'],
   replay: ['replay.js', 'the whole command against a process that only parses the file'],
   db2luw: ['db2luw.js', 'turning the rows of 10,000 Db2 connections into a snapshot'],
+  smf: ['smf.js', '100,000 SMF type 101 records against the same threads in JSON Lines'],
   push: ['daemon.js', 'the daemon on SQLite, with that workload pushed every second'],
   history: ['daemon.js', 'that workload with samples kept for incidents, against samples: false'],
   storm: ['daemon.js', 'all 20,000 threads violate at once'],

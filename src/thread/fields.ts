@@ -109,6 +109,8 @@ export const FIELDS = {
 
   /** The fields that the source cannot tell for this thread, as opposed to those that the thread does not have. */
   unknown: { kind: 'fieldNames' },
+  /** The fields whose values the source gives, but cannot vouch for. A violation that rests on one only warns. */
+  unproven: { kind: 'fieldNames' },
   /** With `connectionType` unknown: the types that the thread may have. Without it, the thread may have any. */
   possibleTypes: { kind: 'connectionTypes' },
 

@@ -1,3 +1,4 @@
+import type { Limit } from '../../policy/ruleset.js';
 import { isOpen } from '../../policy/values/time-window.js';
 import { listed } from '../../text/format.js';
 import type { Action } from '../../thread/actions.js';
@@ -19,6 +20,13 @@ function builtInDoubt(thread: Thread, { rules }: EvalContext): string | undefine
   if (monitorPlan && isInDoubt(thread, 'plan')) return because(['plan'], 'it may be the MONITOR_PLAN');
   if (mayBeDb2 && isInDoubt(thread, 'jobname')) return because(['jobname'], "it may be one of Db2's own jobs");
   return undefined;
+}
+
+/** Why the thread's violation of this LIMIT is no ground for more than a warning. */
+export function whyUnproven(action: Action, { violations }: TrackedThread, limit: Limit): string | undefined {
+  if (action === 'WARN' || action === 'RESUME') return undefined;
+  const fields = [...(violations ?? [])].find(([policy]) => policy.limit === limit)?.[1].unproven;
+  return fields && `the violation rests on ${listed(fields, 'and')}, which the source has not proved`;
 }
 
 /** Why doubt holds a step. What does not bind an operator when it is certain, such as an EXCLUDE, does not in doubt. */

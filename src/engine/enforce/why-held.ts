@@ -2,12 +2,13 @@ import type { Limit } from '../../policy/ruleset.js';
 import { isOpen } from '../../policy/values/time-window.js';
 import { counted, formatCount } from '../../text/format.js';
 import { terminates, type Action } from '../../thread/actions.js';
+import { MEASURES } from '../../thread/measures.js';
 import { hasNoPlan, hasOwnAddressSpace, isDistributed, isEnding, isIndoubt, type Thread } from '../../thread/thread.js';
 import { exemptionOf, type EvalContext } from '../evaluate/context.js';
 import { rollbackBound } from '../tracking/changed-rows.js';
 import { isSnoozed } from '../tracking/identity.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
-import { whyInDoubt } from './doubt.js';
+import { whyInDoubt, whyUnproven } from './doubt.js';
 import { mechanismOf } from './mechanism.js';
 
 // Why a step may not be taken against a thread that a policy selects, or that an operator names. Three things spare a
@@ -39,6 +40,7 @@ export function whyHeld(
     held('forbidden', byOperator ? whyOffLimits(action, tracked, context) : undefined) ??
     held('unfit', whyUnfit(action, tracked.thread)) ??
     held('forbidden', whyForbidden(action, tracked, context, byOperator)) ??
+    held('forbidden', by && !byOperator ? whyUnproven(action, tracked, by) : undefined) ??
     held('forbidden', action === 'QUIESCE' ? whyNeighbourForbids(tracked, context) : undefined) ??
     held('unsupported', whyUnsupported(action, tracked.thread, context)) ??
     held('postponed', terminates(action) ? whyPostponed(tracked, context, byOperator ? undefined : by) : undefined)
@@ -96,7 +98,8 @@ function whyUnsupported(action: Action, thread: Thread, { rules }: EvalContext) 
 /** Why this is not the moment to terminate the thread. */
 export function whyPostponed(tracked: TrackedThread, { holds }: EvalContext, limit?: Limit): string | undefined {
   if (holds.paused !== undefined || limit?.rollbackLimit === undefined) return holds.paused;
-  const rows = rollbackBound(tracked);
+  const isUnproven = MEASURES.CHANGED.fields.some((field) => tracked.thread.unproven?.includes(field));
+  const rows = isUnproven ? undefined : rollbackBound(tracked);
   const operand = `ROLLBACK_LIMIT of ${formatCount(limit.rollbackLimit)}`;
   if (rows === undefined) return `the rows changed are unknown, so the ${operand} may be exceeded`;
   return rows > limit.rollbackLimit ? `up to ${counted(rows, 'row')} to roll back, over the ${operand}` : undefined;

@@ -9,7 +9,7 @@ import {
   type Observation,
   type Scope,
 } from '../../thread/measures.js';
-import type { NumberField } from '../../thread/fields.js';
+import type { FieldName, NumberField } from '../../thread/fields.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
 import { unitsOf, withHighestValues } from '../tracking/counters.js';
 import { withoutGaps } from '../tracking/gaps.js';
@@ -45,6 +45,8 @@ export interface Window {
 export interface Violation {
   threshold: Threshold;
   observed: number;
+  /** The fields that it rests on and that the source cannot vouch for. */
+  unproven?: FieldName[];
 }
 
 /** A threshold with all that reading it takes, so that a wakeup looks nothing up. */
@@ -245,6 +247,24 @@ export function violatingValue(
   return observed !== undefined && violates(compiled, observed) ? observed : undefined;
 }
 
+/** The fields from which the threshold's value is read for this thread. */
+function fieldsBehind({ level, scope, measure, inUnit, pool }: CompiledThreshold, thread: Thread): FieldName[] {
+  if (level) return level.needs(scope).flat();
+  if (pool !== undefined) return ['getpagesByPool'];
+  if (inUnit && thread[inUnit] !== undefined) return [inUnit];
+  const { total, fields, ziip } = measure;
+  const parts = total && thread[total] !== undefined ? [total] : [...fields, ...(ziip ? [ziip] : [])];
+  return scope === 'UOW' ? [...parts, 'commits', 'rollbacks'] : parts;
+}
+
+function unprovenIn(thresholds: readonly CompiledThreshold[], thread: Thread): FieldName[] | undefined {
+  if (!thread.unproven) return undefined;
+  const sides = thresholds.flatMap((compiled) => (compiled.divisor ? [compiled, compiled.divisor] : compiled));
+  const behind = new Set(sides.flatMap((compiled) => fieldsBehind(compiled, thread)));
+  const fields = [...behind].filter((field) => thread[field] !== undefined && thread.unproven?.includes(field));
+  return fields.length ? fields : undefined;
+}
+
 export function violationOf(
   { thresholds, needsAll }: { thresholds: readonly CompiledThreshold[]; needsAll: boolean },
   seen: Measured,
@@ -255,8 +275,11 @@ export function violationOf(
   for (const compiled of thresholds) {
     const observed = violatingValue(compiled, seen, window, locks);
     if (observed !== undefined) {
-      first ??= { threshold: compiled.threshold, observed };
-      if (!needsAll) break;
+      const unproven = unprovenIn(needsAll ? thresholds : [compiled], seen.thread);
+      const violation = { threshold: compiled.threshold, observed, ...(unproven && { unproven }) };
+      // Where one threshold is enough, one that is proven goes before an earlier one that is not.
+      if (!needsAll && !unproven) return violation;
+      first ??= violation;
     } else if (needsAll) {
       return undefined;
     }

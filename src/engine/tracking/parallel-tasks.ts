@@ -43,6 +43,7 @@ function withTasks(parent: Thread, tasks: Thread[], sumElapsed: boolean): Thread
     for (const token of task.blockedBy ?? []) blockers.add(token);
     // Unprotected only if every task says so: a gap in a task's flag is a gap in the thread's.
     if (!sum.protected && task.protected !== false) sum.protected = task.protected;
+    if (task.unproven) sum.unproven = [...new Set([...(sum.unproven ?? []), ...task.unproven])];
     const doubts = task.unknown?.filter((field) => ['protected', 'blockedBy', 'locks'].includes(field));
     if (doubts?.length) sum.unknown = [...new Set([...(sum.unknown ?? []), ...doubts])];
   }

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 
 /** The Latin-1 code of each byte of code page 037. */
-const CP037 = Buffer.from(
+export const CP037 = Buffer.from(
   [
     '000102039c09867f978d8e0b0c0d0e0f101112139d8508871819928f1c1d1e1f',
     '80818283840a171b88898a8b8c050607909116939495960498999a9b14159e1a',

@@ -154,13 +154,17 @@ export async function* withLineFeeds(input: Chunks, onlyCr: boolean): Chunks {
   }
 }
 
-/** A file's text as UTF-8, whatever its compression and encoding. */
+const hasMark = (head: Buffer) => head.length >= 4;
+
+/** A file's bytes, unpacked if it is gzipped. */
+export async function unzipped(input: Chunks, context: FileContext): Promise<Chunks> {
+  const { head, chunks } = await peek(input, hasMark);
+  return startsWith(head, '1f8b') ? gunzip(chunks, context) : chunks;
+}
+
+/** A file's text as UTF-8, whatever its encoding. */
 export async function textOf(input: Chunks, context: FileContext): Promise<Chunks> {
-  const hasMark = (head: Buffer) => head.length >= 4;
-  const stored = await peek(input, hasMark);
-  const { head, chunks } = startsWith(stored.head, '1f8b')
-    ? await peek(gunzip(stored.chunks, context), hasMark)
-    : stored;
+  const { head, chunks } = await peek(input, hasMark);
   const foreign = Object.entries(NOT_TEXT).find(([mark]) => startsWith(head, mark));
   if (foreign) throw new InputError(`${context.file}: this is ${foreign[1]}`);
   const utf32 = startsWith(head, 'fffe0000') || startsWith(head, '0000feff') ? 'utf-32' : undefined;

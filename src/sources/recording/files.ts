@@ -12,7 +12,7 @@ export interface RecordingFile {
   open: () => Readable;
 }
 
-const RECORDING_NAME = /^[^.~].*\.(jsonl|ndjson|json|csv|tsv|txt|log)(\.gz)?$/i;
+const RECORDING_NAME = /^[^.~].*\.(jsonl|ndjson|json|csv|tsv|txt|log|smf)(\.gz)?$/i;
 
 /** Numbers count by value, so that day9 comes before day10. */
 const BY_NAME = new Intl.Collator('en', { numeric: true });
@@ -27,7 +27,7 @@ async function filesAt(path: string, inFolder = false): Promise<RecordingFile[]>
     const names = (await readdir(path)).filter((name) => RECORDING_NAME.test(name)).sort(BY_NAME.compare);
     const files = (await Promise.all(names.map((name) => filesAt(join(path, name), true)))).flat();
     if (files.length) return files;
-    throw new InputError(`${path}: this folder has no .jsonl, .ndjson, .json, .csv, .tsv, .txt or .log file`);
+    throw new InputError(`${path}: this folder has no .jsonl, .ndjson, .json, .csv, .tsv, .txt, .log or .smf file`);
   } catch (error) {
     throw fileError(path, error);
   }

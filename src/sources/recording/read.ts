@@ -4,7 +4,9 @@ import { isTimezone, parseInstant } from '../../thread/parse/instant.js';
 import { readingAt, readSsid } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
 import { UnknownStatuses } from '../../thread/parse/unknown-statuses.js';
-import { CR, LF, peek, textOf, withLineFeeds, type Chunks } from './bytes.js';
+import { framingOf, SMF_HEAD_BYTES } from '../smf/detect.js';
+import { SmfDumps } from '../smf/dumps.js';
+import { CR, LF, peek, textOf, unzipped, withLineFeeds, type Chunks } from './bytes.js';
 import { columnMapOf, type ColumnMap } from './csv-columns.js';
 import { findRecordings, type RecordingFile } from './files.js';
 import { readJson } from './json.js';
@@ -20,7 +22,7 @@ const JSON_START = /^\s*(\{|\[\s*[{\]])/;
 const REPORT_START = /DSNV4\d\dI /;
 
 const FORMATS =
-  'JSON snapshots, CSV with a token column (see --columns), or saved -DISPLAY THREAD output with its DSNV402I line';
+  'JSON snapshots, CSV with a token column (see --columns), an SMF dump, or saved -DISPLAY THREAD output with its DSNV402I line';
 
 function checked(options: RecordingOptions): FileContext['options'] {
   const { timezone, dateOrder, ssid, at } = options;
@@ -39,6 +41,7 @@ class RecordingReader {
   private readonly options: FileContext['options'];
   private readonly columns: ColumnMap;
   private readonly reports = new SavedReports();
+  private readonly dumps = new SmfDumps();
   private readonly topics = new Set<string>();
   private readonly latest = new Map<string, { at: number; place: string }>();
   private readonly statuses = new UnknownStatuses();
@@ -81,9 +84,15 @@ class RecordingReader {
 
   private async *readFile(stored: Chunks, file: string): AsyncIterable<LocatedSnapshot> {
     const context: FileContext = { file, options: this.options, warn: (topic, message) => this.warn(topic, message) };
+    const endsLine = (head: Buffer) => head.includes('}\n');
+    const raw = await peek(await unzipped(stored, context), (head) => head.length >= SMF_HEAD_BYTES || endsLine(head));
+    const framing = framingOf(raw.head, file);
+    if (framing)
+      return yield* this.checkedAgainstFlags(this.dumps.read(raw.chunks, framing === 'blocks', context), context);
+
     // A pipe of JSON Lines is read as it comes; the other formats need more of their start to be told apart.
     const enough = (head: Buffer) => head.length >= HEAD_BYTES || /^\s*\{.*\n/.test(head.toString('latin1'));
-    const { head, chunks: text } = await peek(await textOf(stored, context), enough);
+    const { head, chunks: text } = await peek(await textOf(raw.chunks, context), enough);
     const chunks = withLineFeeds(text, head.includes(CR) && !head.includes(LF));
     const start = head.toString('utf8', 0, HEAD_BYTES).replace(/^\uFEFF/, '');
 

@@ -34,7 +34,7 @@ export function sourceOf(simulator: Simulator, clock: () => number): Source {
       // As in Db2's own instrumentation, there is no total of statements: the engine adds the kinds up.
       // No thread has a field that cannot be told.
       fields: new Set(
-        FIELD_NAMES.filter((field) => !['sql', 'unknown', 'possibleTypes', 'activityId'].includes(field)),
+        FIELD_NAMES.filter((field) => !['sql', 'unknown', 'unproven', 'possibleTypes', 'activityId'].includes(field)),
       ),
       actions: new Set(SOURCE_ACTIONS),
       refusal: (_action, thread, mechanism) => refusalOf(mechanism, thread),

@@ -44,7 +44,7 @@ export function readMessages(value: unknown): string[] {
 }
 
 /** If one of these fields is unreadable, the thread's protections are unknown, so it is taken as protected. */
-const protects = (field: FieldName) => field === 'protected' || field === 'unknown';
+const protects = (field: FieldName) => field === 'protected' || field === 'unknown' || field === 'unproven';
 
 class ThreadReader {
   private readonly unknown = new Set<string>();

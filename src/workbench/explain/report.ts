@@ -33,6 +33,7 @@ function stateLines(detail: ThreadDetail, time: (iso: string) => string): string
   const lines = [
     names.join(', '),
     !!thread.unknown?.length && `The source cannot tell its ${listed(thread.unknown, 'or')}.`,
+    !!thread.unproven?.length && 'Some of its counters are not proved, and can only warn.',
     !!thread.possibleTypes?.length && `Its connection type may be ${listed(thread.possibleTypes, 'or')}.`,
     blockers.length > 0 && `It waits on ${tokenList(blockers)}.`,
     waiters.total > 0 && `It holds up ${counted(waiters.total, 'thread')}; directly, ${tokenList(waiters.direct)}.`,
