@@ -6,6 +6,7 @@ import { parseConfig } from '../src/config/config.js';
 import { closeFeeds, openConfiguredFeeds } from '../src/daemon/subsystem/feeds.js';
 import { compilePolicy } from '../src/policy/compile.js';
 import { formatDiagnostic } from '../src/policy/diagnostic.js';
+import { LISTING } from './support/db2-records.mjs';
 import { readPage } from './support/markdown.js';
 import { folderWith, ROOT } from './support/program.js';
 import { makeCertificates } from './support/certificates.js';
@@ -56,6 +57,7 @@ async function load(t, text, { ca, server }) {
     scenario: join(ROOT, 'policies/scenarios/demo.yaml'),
   };
   for (const source of config.settings.sources) {
+    if (source.ifi) writeFileSync(inFolder(source.ifi.layout), LISTING);
     for (const [key, file] of Object.entries(files)) if (key in source) copyFileSync(file, inFolder(source[key]));
   }
   await closeFeeds(await openConfiguredFeeds(config, { timezone: undefined, warn: () => {} }));

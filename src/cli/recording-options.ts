@@ -12,6 +12,7 @@ export interface RecordingFlags {
   dateOrder?: DateOrder;
   decimalMark?: DecimalMark;
   encoding?: string;
+  layout?: string;
 }
 
 /** Parses --columns. A header may hold commas and equals signs; a field's name holds neither. */
@@ -39,12 +40,24 @@ export function withRecordingOptions(command: Command): Command {
     new Option('--date-order <order>', 'how to read a date such as 03/02/2026').choices(DATE_ORDERS),
     new Option('--decimal-mark <mark>', 'how to read a number such as 1,234').choices(DECIMAL_MARKS),
     new Option('--encoding <name>', 'the code page of a file that is not Unicode, such as cp850'),
+    new Option('--layout <file>', "the layout file, for the IFI collector's output"),
   ].reduce((adding, option) => adding.addOption(option.helpGroup('Reading recordings:')), command);
 }
 
 /** `timezone` is the policy's; the flag beats it. Warnings go to standard error. */
 export function recordingOptionsOf(flags: RecordingFlags, timezone?: string): RecordingOptions {
-  const { ssid, at, interval, columns, dateOrder, decimalMark, encoding } = flags;
+  const { ssid, at, interval, columns, dateOrder, decimalMark, encoding, layout } = flags;
   const warn = (message: string) => console.error(message);
-  return { ssid, at, interval, columns, dateOrder, decimalMark, encoding, timezone: flags.timezone ?? timezone, warn };
+  return {
+    ssid,
+    at,
+    interval,
+    columns,
+    dateOrder,
+    decimalMark,
+    encoding,
+    layout,
+    timezone: flags.timezone ?? timezone,
+    warn,
+  };
 }

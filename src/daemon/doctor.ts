@@ -7,7 +7,7 @@ import { ConfiguredChannels } from '../notify/configured-channels.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
-import { MissingPrivilege, pollNeedsOf } from '../sources/source.js';
+import { MissingPrivilege, pollNeedsOf, type SourceContext } from '../sources/source.js';
 import { describeLocation, isPostgres } from '../store/location.js';
 import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
@@ -85,7 +85,8 @@ async function examineSource(
     const seen = `${settings.type} shows ${counted(threads.length, 'thread')}`;
     const poll = complete ? ok(subject, seen) : warning(subject, `${seen}, and some may be missing`);
     const statuses = new UnknownStatuses().warningsFor(threads).map((words) => warning(subject, words));
-    return [poll, ...statuses, ...faults.map((fault) => failed(subject, fault))];
+    const confirmed = (feed.confirmed?.() ?? []).map((words) => ok(subject, words));
+    return [poll, ...confirmed, ...statuses, ...faults.map((fault) => failed(subject, fault))];
   } catch (error) {
     // The poll names only the first privilege that it lacks.
     const faults = error instanceof MissingPrivilege ? await diagnose().catch(() => []) : [];
@@ -95,12 +96,12 @@ async function examineSource(
 }
 
 /** Checks all that a configuration names. It acts on no thread, sends no notice and writes nothing. */
-export async function examine(config: Config): Promise<Finding[]> {
+export async function examine(config: Config, onReply?: SourceContext['onReply']): Promise<Finding[]> {
   await checkRetention(config);
   const { ruleset, diagnostics } = await new PolicyFiles(config).compile();
   const odd: Finding[] = [];
   const warn = (ssid: string, message: string) => odd.length < 20 && odd.push(warning(`source ${ssid}`, message));
-  const feeds = await openConfiguredFeeds(config, { timezone: ruleset?.monitor.timezone, warn });
+  const feeds = await openConfiguredFeeds(config, { timezone: ruleset?.monitor.timezone, warn, onReply });
   try {
     const { settings, resolvePath, mode } = config;
     const log = pino({ level: 'silent' });
@@ -134,8 +135,10 @@ export async function examine(config: Config): Promise<Finding[]> {
       Promise.all(feeds.map((feed) => examineSource(feed, config, ruleset))),
       post.check(NEVER),
     ]);
+    const isNew = (it: Finding) =>
+      !sources.flat().some(({ subject, detail }) => subject === it.subject && detail === it.detail);
     const reach = channels.map((check) => (check.ok ? ok : failed)(check.channel, check.detail));
-    return [...policy, store, ...sources.flat(), ...odd, ...reach];
+    return [...policy, store, ...sources.flat(), ...odd.filter(isNew), ...reach];
   } finally {
     await closeFeeds(feeds);
   }

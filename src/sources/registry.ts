@@ -5,7 +5,7 @@ import { pushFeed, PushSettings, type PushFeed } from './push/feed.js';
 import { RecordSetting } from './recording/recorder.js';
 import { recordingSource } from './recording/source.js';
 import { simulatorSource } from './simulator/source.js';
-import type { Source, SourceContext, SourceType } from './source.js';
+import { DEFAULT_TIMEOUT, type Source, type SourceContext, type SourceType } from './source.js';
 import { zosmfSource } from './zosmf/source.js';
 
 export const SOURCE_TYPES: readonly SourceType[] = [
@@ -16,7 +16,7 @@ export const SOURCE_TYPES: readonly SourceType[] = [
   postgresSource,
 ];
 
-export const DEFAULT_TIMEOUT = 30;
+export { DEFAULT_TIMEOUT };
 
 const SHARED = {
   timeout: Type.Optional(

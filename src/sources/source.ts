@@ -3,6 +3,9 @@ import type { Capabilities, Order, Outcome, Recheck } from '../engine/index.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import type { Snapshot } from '../thread/thread.js';
 
+/** Seconds that a poll or an action may take. */
+export const DEFAULT_TIMEOUT = 30;
+
 export interface PollRequest {
   /** IDLE_THREAD(YES): inactive threads are wanted too. */
   idleThreads: boolean;
@@ -54,6 +57,9 @@ export interface Source {
   /** For `doctor`: read-only checks beyond a poll. Each line is something to fix. */
   diagnose?(signal: AbortSignal): Promise<string[]>;
 
+  /** For `doctor`, after `diagnose`: what it has found to be in order, beyond the poll. */
+  confirmed?(): string[];
+
   /** Drops what earlier polls showed. Called when another replica takes the subsystem, which leaves a gap. */
   forget?(): void;
 
@@ -65,6 +71,15 @@ export class MissingPrivilege extends Error {}
 
 export const notSent = (reason: string): Outcome => ({ result: 'failed', detail: `not sent: ${reason}` });
 
+/** What a mainframe answered, as it came. */
+export interface RawReply {
+  ssid: string;
+  /** The command, or what was asked for. */
+  request: string;
+  status: number;
+  text: string;
+}
+
 export interface SourceContext {
   /** Resolves a path against the configuration file's folder. */
   resolvePath: (path: string) => string;
@@ -72,6 +87,8 @@ export interface SourceContext {
   timezone: string | undefined;
   /** Reports an odd value or a doubtful setting; the daemon counts it and logs it. */
   warn: (ssid: string, message: string) => void;
+  /** For `doctor --bundle`. */
+  onReply?: ((reply: RawReply) => void) | undefined;
 }
 
 /** One `type` of the configuration's `sources`. */

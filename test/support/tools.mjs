@@ -46,6 +46,7 @@ export const TOOLS = {
     packages: ['libderby-java', 'default-jdk-headless', 'gcc', 'libc6-dev'],
     setting: 'DERBY_JAR',
   },
+  regina: { find: () => onPath('regina'), packages: ['regina-rexx'] },
   git: { find: () => onPath('git'), packages: ['git'] },
 };
 

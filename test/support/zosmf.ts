@@ -62,6 +62,10 @@ export async function startZosmf(t, subsystems, { clock = undefined, certificate
     /** Gets the response and, for a PUT, the command. Returns true if it has dealt with the request. */
     intercept: () => false,
     password: PASSWORD,
+    /** The hardcopy log: `{ message, timestamp }`, oldest first. */
+    log: [],
+    /** Gets a TSO command, and resolves to the lines that it prints. */
+    tso: async (command) => [`IKJ56500I COMMAND ${command.split(' ')[0]} NOT FOUND`],
   };
   const elsewhere = await listen(
     t,
@@ -79,6 +83,20 @@ export async function startZosmf(t, subsystems, { clock = undefined, certificate
       return response.writeHead(401).end();
     }
     if (!('x-csrf-zosmf-header' in request.headers)) return reply(403, { errorID: 'IZUG846W' });
+    const { pathname, searchParams } = new URL(request.url, 'https://zosmf');
+    if (pathname === '/zosmf/restconsoles/v1/log' && !body) {
+      const seconds = /^([1-9]\d{0,2})s$/.exec(searchParams.get('timeRange'))?.[1];
+      if (!seconds) return reply(400, { returnCode: 1, reasonCode: 21, reason: 'timeRange is not valid' });
+      if (quirks.intercept(response, 'LOG')) return;
+      seen.logQuery = Object.fromEntries(searchParams);
+      const items = quirks.log.filter(({ timestamp }) => timestamp >= Date.now() - seconds * 1000);
+      return reply(200, { source: 'OPERLOG', totalitems: items.length, nextTimestamp: 0, items });
+    }
+    if (pathname === '/zosmf/tsoApp/v1/tso' && body) {
+      seen.tso = body;
+      const lines = [...(await quirks.tso(body.tsoCmd)), 'READY '];
+      return reply(200, { cmdResponse: lines.map((message) => ({ message })), tsoPromptReceived: 'Y' });
+    }
     const [, name, key] = ROUTE.exec(decodeURIComponent(request.url)) ?? [];
     if (!name || !body === !key) return reply(404, { reason: 'no such resource' });
     if (body?.cmd.length > 126) return reply(400, { 'return-code': 1, 'reason-code': 25, reason: 'command too long' });

@@ -20,6 +20,8 @@ export interface RecordingOptions {
   decimalMark?: DecimalMark;
   /** The code page of a file that is neither UTF-8 nor UTF-16. */
   encoding?: string;
+  /** The layout file, for the IFI collector's output. */
+  layout?: string;
   warn?: (message: string) => void;
   /** Counts the files' bytes as they are stored. The total is 0 when a pipe is among them. */
   onProgress?: (bytesRead: number, totalBytes: number) => void;

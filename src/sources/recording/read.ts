@@ -4,6 +4,7 @@ import { isTimezone, parseInstant } from '../../thread/parse/instant.js';
 import { readingAt, readSsid } from '../../thread/parse/read-snapshot.js';
 import type { Snapshot } from '../../thread/thread.js';
 import { UnknownStatuses } from '../../thread/parse/unknown-statuses.js';
+import { isCollectorOutput } from '../ifi/collector-output.js';
 import { framingOf, SMF_HEAD_BYTES } from '../smf/detect.js';
 import { SmfDumps } from '../smf/dumps.js';
 import { CR, LF, peek, textOf, unzipped, withLineFeeds, type Chunks } from './bytes.js';
@@ -101,6 +102,11 @@ class RecordingReader {
       const spread = first.startsWith('[') || (second !== undefined && !first.trimEnd().endsWith('}'));
       yield* this.checkedAgainstFlags(readJson(chunks, context, !spread), context);
       return;
+    }
+
+    if (isCollectorOutput(start) && !REPORT_START.test(start)) {
+      const { readCollectorOutput } = await import('../ifi/saved-output.js');
+      return yield* this.checkedAgainstFlags(readCollectorOutput(chunks, context), context);
     }
 
     const { findHeader, MAX_TITLE_LINES } = await import('./csv-records.js');

@@ -23,6 +23,7 @@ const RecordingSettings = Type.Object({
   ),
   dateOrder: Type.Optional(Type.Enum(DATE_ORDERS)),
   decimalMark: Type.Optional(Type.Enum(DECIMAL_MARKS)),
+  layout: optionalText("The layout file, for the IFI collector's output."),
   encoding: optionalText('The code page of a file that is not Unicode.'),
 });
 
@@ -32,7 +33,11 @@ export const recordingSource: SourceType<typeof RecordingSettings> = {
   async open(settings, context) {
     const [{ readRecordings }, { Playback }] = await Promise.all([import('./read.js'), import('./playback.js')]);
     const paths = [context.resolvePath(settings.path)];
-    const options: RecordingOptions = { ...settings, timezone: settings.timezone ?? context.timezone };
+    const options: RecordingOptions = {
+      ...settings,
+      layout: settings.layout && context.resolvePath(settings.layout),
+      timezone: settings.timezone ?? context.timezone,
+    };
 
     // Reading it through finds its subsystems, and any fault in it while someone is still watching the start-up.
     const subsystems = new Set<string>();

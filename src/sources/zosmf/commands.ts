@@ -1,7 +1,7 @@
 import type { Mechanism, Order, Outcome } from '../../engine/index.js';
 import { printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { isDatabaseAccess, isInactive, type Thread } from '../../thread/thread.js';
+import { hasOwnAddressSpace, isDatabaseAccess, isInactive, isUtility, type Thread } from '../../thread/thread.js';
 import { consoleMessageOf } from '../display-thread/messages.js';
 import { MAX_COMMAND_LENGTH, type ConsoleCommand, type ConsoleReply } from './console.js';
 
@@ -108,6 +108,14 @@ export const displayUtilities = (prefix: string): ConsoleCommand => ({
   isFinished: hasLastLine,
   readOnly: true,
 });
+
+/** D A for the thread's job, if it has an address space of its own and a name that is fit for a command. */
+export function displayJob(thread: Thread): ConsoleCommand | undefined {
+  if (!hasOwnAddressSpace(thread) || isUtility(thread) || needsJob(thread)) return undefined;
+  // The reply has no last line. z/OS writes it as one message, so its first entry shows that it has come.
+  const isFinished = (lines: string[]) => lines.some((line) => / CT=| NOT FOUND|^ *IEE(?!115I)\d{3}I /.test(line));
+  return { text: `D A,${thread.jobname ?? ''}`, isFinished, readOnly: true };
+}
 
 /** An operator's command. The blank after the prefix keeps it from spelling another subsystem's. */
 export function db2Command(prefix: string, given: string): ConsoleCommand {

@@ -11,7 +11,7 @@ const DEFAULT_CONSOLE = 'TWARDEN';
 const DEFAULT_REPLY_TIMEOUT = 10;
 
 /** Checks every setting that can be checked without the network. */
-export async function consoleFor(settings: ZosmfSettings, { resolvePath }: SourceContext): Promise<Console> {
+export async function consoleFor(settings: ZosmfSettings, { resolvePath, onReply }: SourceContext): Promise<Console> {
   const { ssid, user, password, passphrase } = settings;
   const fault = (cause: string) => new InputError(`source ${ssid.toUpperCase()}: ${cause}`);
 
@@ -42,7 +42,13 @@ export async function consoleFor(settings: ZosmfSettings, { resolvePath }: Sourc
 
   const login = user && password ? { user: user.toUpperCase(), password } : undefined;
   const { system, replyTimeout = DEFAULT_REPLY_TIMEOUT } = settings;
-  return new Console(new Endpoint(url, tls, login), { name, system: system?.toUpperCase(), replyTimeout });
+  const endpoint = new Endpoint(
+    url,
+    tls,
+    login,
+    onReply && ((reply) => onReply({ ssid: ssid.toUpperCase(), ...reply })),
+  );
+  return new Console(endpoint, { name, system: system?.toUpperCase(), replyTimeout });
 }
 
 function isCertificate(pem: string): boolean {

@@ -54,7 +54,7 @@ export class Console {
   private readonly mutex: Mutex;
 
   constructor(
-    private readonly endpoint: Endpoint,
+    readonly endpoint: Endpoint,
     private readonly settings: ConsoleSettings,
   ) {
     this.path = `/restconsoles/consoles/${encodeURIComponent(settings.name)}`;

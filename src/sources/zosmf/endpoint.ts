@@ -3,6 +3,7 @@ import { Agent, type Dispatcher } from 'undici';
 import { printable } from '../../text/format.js';
 import { messageOf } from '../../text/input-error.js';
 import { Mutex } from '../../async/mutex.js';
+import type { RawReply } from '../source.js';
 import { SharedByKey } from './shared-by-key.js';
 
 /** About 100,000 remote threads, with their detail lines. */
@@ -49,6 +50,11 @@ function objectIn(body: string): Record<string, unknown> | undefined {
   }
 }
 
+/** What a request asks for, in the mainframe's words. */
+function commandIn(path: string, body: { cmd?: string; tsoCmd?: string } | undefined): string {
+  return body?.cmd ?? body?.tsoCmd ?? (path.includes('/solmsgs/') ? '...' : 'LOG');
+}
+
 async function textOf(body: Dispatcher.ResponseData['body']): Promise<string> {
   const chunks: Buffer[] = [];
   let bytes = 0;
@@ -71,6 +77,7 @@ export class Endpoint {
     url: URL,
     tls: SecureContextOptions,
     private readonly login?: { user: string; password: string },
+    private readonly onReply?: (reply: Omit<RawReply, 'ssid'>) => void,
   ) {
     this.origin = url.origin;
     this.root = `${url.pathname.replace(/\/+$/, '').replace(/\/zosmf$/, '')}/zosmf`;
@@ -94,6 +101,7 @@ export class Endpoint {
   private async send(path: string, body: object | undefined, signal: AbortSignal): Promise<Record<string, unknown>> {
     if (this.logon.state === 'rejected') throw this.rejection();
     const { status, text } = await this.exchange(path, body, signal);
+    this.onReply?.({ request: commandIn(path, body), status, text: status === 200 ? text : this.withoutSecrets(text) });
     if (status === 401) {
       this.logon.state = 'rejected';
       throw this.rejection();
@@ -139,13 +147,16 @@ export class Endpoint {
     return new ZosmfError(`z/OSMF at ${this.origin} refused the logon of ${who} (401); ${advice}`, { refused: true });
   }
 
+  /** A gateway's error page may quote the request. */
+  private withoutSecrets(text: string): string {
+    const secrets = [this.credentials, this.login?.password];
+    return secrets.reduce<string>((rest, secret) => (secret ? rest.replaceAll(secret, '***') : rest), text);
+  }
+
   private faultOf(status: number, reply: Record<string, unknown> | undefined, text: string): ZosmfError {
     const codes = reply?.['return-code'] ? [reply['return-code'], reply['reason-code']].join('/') : '';
     const { transient, advice } = KNOWN_FAULTS[codes] ?? {};
-    let reason = typeof reply?.reason === 'string' ? reply.reason : text;
-    // A gateway's error page may quote the request.
-    for (const secret of [this.credentials, this.login?.password])
-      if (secret) reason = reason.replaceAll(secret, '***');
+    let reason = this.withoutSecrets(typeof reply?.reason === 'string' ? reply.reason : text);
     if (status >= 300 && status < 400) reason = 'a redirect, which is never followed; correct url';
 
     const words = [printable(reason.slice(0, 200)).trim(), advice].filter(Boolean).join('; ') || 'no reason given';

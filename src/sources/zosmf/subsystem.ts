@@ -13,10 +13,12 @@ import {
 } from '../../thread/thread.js';
 import { parseDisplayThread, type ThreadReport } from '../display-thread/parse.js';
 import { DISPLAY_THREAD_FIELDS, ThreadHistory } from '../display-thread/thread-history.js';
+import { SAMPLES_TO_PROVE } from '../ifi/proof.js';
 import { nextInstant, notSent, type PollRequest, type Source, type SourceContext } from '../source.js';
 import * as commands from './commands.js';
 import { consoleFor } from './connect.js';
 import type { Console, IssueCommand } from './console.js';
+import { countersFor, type Counters } from './counters/counters.js';
 import { ZosmfError } from './endpoint.js';
 import type { ZosmfSettings } from './settings.js';
 import { utilitiesIn, utilityOf } from './utilities.js';
@@ -51,6 +53,7 @@ const CAPABILITIES: Capabilities = {
     program: 'threads for which Db2 prints it',
     collection: 'threads for which Db2 prints it',
     accounting: 'remote threads',
+    locks: 'the databases in blockers',
   },
   actions: new Set(['RESUME', 'QUIESCE', 'CANCEL', 'DUMP', 'FORCE'] as const),
   countsElapsed: true,
@@ -60,13 +63,12 @@ const CAPABILITIES: Capabilities = {
 export async function openSubsystem(settings: ZosmfSettings, context: SourceContext): Promise<Source> {
   const ssid = settings.ssid.toUpperCase();
   const member = settings.member?.toUpperCase() ?? ssid;
-  return new ZosmfSubsystem(
-    ssid,
-    settings.prefix.toUpperCase(),
-    member,
-    await consoleFor(settings, context),
-    context.warn,
-  );
+  const console = await consoleFor(settings, context);
+  const counters = await countersFor(settings, console, context).catch(async (error: unknown) => {
+    await console.close();
+    throw error;
+  });
+  return new ZosmfSubsystem(ssid, settings.prefix.toUpperCase(), member, console, counters, context.warn);
 }
 
 /** One Db2 subsystem or data-sharing member, as an operator's console sees it. */
@@ -84,12 +86,18 @@ class ZosmfSubsystem implements Source {
     private readonly prefix: string,
     private readonly member: string,
     private readonly console: Console,
+    private readonly counters: Counters,
     private readonly warn: SourceContext['warn'],
   ) {
-    this.capabilities = { ...CAPABILITIES, prefix };
+    this.capabilities = { ...CAPABILITIES, prefix, fields: new Set([...CAPABILITIES.fields, ...counters.fields]) };
   }
 
-  poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
+  async poll(request: PollRequest): Promise<Snapshot> {
+    const startedAt = performance.now();
+    return this.counters.addTo(await this.displayThreads(request), startedAt, request.signal);
+  }
+
+  private displayThreads({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
     return this.console.hold(signal, async (issue) => {
       this.failingSince ??= performance.now();
       // In this order, the only thread that both reports can miss is a connection that has just woken.
@@ -155,7 +163,25 @@ class ZosmfSubsystem implements Source {
     return finished ? shown : [...shown, '(the last line of the reply did not come in time)'];
   }
 
-  diagnose(signal: AbortSignal): Promise<string[]> {
+  async diagnose(signal: AbortSignal): Promise<string[]> {
+    const { counters } = this;
+    const proof = counters.ifi?.proof;
+    const isUndecided = () => proof?.isProved === false && !counters.warnings.has('ifi');
+    for (let polls = 0; polls < SAMPLES_TO_PROVE && isUndecided(); polls++)
+      await this.poll({ idleThreads: false, signal });
+    const undecided = isUndecided()
+      ? [
+          'ifi: the layout is not proved, since no thread was in both the report and the records for long enough; try again while a job runs',
+        ]
+      : [];
+    return [...(await this.diagnoseConsole(signal)), ...counters.warnings.values(), ...undecided];
+  }
+
+  confirmed(): string[] {
+    return this.counters.ifi?.proof.isProved ? ['ifi: the layout agrees with -DISPLAY THREAD'] : [];
+  }
+
+  private diagnoseConsole(signal: AbortSignal): Promise<string[]> {
     return this.console.hold(signal, async (issue) => {
       const report = await this.display('ACTIVE', issue);
       const { lines } = await issue(commands.displayUtilities(this.prefix));

@@ -23,7 +23,7 @@ t.test('only what a violation rests on counts', async (t) => {
     ['MAX_CPU(10) MAX_ELAPSED(10) LOGIC(AND)', { unproven: ['elapsed'] }, true],
     ['UOW_ELAPSED(10)', { unproven: ['commits'] }, true],
     ['UOW_ELAPSED(10)', { unproven: ['commits'], uowElapsed: 99 }, false],
-    ['MAX_CPU_PER_COMMIT(10)', { unproven: ['commits'] }, true],
+    ['MAX_RATIO(CPU,COMMIT,10)', { unproven: ['commits'] }, true],
     ['MAX_SQL(10)', { unproven: ['selects'], selects: 99, sql: 99 }, false],
     ['MAX_PAGE_LOCKS(10)', { unproven: ['peakPageLocks'], peakPageLocks: 99 }, true],
     ['MAX_ELAPSED(10) ROLLBACK_LIMIT(50)', { unproven: ['rowsUpdated'] }, true],
