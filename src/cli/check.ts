@@ -6,15 +6,16 @@ export function check(program: Command): void {
   program
     .command('check')
     .description('report the faults in a policy, then say in plain words what it does')
-    .argument('<file>', 'a control file or a YAML policy; - reads standard input')
+    .argument('<file>', 'a control file, a job or a YAML policy; - reads standard input')
     .option('--json', 'print one JSON object: ok, diagnostics, monitor and rules')
+    .option('--encoding <name>', 'the code page of a file that is not Unicode, such as cp273')
     .option('--zparms <file>', "warn of the rules that Db2's own limits defeat: DSN6 macro calls, or NAME=value lines")
-    .action(async (path: string, { json, zparms }: { json?: boolean; zparms?: string }) => {
+    .action(async (path: string, { json, zparms, encoding }: { json?: boolean; encoding?: string; zparms?: string }) => {
       const { loadZparms, readPolicyFile, reported } = await import('./policy-file.js');
       const { compilePolicy } = await import('../policy/compile.js');
       const { describeRuleset } = await import('../policy/describe.js');
       const { file, bytes } = await readPolicyFile(path);
-      const { ruleset, diagnostics } = compilePolicy(bytes, file, { now: Date.now() });
+      const { ruleset, diagnostics } = compilePolicy(bytes, file, { now: Date.now(), encoding });
       if (zparms !== undefined) {
         const { checkAgainstZparms } = await import('../policy/zparms/check.js');
         const parameters = await loadZparms(zparms);

@@ -13,11 +13,12 @@ export function convert(program: Command): void {
     .addOption(
       new Option('--to <format>', 'default: yaml for a lone control file, else rules').choices(['rules', 'yaml']),
     )
-    .action(async (paths: string[], { to }: { to?: PolicyFormat }) => {
+    .option('--encoding <name>', 'the code page of a file that is not Unicode, such as cp273')
+    .action(async (paths: string[], { to, encoding }: { to?: PolicyFormat; encoding?: string }) => {
       const { readPolicyFile, reported } = await import('./policy-file.js');
       const { convertPolicy } = await import('../policy/convert/convert.js');
       const inputs = [];
-      for (const path of paths) inputs.push(await readPolicyFile(path));
+      for (const path of paths) inputs.push({ ...(await readPolicyFile(path)), encoding });
       const { text, diagnostics } = convertPolicy(inputs, to);
       await print(reported(text, diagnostics).trimEnd());
     });

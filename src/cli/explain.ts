@@ -29,7 +29,7 @@ async function fromRecording(question: Question, policy: string, paths: string[]
   const { explainReport } = await import('../workbench/explain/report.js');
   const { explainThread } = await import('../workbench/explain/explain.js');
   checkOneReader([policy, ...paths]);
-  const ruleset = await loadPolicy(policy);
+  const ruleset = await loadPolicy(policy, flags.encoding);
   const options = recordingOptionsOf(flags, ruleset.monitor.timezone);
   const instantOf = (text: string) => readingAt('--when', () => parseInstant(text, options.timezone, flags.dateOrder));
   const when = flags.when === undefined ? undefined : instantOf(flags.when);

@@ -7,7 +7,7 @@ export function importCommand(program: Command): void {
     .description('turn recordings in any format into canonical JSON Lines')
     .argument(
       '<file...>',
-      'JSON, CSV, an SMF dump or saved -DISPLAY THREAD output, gzipped or not; a folder; or - for standard input',
+      'JSON, CSV, a listing, an SMF dump or saved -DISPLAY THREAD output, gzipped or not; a folder; or - for standard input',
     )
     .action(async (files: string[], flags: RecordingFlags) => {
       const { readRecordings } = await import('../sources/recording/read.js');

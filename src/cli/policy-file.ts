@@ -2,6 +2,7 @@ import { compilePolicy, MAX_POLICY_BYTES } from '../policy/compile.js';
 import { formatDiagnostic, type Diagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { MAX_ZPARMS_BYTES, readZparms, type Zparms } from '../policy/zparms/read.js';
+import { ebcdicPage } from '../text/code-pages.js';
 import { InputError } from '../text/input-error.js';
 import { readInput } from './input.js';
 
@@ -15,9 +16,10 @@ export function reported<Result>(result: Result | undefined, diagnostics: readon
   return result;
 }
 
-export async function loadPolicy(path: string): Promise<Ruleset> {
+/** `encoding` is that of the recordings. It counts for the policy if both it and the policy are EBCDIC. */
+export async function loadPolicy(path: string, encoding?: string): Promise<Ruleset> {
   const { file, bytes } = await readPolicyFile(path);
-  const { ruleset, diagnostics } = compilePolicy(bytes, file);
+  const { ruleset, diagnostics } = compilePolicy(bytes, file, { encoding: ebcdicPage(encoding)?.name });
   return reported(ruleset, diagnostics);
 }
 

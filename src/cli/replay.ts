@@ -74,8 +74,8 @@ async function runReplay(paths: string[], flags: ReplayFlags): Promise<void> {
   checkOneReader([flags.policy, flags.against, ...paths]);
   const { json, whatIf, against } = flags;
   const options = { mode: modeOf(flags), whatIf, skipHits: json && !whatIf && against === undefined };
-  const fresh = new Backtest(await loadPolicy(flags.policy), options);
-  const old = against === undefined ? undefined : new Backtest(await loadPolicy(against), options);
+  const fresh = new Backtest(await loadPolicy(flags.policy, flags.encoding), options);
+  const old = against === undefined ? undefined : new Backtest(await loadPolicy(against, flags.encoding), options);
   const printer = await printerOf(flags, fresh);
   const page = flags.format === 'html' ? await import('../workbench/replay/document.js') : undefined;
   const counts = page && new page.DecisionCounts();

@@ -82,6 +82,7 @@ export function configSchema(types: readonly SourceType[] = SOURCE_TYPES) {
   return Type.Object(
     {
       policy: text('The rule file.'),
+      policyEncoding: Type.Optional(text('The code page of rule files that are not Unicode, such as cp273.')),
       mode: Type.Optional(Type.Enum([...MODES, 'WARN', 'CANCEL'], { description: "Beats the policy's MONITOR MODE." })),
       watch: Type.Optional(Type.Boolean({ default: false, description: 'Refresh when the rule file changes.' })),
       store: Type.Optional(StoreSetting),

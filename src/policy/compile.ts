@@ -1,3 +1,7 @@
+import { ebcdicPage, isEncoding, unknownEncoding } from '../text/code-pages.js';
+import { sniffUtf16 } from '../text/encoding.js';
+import { codePageDoubt } from './syntax/ebcdic.js';
+import { isJob, readJob } from './syntax/job-reader.js';
 import { readControlFile } from './syntax/control-reader.js';
 import type { Diagnostic } from './diagnostic.js';
 import { sha256 } from './fingerprint.js';
@@ -16,6 +20,8 @@ export interface CompileOptions {
   subsystems?: readonly string[];
   /** Milliseconds since 1970. A calendar whose full dates are all before it draws a warning. */
   now?: number;
+  /** The code page of a file that is not Unicode, such as cp273 or cp850. */
+  encoding?: string;
 }
 
 export interface Compilation {
@@ -27,14 +33,26 @@ export interface Compilation {
 }
 
 /** Decodes a file, unless it is too large or is not text. */
-export function sourceOf(input: Uint8Array | string, file: string, report: Reporter): SourceFile | undefined {
+export function sourceOf(
+  input: Uint8Array | string,
+  file: string,
+  report: Reporter,
+  encoding?: string,
+): SourceFile | undefined {
+  if (encoding !== undefined && !isEncoding(encoding)) {
+    report.error(new SourceFile(file, '').at(0), unknownEncoding(encoding));
+    return undefined;
+  }
   const tooLarge = input.length > MAX_POLICY_BYTES;
-  const source = new SourceFile(file, tooLarge ? '' : sourceText(input));
+  const source = new SourceFile(file, tooLarge ? '' : sourceText(input, encoding));
   const binary = source.text.indexOf('\0');
   if (tooLarge) report.error(source.at(0), TOO_LARGE);
   else if (binary >= 0) report.error(source.at(binary), 'this is not a text file: it holds a zero byte');
   if (tooLarge || binary >= 0) return undefined;
-  const stray = strayLineOf(input);
+  const page = ebcdicPage(encoding);
+  const doubt = typeof input === 'string' || page || sniffUtf16(input) ? undefined : codePageDoubt(input, source.text);
+  if (doubt) report.warning(source.at(doubt.offset), doubt.cause);
+  const stray = encoding === undefined || page ? strayLineOf(input) : undefined;
   if (stray !== undefined) {
     const start = source.text.split('\n', stray - 1).reduce((offset, line) => offset + line.length + 1, 0);
     const cause = 'the file is UTF-8, but a byte of this line is not, and was read as Windows-1252; save it as UTF-8';
@@ -44,7 +62,7 @@ export function sourceOf(input: Uint8Array | string, file: string, report: Repor
 }
 
 export function readPolicy(source: SourceFile, report: Reporter): ParsedFile {
-  const reading = (isYaml(source) ? readYamlFile : readControlFile)(source, report);
+  const reading = (isYaml(source) ? readYamlFile : isJob(source) ? readJob : readControlFile)(source, report);
   if (!reading.statements.length && !report.failed) {
     report.error(source.at(0), 'the file has no statement; a policy needs at least one, such as LIMIT');
   }
@@ -59,7 +77,7 @@ export function readPolicy(source: SourceFile, report: Reporter): ParsedFile {
  */
 export function compilePolicy(input: Uint8Array | string, file: string, options: CompileOptions = {}): Compilation {
   const report = new Reporter();
-  const source = sourceOf(input, file, report);
+  const source = sourceOf(input, file, report, options.encoding);
   if (!source) return { diagnostics: report.diagnostics, diagnosticsFor: () => report.diagnostics };
   const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report, options.now);
   const diagnosticsFor = (subsystems: readonly string[] | undefined) => {

@@ -52,9 +52,11 @@ function decodeMixed(buffer: Buffer): string {
   return text.replace(/^\uFEFF/, '');
 }
 
-/** Decodes UTF-8, UTF-16 or, where it is neither, Windows-1252. A byte-order mark is dropped. */
-export function decodeText(bytes: Uint8Array): string {
+/** Decodes UTF-8, UTF-16 or, where it is neither, `encoding` or else Windows-1252. A byte-order mark is dropped. */
+export function decodeText(bytes: Uint8Array, encoding?: string): string {
   const buffer = bufferOf(bytes);
+  const isUnicode = () => (sniffUtf16(bytes) ?? isUtf8(bytes)) || buffer.toString('hex', 0, 3) === 'efbbbf';
+  if (encoding !== undefined && !isUnicode()) return iconv.decode(buffer, encoding);
   if (strayByteLine(bytes) !== undefined) return decodeMixed(buffer);
   return iconv.decode(buffer, sniffUtf16(bytes) ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252'));
 }

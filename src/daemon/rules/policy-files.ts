@@ -65,7 +65,11 @@ export class PolicyFiles {
       return unreadable(path, fileError(path, error).message.slice(`${path}: `.length));
     }
     fitHeapTo({ bytes: bytes.length });
-    const compiled = compilePolicy(bytes, path, { subsystems: this.subsystems, now: Date.now() });
+    const compiled = compilePolicy(bytes, path, {
+      subsystems: this.subsystems,
+      now: Date.now(),
+      encoding: this.config.settings.policyEncoding,
+    });
     // Diagnostics quote the file, so a member that is no policy at all, such as a key, gets none.
     const isOther = member !== undefined && !compiled.ruleset && !STATEMENT.test(sourceText(bytes));
     return isOther ? unreadable(path, `${basename(path)} holds no policy statement`) : compiled;

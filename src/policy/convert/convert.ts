@@ -11,6 +11,7 @@ import { isYaml } from '../syntax/yaml-reader.js';
 export interface PolicyInput {
   file: string;
   bytes: Uint8Array | string;
+  encoding?: string;
 }
 
 /** The rules as JSON texts without line numbers, for comparison. */
@@ -50,8 +51,8 @@ export function convertPolicy(
   const parsedFiles: ParsedFile[] = [];
   let first: SourceFile | undefined;
   let policy: SourceFile | undefined;
-  for (const { file, bytes } of inputs) {
-    const source = sourceOf(bytes, file, report);
+  for (const { file, bytes, encoding } of inputs) {
+    const source = sourceOf(bytes, file, report, encoding);
     if (!source) continue;
     first ??= source;
     if (!isYaml(source) && isAssembler(source)) parsedFiles.push(readAssemblerTables(source, report));

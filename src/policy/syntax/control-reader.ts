@@ -6,10 +6,15 @@ import { excerpt, type Reporter, type SourceFile } from '../report.js';
 import { Scanner } from './scanner.js';
 import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type ParsedFile, type Statement } from './statement.js';
 
-/** Groups a control file's words into statements: each runs to the next statement word. */
-export function readControlFile(source: SourceFile, report: Reporter): ParsedFile {
-  const scanner = new Scanner(source, report);
-  const statements: Statement[] = [];
+/** Groups a control file's words into statements: each runs to the next statement word. `opening` takes the operands before the first. */
+export function readControlFile(
+  source: SourceFile,
+  report: Reporter,
+  text = source.text,
+  opening?: Statement,
+): ParsedFile {
+  const scanner = new Scanner(source, report, text);
+  const statements: Statement[] = opening ? [opening] : [];
   const budget = new HeapBudget();
   let orphaned = false;
   for (const operand of scanner.words()) {

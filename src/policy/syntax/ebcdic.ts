@@ -1,23 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { EBCDIC_PAGES, ebcdicPage } from '../../text/code-pages.js';
+import { listed } from '../../text/format.js';
 
-/** The Latin-1 code of each byte of code page 037. */
-export const CP037 = Buffer.from(
-  [
-    '000102039c09867f978d8e0b0c0d0e0f101112139d8508871819928f1c1d1e1f',
-    '80818283840a171b88898a8b8c050607909116939495960498999a9b14159e1a',
-    '20a0e2e4e0e1e3e5e7f1a22e3c282b7c26e9eaebe8edeeefecdf21242a293bac',
-    '2d2fc2c4c0c1c3c5c7d1a62c255f3e3ff8c9cacbc8cdcecfcc603a2340273d22',
-    'd8616263646566676869abbbf0fdfeb1b06a6b6c6d6e6f707172aabae6b8c6a4',
-    'b57e737475767778797aa1bfd0dddeae5ea3a5b7a9a7b6bcbdbe5b5dafa8b4d7',
-    '7b414243444546474849adf4f6f2f3f57d4a4b4c4d4e4f505152b9fbfcf9faff',
-    '5cf7535455565758595ab2d4d6d2d3d530313233343536373839b3dbdcd9da9f',
-  ].join(''),
-  'hex',
-);
-
-/** Code page 1047 differs in three swapped pairs: the not sign with the caret, and each square bracket. */
-const SWAPPED: Record<number, number> = { 0x5f: 0xb0, 0xb0: 0x5f, 0xad: 0xba, 0xba: 0xad, 0xbd: 0xbb, 0xbb: 0xbd };
-const CP1047 = CP037.map((code, byte) => CP037[SWAPPED[byte] ?? byte] ?? code);
+export { CP037 } from '../../text/code-pages.js';
 
 const OPEN = 0x4d;
 const NEW_LINE = 0x15;
@@ -28,8 +13,8 @@ function counter(bytes: Uint8Array): (...wanted: number[]) => number {
   return (...wanted) => wanted.reduce((sum, byte) => sum + (counts[byte] ?? 0), 0);
 }
 
-/** Decodes code page 037 or 1047; nothing when the blanks and parentheses are those of ASCII. */
-export function decodeEbcdic(bytes: Uint8Array): string | undefined {
+/** Decodes the named page, or else 037 or 1047; nothing when the blanks and parentheses are those of ASCII. */
+export function decodeEbcdic(bytes: Uint8Array, encoding?: string): string | undefined {
   if (isUtf8(bytes)) return undefined;
   const count = counter(bytes);
   if (count(0x40, 0x5d) <= count(0x20, 0x29)) return undefined;
@@ -39,6 +24,41 @@ export function decodeEbcdic(bytes: Uint8Array): string | undefined {
   const opensWith = (byte: number) => Number(buffer.includes(Buffer.of(OPEN, byte)));
   const lead = count(0xad, 0xbd) + opensWith(0xb0) - count(0xba, 0xbb) - opensWith(0x5f);
   // Data sets have no line ends; files with them come from z/OS UNIX, whose page is 1047.
-  const page = lead > 0 || (lead === 0 && count(NEW_LINE) > 0) ? CP1047 : CP037;
-  return Buffer.from(buffer.map((byte) => page[byte] ?? byte)).toString('latin1');
+  const guess = lead > 0 || (lead === 0 && count(NEW_LINE) > 0) ? 'cp1047' : 'cp037';
+  return (ebcdicPage(encoding) ?? ebcdicPage(guess))?.decode(bytes);
+}
+
+/** What a national page's letters and signs look like under 037 or 1047: no ASCII, or punctuation inside a name. */
+const OUT_OF_PLACE = /[\xa1-\xab\xae-\xff]|(?<=\()(?:[\]{}|~]|\[(?![^\n\]]{0,80}\]))|(?<=[A-Za-z])[{}!|~\\](?=[A-Za-z])/g;
+
+/** Comments and the text of messages, which select no thread. */
+const PROSE = /^(?:\*|\/\/\*| *#).*|\/\*[^]{0,2000}?\*\/|\bTEXT\('.*'\)/gim;
+
+/** The first character that suggests another page than the guessed one. `text` is what the guess made of the bytes. */
+export function codePageDoubt(bytes: Uint8Array, text: string): { offset: number; cause: string } | undefined {
+  const decoded = decodeEbcdic(bytes);
+  if (decoded === undefined) return undefined;
+  const seen = new Set<string>();
+  for (const { 0: character, index: offset } of text
+    .replace(PROSE, (prose) => ' '.repeat(prose.length))
+    .matchAll(OUT_OF_PLACE)) {
+    if (seen.has(character)) continue;
+    seen.add(character);
+    const at = decoded.indexOf(character);
+    const others = new Map<string, string[]>();
+    for (const { name, decode } of EBCDIC_PAGES) {
+      const other = decode(bytes.subarray(at, at + 1));
+      if (other !== character) others.set(other, [...(others.get(other) ?? []), name]);
+    }
+    // A letter is taken as meant, unless another page has a sign of names and masks in its place.
+    const isLetter = /[À-ÿ]/.test(character) && !/[@#$\\¬^]/.test([...others.keys()].join(''));
+    if (!others.size || isLetter) continue;
+    const readings = [...others].map(([other, names]) => `${other} in ${names.join(', ')}`);
+    const advice = "name the page with --encoding, or with policyEncoding in the daemon's configuration";
+    return {
+      offset,
+      cause: `the EBCDIC code page is in doubt: this ${character} is ${listed(readings, 'and')}; ${advice}`,
+    };
+  }
+  return undefined;
 }

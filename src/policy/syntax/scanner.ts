@@ -29,15 +29,14 @@ function wordBefore(text: string, end: number): string {
 /** Splits control-file text into words, in one pass. After an error it resumes at the next operand or statement. */
 export class Scanner {
   readonly comments: Comment[] = [];
-  private readonly text: string;
   private at = 0;
 
   constructor(
     private readonly source: SourceFile,
     private readonly report: Reporter,
-  ) {
-    this.text = source.text;
-  }
+    /** The source with blanks in place of what is not to be read. */
+    private readonly text = source.text,
+  ) {}
 
   *words(): Generator<Word> {
     const { text, source } = this;

@@ -1,3 +1,4 @@
+import { ebcdicPage } from '../../text/code-pages.js';
 import { decodeText, sniffUtf16, strayByteLine } from '../../text/encoding.js';
 import { decodeEbcdic } from './ebcdic.js';
 
@@ -27,6 +28,14 @@ function withoutSequenceNumbers(lines: string[]): string[] {
   return lines.map((line) => (numbered(line) ? line.slice(0, TEXT_COLUMNS).trimEnd() : line));
 }
 
+/** A data set of variable-length records has its numbers in columns 1 to 8; ISPF's editor shows six digits and a blank. */
+function withoutLeftNumbers(lines: string[]): string[] {
+  const first = lines.find(Boolean) ?? '';
+  const [field, width] = /^\d{8}/.test(first) ? [/^(?:\d{8}| {8})/, 8] : [/^\d{6}(?: |$)/, 7];
+  if (!/^\d/.test(first) || !lines.every((line) => endsJcl(line) || field.test(line))) return lines;
+  return lines.map((line) => (endsJcl(line) ? line : line.slice(width)));
+}
+
 function withoutEndMarks(text: string): string {
   let end = text.length;
   for (let at = end - 1; at >= 0 && ' \r\n\x1a'.includes(text.charAt(at)); at--) if (text[at] === '\x1a') end = at;
@@ -44,11 +53,14 @@ export function strayLineOf(input: Uint8Array | string): number | undefined {
  * The text of a file however it was saved, with the same line numbers: LF line ends, and no byte-order mark, padding,
  * sequence numbers, Ctrl-Z or closing JCL.
  */
-export function sourceText(input: Uint8Array | string): string {
-  const ebcdic = typeof input === 'string' || sniffUtf16(input) ? undefined : decodeEbcdic(input);
-  const decoded = ebcdic ?? (typeof input === 'string' ? input : decodeText(input));
+export function sourceText(input: Uint8Array | string, encoding?: string): string {
+  const ebcdic = typeof input === 'string' || sniffUtf16(input) ? undefined : decodeEbcdic(input, encoding);
+  const decoded =
+    ebcdic ?? (typeof input === 'string' ? input : decodeText(input, ebcdicPage(encoding) ? undefined : encoding));
   const bare = withoutEndMarks(decoded.replace(/^\uFEFF+/, ''));
-  const lines = withoutSequenceNumbers(linesOf(bare, ebcdic !== undefined).map((line) => line.trimEnd()));
+  const lines = withoutLeftNumbers(
+    withoutSequenceNumbers(linesOf(bare, ebcdic !== undefined).map((line) => line.trimEnd())),
+  );
   lines.length = lines.findLastIndex((line) => !endsJcl(line)) + 1;
   return lines.length ? `${lines.join('\n')}\n` : '';
 }

@@ -30,6 +30,7 @@ export interface ThreadReport {
 }
 
 const MAX_DOUBTS = 20;
+export const ROW_DOES_NOT_FIT = 'a row does not fit the columns of its header';
 
 class ReportParser {
   readonly report: ThreadReport = {
@@ -92,7 +93,7 @@ class ReportParser {
       this.endThread();
       this.sectionOpen = false;
     } else if (this.section && resemblesRow(line) && !detailIdOf(line)) {
-      this.doubt(this.layout ? 'a row does not fit the columns of its header' : 'a row has no column header above it');
+      this.doubt(this.layout ? ROW_DOES_NOT_FIT : 'a row has no column header above it');
       // It may as well be a damaged detail of the row before.
       this.details?.end(true);
       this.startDetails(undefined);

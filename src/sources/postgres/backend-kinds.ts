@@ -37,13 +37,14 @@ const IN_PROGRESS = `pid IN (
   UNION ALL SELECT pid FROM pg_stat_progress_vacuum UNION ALL SELECT pid FROM pg_stat_progress_copy WHERE relid <> 0)`;
 
 /** The progress views miss these while they wait for their first lock or pass from table to table, and some always. */
-const MAINTENANCE = runs(
+export const MAINTENANCE_WORDS =
   'vacuum|analy[sz]e|cluster|reindex|checkpoint|create (?:unique )?index|drop index concurrently|' +
-    'alter table [^;]* detach partition [^;]* (?:concurrently|finalize)',
-);
+  'alter table [^;]* detach partition [^;]* (?:concurrently|finalize)';
+const MAINTENANCE = runs(MAINTENANCE_WORDS);
 
 /** By the application name that each gives itself. */
-const TOOLS = String.raw`application_name ~* $re$^(?:pg_(?:dump|dumpall|restore|basebackup|rewind|amcheck|repack|probackup)|(?:vacuum|reindex|cluster)db|pgbackrest|barman\w*)\M$re$`;
+export const TOOL_NAMES = String.raw`pg_(?:dump|dumpall|restore|basebackup|rewind|amcheck|repack|probackup)|(?:vacuum|reindex|cluster)db|pgbackrest|barman\w*`;
+const TOOLS = String.raw`application_name ~* $re$^(?:${TOOL_NAMES})\M$re$`;
 
 export const STARTS_BACKUP = `coalesce(${calls('pg_backup_start|pg_start_backup')}, false)`;
 export const STOPS_BACKUP = `coalesce(${calls('pg_backup_stop|pg_stop_backup')}, false)`;

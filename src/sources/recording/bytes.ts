@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { decodeEbcdic } from '../../policy/syntax/ebcdic.js';
+import { ebcdicPage, type EbcdicPage } from '../../text/code-pages.js';
 import { sniffUtf16 } from '../../text/encoding.js';
 import { quoted } from '../../text/format.js';
 import { InputError, messageOf } from '../../text/input-error.js';
@@ -144,7 +144,16 @@ const NOT_TEXT: Record<string, string> = {
   '1f8b': 'gzipped twice; gunzip it once',
 };
 
-const isEbcdic = (head: Buffer) => /DSNV4\d\dI|TOKEN/i.test(decodeEbcdic(head.subarray(0, 65_536)) ?? '');
+/** Nearly all of it is blanks, letters, digits and punctuation when it is read as EBCDIC. */
+function isEbcdic(head: Buffer): boolean {
+  const sample = head.subarray(0, 4096);
+  const text = ebcdicPage('cp037')?.decode(sample) ?? '';
+  return !isUtf8(sample) && /[A-Z]{3}/i.test(text) && text.replace(/[ -~\t\n\r\x85]/g, '').length < text.length / 10;
+}
+
+async function* fromEbcdic(input: Chunks, page: EbcdicPage): Chunks {
+  for await (const chunk of input) yield Buffer.from(page.decode(chunk).replaceAll('\x85', '\n'));
+}
 
 /** Ends lines with LF where a file has only CR, and drops DOS's end-of-file mark. */
 export async function* withLineFeeds(input: Chunks, onlyCr: boolean): Chunks {
@@ -169,12 +178,14 @@ export async function textOf(input: Chunks, context: FileContext): Promise<Chunk
   if (foreign) throw new InputError(`${context.file}: this is ${foreign[1]}`);
   const utf32 = startsWith(head, 'fffe0000') || startsWith(head, '0000feff') ? 'utf-32' : undefined;
   const encoding = utf32 ?? sniffUtf16(head) ?? (startsWith(head, 'efbbbf') ? undefined : context.options.encoding);
-  if (encoding === undefined && isEbcdic(head)) {
-    throw new InputError(
-      `${context.file}: this is EBCDIC; transfer it as text, or convert it with iconv -f IBM1047 -t UTF-8`,
-    );
+  const page = ebcdicPage(encoding);
+  if ((page ?? encoding === undefined) && isEbcdic(head)) {
+    if (!head.includes(0x15) && !head.includes(0x25))
+      throw new InputError(`${context.file}: this is EBCDIC with no line ends; transfer it as text`);
+    if (page) return fromEbcdic(chunks, page);
+    throw new InputError(`${context.file}: this is EBCDIC; name its code page, as in --encoding cp1047 or cp273`);
   }
-  if (encoding === undefined) return utf8OrWindows(chunks, context);
-  if (!iconv.encodingExists(encoding)) throw new InputError(`unknown encoding ${quoted(encoding)}`);
+  // An EBCDIC page may be meant for another of the files, or for the policy.
+  if (encoding === undefined || page) return utf8OrWindows(chunks, context);
   return decoded(chunks, encoding);
 }

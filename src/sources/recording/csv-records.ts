@@ -4,10 +4,14 @@ import { printable } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
 import { LF, type Chunks } from './bytes.js';
 import { columnOf, type ColumnMap } from './csv-columns.js';
+import { knownTableOf } from './known-table.js';
+import type { DecimalMark } from './options.js';
 
 export interface Header {
   line: number;
   delimiter: string;
+  /** The decimal mark that the format implies. */
+  usualMark?: DecimalMark;
   cells: string[];
 }
 
@@ -18,6 +22,9 @@ export interface CsvRecord {
 
 export const MAX_TITLE_LINES = 100;
 export const MAX_ROW_BYTES = 1024 * 1024;
+
+/** What psql prints under a table. */
+export const ROW_COUNT = /^\((\d+) (?:rows?|Zeilen?|lignes?|filas?|rig(?:a|he)|linhas?|rader|rad)\)$/;
 
 const MAX_HEADER_LENGTH = 64 * 1024;
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -47,7 +54,8 @@ export function findHeader(lines: readonly string[], map: ColumnMap): Header | u
     for (const delimiter of DELIMITERS) {
       const cells = cellsOf(line, delimiter);
       const known = new Set(cells.map((cell) => columnOf(cell, map)).filter(Boolean));
-      const header = { line: index + 1, delimiter, cells };
+      const header: Header = { line: index + 1, delimiter, cells, ...(delimiter === ',' && { usualMark: 'point' }) };
+      if (knownTableOf(cells, map)) return header;
       if (known.has('token') && (known.size > 1 || cells.length === 1)) return header;
       if (known.size > mostKnown) [best, mostKnown] = [header, known.size];
     }

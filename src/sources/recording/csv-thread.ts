@@ -22,6 +22,11 @@ export const IS_WHOLE: Partial<Record<Kind, boolean>> = {
 /** Most cells are these, and need no further look. */
 const PLAIN_COUNT = /^[1-9]\d{0,14}$/;
 
+const ABBREVIATED = /^(\d{1,9}(?:[.,]\d{1,2})?) ?([kKMG])$/;
+
+/** A PostgreSQL array of numbers or plain words. */
+const ARRAY = /^\{([\w, ]*)\}$/;
+
 const HEXADECIMAL = new Set<FieldName>(['uniqueness', 'ace', 'asid']);
 
 /** Some editors and spreadsheets leave invisible characters in a cell. */
@@ -52,15 +57,30 @@ function valueOf(
   const { kind } = FIELDS[field];
   const whole = IS_WHOLE[kind];
   if (whole !== undefined && !perSecond && PLAIN_COUNT.test(cell)) return Number(cell);
+  const [, digits, suffix = ''] = (kind === 'count' || kind === 'level' ? ABBREVIATED.exec(cell) : null) ?? [];
+  if (digits) {
+    const count = Math.round(Number(numbers.plain(digits, false)) * 1000 ** ('KMG'.indexOf(suffix.toUpperCase()) + 1));
+    options.onAbbreviated?.(
+      field,
+      `${field}: ${quoted(cell)} is read as ${count}; K, M and G count as powers of 1,000`,
+    );
+    return readValue(field, count, options);
+  }
   if (whole !== undefined) {
-    const amount = readValue(field, numbers.plain(cell, whole), options);
-    return perSecond && typeof amount === 'number' && !cell.includes(':') ? rounded(amount / perSecond) : amount;
+    const plain = numbers.plain(cell, whole);
+    const amount = readValue(field, plain, options);
+    return perSecond && typeof amount === 'number' && !Number.isNaN(Number(plain))
+      ? rounded(amount / perSecond)
+      : amount;
   }
   if (HEXADECIMAL.has(field) && /^\d([.,]\d+)?E\+\d+$/i.test(cell)) {
     throw new InputError(`${quoted(cell)} was turned into a number by a spreadsheet; format the column as text`);
   }
   // A data frame writes 8.0 in a column of codes that has a gap.
   if (kind === 'connectionType' || kind === 'flag') return readValue(field, cell.replace(/[.,]0+$/, ''), options);
+  const items =
+    kind === 'tokens' || kind === 'fieldNames' || kind === 'connectionTypes' ? ARRAY.exec(cell)?.[1] : undefined;
+  if (items !== undefined) return readValue(field, items.match(/\w+/g) ?? [], options);
   const isNameList = (kind === 'fieldNames' || kind === 'connectionTypes') && cell.startsWith('[');
   const isJson = isNameList || kind === 'pools' || kind === 'tokens' || kind === 'locks';
   return readValue(field, isJson ? jsonIn(cell) : cell, options);

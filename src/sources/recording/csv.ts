@@ -3,17 +3,18 @@ import { InputError } from '../../text/input-error.js';
 import type { DateOrder } from '../../thread/parse/date-order.js';
 import { foldName } from '../../thread/parse/field-names.js';
 import { isNoValue, readFlag, type ValueOptions } from '../../thread/parse/field-values.js';
-import { FIELDS } from '../../thread/fields.js';
+import { FIELDS, type FieldName } from '../../thread/fields.js';
 import { dateOrderShownBy, parseInstant } from '../../thread/parse/instant.js';
 import { readingAt, readMessages, readSsid, TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
 import { TOO_MANY_BYTES } from '../../thread/parse/snapshot-size.js';
 import { MAX_SNAPSHOT_BYTES, MAX_SNAPSHOT_THREADS, type Snapshot, type Thread } from '../../thread/thread.js';
-import type { Chunks } from './bytes.js';
 import { readColumns, type ColumnMap, type Columns, type SnapshotColumn } from './csv-columns.js';
 import { NumberStyle } from './csv-numbers.js';
-import { csvRecords, unwrapped, type CsvRecord, type Header } from './csv-records.js';
+import { ROW_COUNT, unwrapped, type CsvRecord, type Header } from './csv-records.js';
 import { cellOf, fieldsOfRow, IS_WHOLE, jsonIn } from './csv-thread.js';
-import type { LocatedSnapshot, FileContext } from './options.js';
+import { withFields } from '../../thread/parse/canonical-thread.js';
+import { derivedFields, knownTableOf, withKnownColumns } from './known-table.js';
+import type { LocatedSnapshot, FileContext, KnownTable } from './options.js';
 import { newRowGroup, RowGroups, type RowGroup } from './row-groups.js';
 
 /** Rows come in any order, so an index of the snapshots stays in memory until the file ends. */
@@ -26,7 +27,7 @@ interface SnapshotRows extends RowGroup {
   line: number;
 }
 
-type StoredRow = [line: number, complete: string, messages: string, ...cells: string[]];
+type StoredRow = [line: number, complete: string, messages: string, known: (string | null)[], ...cells: string[]];
 
 interface DatedRows {
   ssid: string;
@@ -39,6 +40,9 @@ class CsvTable {
   readonly rows = new RowGroups();
   private readonly groups = new Map<string, SnapshotRows>();
   private readonly columns: Columns;
+  private readonly known: KnownTable | undefined;
+  /** The index of each column that the known table reads, or -1. */
+  private readonly knownAt: number[];
   private readonly numbers: NumberStyle;
   private readonly dateOrders = new Set<DateOrder | undefined>();
   /** The cells that a row cannot do without: those up to the last header. */
@@ -51,10 +55,12 @@ class CsvTable {
   ) {
     const { file, options } = context;
     const place = `${file}:${header.line}`;
-    this.columns = readColumns(header.cells, map, place, context);
-    this.numbers = new NumberStyle(options.decimalMark, header.delimiter === ',' ? 'point' : undefined);
+    const known = (this.known = knownTableOf(header.cells, map));
+    this.knownAt = (known?.reads ?? []).map((name) => header.cells.map(foldName).indexOf(foldName(name)));
+    this.columns = readColumns(header.cells, known ? withKnownColumns(known, header.cells, map) : map, place, context);
+    this.numbers = new NumberStyle(options.decimalMark, header.usualMark);
     this.width = header.cells.findLastIndex((cell) => cell.trim()) + 1;
-    if (!this.columns.fields.some(({ field }) => field === 'token')) {
+    if (!known?.numbersRows && !this.columns.fields.some(({ field }) => field === 'token')) {
       throw new InputError(`${place}: the header has no token column; name one with --columns "HEADER=token"`);
     }
     for (const name of ['ssid', 'at'] as const) {
@@ -66,7 +72,8 @@ class CsvTable {
   }
 
   add({ line, cells: written }: CsvRecord): void {
-    const cells = written.map(unwrapped);
+    const cells = written.map((cell) => (this.known?.isNull?.(cell.trim()) ? '' : unwrapped(cell)));
+    if (cells.length === 1 && ROW_COUNT.test(cells[0] ?? '')) return;
     if (cells.every((cell) => !cellOf(cell)) || this.repeatsHeader(cells)) return;
     const place = `${this.context.file}:${line}`;
     const fields = this.columns.fields.map((column) => cellOf(cells[column.index] ?? '', column));
@@ -91,7 +98,11 @@ class CsvTable {
     const cell = (name: SnapshotColumn) =>
       this.columns.snapshot[name].map((index) => cellOf(cells[index] ?? '')).join(' ');
     const group = this.groupFor(cell('ssid'), cell('at'), line);
-    this.rows.add(group, JSON.stringify([line, cell('complete'), cell('messages'), ...fields] satisfies StoredRow));
+    const known = this.knownAt.map((index) => (index < 0 ? null : cellOf(cells[index] ?? '')));
+    this.rows.add(
+      group,
+      JSON.stringify([line, cell('complete'), cell('messages'), known, ...fields] satisfies StoredRow),
+    );
     if (group.rows > MAX_SNAPSHOT_THREADS) throw new InputError(`${place}: ${TOO_MANY_THREADS}`);
     if (group.bytes > MAX_SNAPSHOT_BYTES) throw new InputError(`${place}: ${TOO_MANY_BYTES}`);
   }
@@ -106,6 +117,7 @@ class CsvTable {
       timezone: options.timezone,
       dateOrder: options.dateOrder ?? shown,
       onUnknownField: (name, message) => warn(`field ${name}`, `${file}: warning: ${message}`),
+      onAbbreviated: (field, message) => warn(`abbreviated ${field}`, `${file}: warning: ${message}`),
       onUndecodable: (field, message) => warn(`undecodable ${field}`, `${file}: warning: ${message}`),
     };
     const dated = [...this.groups].map(([key, group]) => this.dated(key, group, values));
@@ -166,7 +178,7 @@ class CsvTable {
 
   /** `lines` holds the line on which each token of the snapshot was met. */
   private readRow(row: StoredRow, snapshot: Snapshot, lines: Map<number, number>, values: ValueOptions): void {
-    const [line, complete, messages, ...cells] = row;
+    const [line, complete, messages, known, ...cells] = row;
     const place = `${this.context.file}:${line}`;
     const isGiven = (cell: string) => cell !== '' && !isNoValue(cell);
     if (isGiven(complete))
@@ -178,7 +190,20 @@ class CsvTable {
         snapshot.messages = [...(snapshot.messages ?? []), ...added];
     }
 
-    const fields = readingAt(place, () => fieldsOfRow(cells, this.columns.fields, this.numbers, values));
+    const fields = readingAt(place, () => {
+      const given = fieldsOfRow(cells, this.columns.fields, this.numbers, values);
+      if (!this.known || !Object.keys(given).length) return given;
+      const derived = derivedFields(this.known, known, { line, at: snapshot.at, values });
+      const unknown = [
+        ...new Set([...(derived.unknown ?? []).filter((it) => !(it in given)), ...(given.unknown ?? [])]),
+      ];
+      const all = { ...derived, ...given, unknown };
+      const names = (Object.keys(all) as FieldName[]).filter((name) => name !== 'unknown' || unknown.length);
+      return withFields(
+        names,
+        names.map((name) => all[name]),
+      );
+    });
     const { token } = fields;
     if (token === undefined) {
       if (!Object.keys(fields).length) return;
@@ -200,15 +225,16 @@ class CsvTable {
   }
 }
 
-export async function* readCsv(
-  chunks: Chunks,
+/** Reads the rows of a CSV file or a listing. */
+export async function* readTable(
+  batches: AsyncIterable<CsvRecord[]>,
   header: Header,
   map: ColumnMap,
   context: FileContext,
 ): AsyncIterable<LocatedSnapshot> {
   const table = new CsvTable(header, map, context);
   try {
-    for await (const records of csvRecords(chunks, header, context.file)) {
+    for await (const records of batches) {
       for (const record of records) table.add(record);
       if (table.rows.isFull) await table.rows.spill();
     }

@@ -1,5 +1,6 @@
 import type { DateOrder } from '../../thread/parse/date-order.js';
-import type { Snapshot } from '../../thread/thread.js';
+import type { ValueOptions } from '../../thread/parse/field-values.js';
+import type { Snapshot, Thread } from '../../thread/thread.js';
 
 export const DECIMAL_MARKS = ['point', 'comma'] as const;
 export type DecimalMark = (typeof DECIMAL_MARKS)[number];
@@ -42,4 +43,26 @@ export interface FileContext {
 export interface LocatedSnapshot {
   snapshot: Snapshot;
   place: string;
+}
+
+/** A row of a known table. */
+export interface KnownRow {
+  /** Undefined where the file lacks the column. */
+  cell: (header: string) => string | undefined;
+  line: number;
+  at: number;
+  values: ValueOptions;
+}
+
+/** A table of another product's, which is known by its headers and needs no --columns. */
+export interface KnownTable {
+  matches: (has: (header: string) => boolean) => boolean;
+  /** As for --columns. Of several headers for one field, the first that the file has counts. */
+  columns: Record<string, string>;
+  /** The headers whose cells `derive` asks for. */
+  reads: readonly string[];
+  derive: (row: KnownRow) => Partial<Thread>;
+  /** It has no token column; `derive` gives the token. */
+  numbersRows?: true;
+  isNull?: (cell: string) => boolean;
 }

@@ -1,3 +1,4 @@
+import { checkEncoding } from '../../text/code-pages.js';
 import { quoted } from '../../text/format.js';
 import { fileError, InputError } from '../../text/input-error.js';
 import { isTimezone, parseInstant } from '../../thread/parse/instant.js';
@@ -17,19 +18,22 @@ import { SavedReports } from './saved-reports.js';
 export type { RecordingOptions } from './options.js';
 
 const HEAD_BYTES = 256 * 1024;
+/** Enough for title lines and one of psql's expanded records. */
+const HEAD_LINES = 2000;
 const MAX_WARNINGS = 100;
 
 const JSON_START = /^\s*(\{|\[\s*[{\]])/;
 const REPORT_START = /DSNV4\d\dI /;
 
 const FORMATS =
-  'JSON snapshots, CSV with a token column (see --columns), an SMF dump, or saved -DISPLAY THREAD output with its DSNV402I line';
+  'JSON snapshots, CSV or a listing with a token column (see --columns), an SMF dump, or saved -DISPLAY THREAD output with its DSNV402I line';
 
 function checked(options: RecordingOptions): FileContext['options'] {
   const { timezone, dateOrder, ssid, at } = options;
   if (timezone !== undefined && !isTimezone(timezone)) {
     throw new InputError(`unknown time zone ${quoted(timezone)}; write it like Europe/Berlin or UTC+1`);
   }
+  checkEncoding(options.encoding);
   return {
     ...options,
     ssid: ssid === undefined ? ssid : readingAt('--ssid', () => readSsid(ssid)),
@@ -109,17 +113,24 @@ class RecordingReader {
       return yield* this.checkedAgainstFlags(readCollectorOutput(chunks, context), context);
     }
 
-    const { findHeader, MAX_TITLE_LINES } = await import('./csv-records.js');
+    const { csvRecords, findHeader, MAX_TITLE_LINES } = await import('./csv-records.js');
+    const { findListing, listingRecords } = await import('./listing.js');
     // eslint-disable-next-line no-control-regex -- DOS's end-of-file mark follows the header of a file with no rows
-    const lines = start.replace(/\x1a$/, '').split(head.includes(LF) ? /\r?\n/ : '\r', MAX_TITLE_LINES + 1);
+    const lines = start.replace(/\x1a$/, '').split(head.includes(LF) ? /\r?\n/ : '\r', HEAD_LINES);
     // A client's text in a report must not pass for a header.
     const reportAt = lines.findIndex((line) => REPORT_START.test(line));
-    const header = findHeader(reportAt < 0 ? lines : lines.slice(0, reportAt), this.columns);
+    const above = reportAt < 0 ? lines : lines.slice(0, reportAt);
+    const delimited = findHeader(above, this.columns);
+    // Dashes in a title above a report, or in a cell of a CSV file, make no listing.
+    const aligned = reportAt < 0 ? findListing(above, this.columns, file) : undefined;
+    const listing = aligned && aligned.line <= (delimited?.line ?? Infinity) ? aligned : undefined;
+    const header = listing ?? delimited;
     if (header) {
-      const { readCsv } = await import('./csv.js');
-      yield* this.checkedAgainstFlags(readCsv(chunks, header, this.columns, context), context);
+      const { readTable } = await import('./csv.js');
+      const records = listing ? listingRecords(chunks, listing, context) : csvRecords(chunks, header, file);
+      yield* this.checkedAgainstFlags(readTable(records, header, this.columns, context), context);
     } else if (!(yield* this.reports.read(chunks, context))) {
-      const jsonAt = lines.findIndex((line) => /^\s*(\{"|[[{]$)/.test(line));
+      const jsonAt = lines.slice(0, MAX_TITLE_LINES + 1).findIndex((line) => /^\s*(\{"|[[{]$)/.test(line));
       if (jsonAt > 0) throw new InputError(`${file}:1: not valid JSON: remove what stands above line ${jsonAt + 1}`);
       throw new InputError(`${file}: not a recording; expected ${FORMATS}`);
     }

@@ -1,15 +1,16 @@
 import { StringDecoder } from 'node:string_decoder';
 import { formatCount } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
+import { readingAt, TOO_MANY_THREADS } from '../../thread/parse/read-snapshot.js';
 import { MAX_SNAPSHOT_THREADS } from '../../thread/thread.js';
 import { MAX_DETAIL_LINES } from '../display-thread/details.js';
 import { MarginStripper } from '../display-thread/margins.js';
-import { sectionAskedFor, type ReportSection } from '../display-thread/messages.js';
-import { nextReport, type ThreadReport } from '../display-thread/parse.js';
+import { consoleMessageOf, sectionAskedFor, type ReportSection } from '../display-thread/messages.js';
+import { nextReport, ROW_DOES_NOT_FIT, type ThreadReport } from '../display-thread/parse.js';
 import { ReportTimes, type ReportTime } from '../display-thread/report-times.js';
 import type { Chunks } from './bytes.js';
 import type { FileContext } from './options.js';
+import { RowAligner } from './realigned-rows.js';
 
 export const MAX_LINE_LENGTH = 64 * 1024;
 export const MAX_REPORT_LINES = 1_500_000;
@@ -48,10 +49,14 @@ export class ReportFinder {
   /** By line number, what the text around a message adds to it. */
   private headings = new Map<number, { stamp?: ReportTime; asked?: ReportSection }>();
   private asked: ReportSection | undefined;
+  /** Where the first report stands that has rows and gave no thread. */
+  private unread: string | undefined;
+  private sawThread = false;
   private length = 0;
   private lineNumber = 0;
   private nextLook = 0;
   private readonly margins = new MarginStripper();
+  private readonly aligner = new RowAligner();
   private readonly clock = new ReportTimes();
 
   constructor(private readonly context: FileContext) {}
@@ -70,8 +75,9 @@ export class ReportFinder {
       const stamp = this.clock.take(line.prefix);
       if (stamp ?? this.asked) this.headings.set(this.lineNumber, { stamp, asked: this.asked });
       this.asked = undefined;
+      if (consoleMessageOf(line.text)?.role === 'section') this.aligner.reset();
     }
-    this.texts.push(line.text);
+    this.texts.push(readingAt(`${this.context.file}:${this.lineNumber}`, () => this.aligner.align(line.text)));
     this.numbers.push(this.lineNumber);
     this.length += line.text.length;
   }
@@ -80,6 +86,8 @@ export class ReportFinder {
     const { file, warn } = this.context;
     const isFull = () => this.texts.length > MAX_REPORT_LINES || this.length > MAX_REPORT_LENGTH;
     if (!atEnd && this.texts.length < this.nextLook && !isFull()) return;
+    // The file may have been cut inside that row's token.
+    if (atEnd && this.aligner.moved) this.texts.pop();
     let start = 0;
     while (start < this.texts.length) {
       const { report, first, next } = nextReport(this.texts, start);
@@ -89,6 +97,14 @@ export class ReportFinder {
       if (!atEnd && next > this.texts.length - MAX_DETAIL_LINES) break;
       start = next;
       const [doubt] = report.doubts;
+      const unread = report.doubts.find(({ cause }) => cause === ROW_DOES_NOT_FIT);
+      if (unread && report.finished && !report.threads.length && !report.members.size)
+        this.unread ??= `${file}:${this.numbers[unread.line] ?? number}`;
+      this.sawThread ||= report.threads.length > 0 || report.members.size > 0 || report.complete;
+      if (atEnd && start >= this.texts.length && this.unread && !this.sawThread)
+        throw new InputError(
+          `${this.unread}: no row fits the columns of its header; save the report as plain text, with its blanks`,
+        );
       if (report.error)
         warn(place, `${place}: warning: the command failed, so its report is left out: ${report.error}`);
       else if (first !== undefined && doubt) {

@@ -1,12 +1,13 @@
-import { readFile } from 'node:fs/promises';
-import { text as textOf } from 'node:stream/consumers';
+import { createReadStream } from 'node:fs';
 import Type, { type Static, type TSchema } from 'typebox';
 import { readCheckedYaml, type Path } from '../../text/checked-yaml.js';
 import { formatCount, quoted } from '../../text/format.js';
 import { fileError, InputError } from '../../text/input-error.js';
+import { decodeYaml } from '../../text/yaml-text.js';
 import { fieldsOfKind } from '../../thread/fields.js';
 import { BEHAVIOUR_NAMES, BEHAVIOURS, WORKLOAD_NAMES, WORKLOADS } from './workloads.js';
 
+const MAX_FILE_BYTES = 1024 * 1024;
 /** With the ordinary threads, this stays within what a snapshot may hold. */
 const MAX_INCIDENT_THREADS = 50_000;
 /** Of an incident that gives none, and of a successor. */
@@ -131,8 +132,19 @@ export function parseScenario(text: string, file: string): Scenario {
 
 /** `-` is standard input. */
 export async function readScenario(path: string): Promise<Scenario> {
-  const content = await (path === '-' ? textOf(process.stdin) : readFile(path, 'utf8')).catch((error: unknown) => {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Buffer>) {
+      if ((size += chunk.length) > MAX_FILE_BYTES) break;
+      chunks.push(chunk);
+    }
+  } catch (error) {
     throw fileError(path, error);
-  });
-  return parseScenario(content, path);
+  }
+  if (size > MAX_FILE_BYTES) throw new InputError(`${path}: the file is over the limit of 1 MiB`);
+  return parseScenario(
+    decodeYaml(Buffer.concat(chunks), path, (message) => console.error(message)),
+    path,
+  );
 }

@@ -1,11 +1,12 @@
 import { listed, quoted } from '../../text/format.js';
 import { InputError } from '../../text/input-error.js';
-import { CONNECTION_TYPES, connectionTypeOf } from '../connection-types.js';
+import { CONNECTION_TYPES } from '../connection-types.js';
 import { fieldNamed, unknownFieldMessage } from './field-names.js';
 import { FIELDS, WHERE, type FieldName, type Kind, type KindValues, type Lock, type Where } from '../fields.js';
 import type { DateOrder } from './date-order.js';
 import { canonicalInstant } from './instant.js';
-import { rounded } from '../amounts.js';
+import { connectionTypeNamed } from './connection-words.js';
+import { secondsIn } from './durations.js';
 import { maskStatement } from '../statement.js';
 
 export interface ValueOptions {
@@ -13,6 +14,8 @@ export interface ValueOptions {
   timezone?: string;
   dateOrder?: DateOrder;
   onUnknownField?: (name: string, message: string) => void;
+  /** A count was written with K, M or G. */
+  onAbbreviated?: (field: FieldName, message: string) => void;
   onUndecodable?: (field: FieldName, message: string) => void;
 }
 
@@ -36,9 +39,6 @@ function refuse(value: unknown, cause: string): never {
 }
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const HOURS_MINUTES_SECONDS = /^(\d{1,9}):([0-5]?\d):([0-5]\d(?:[.,]\d+)?)$/;
-// A spreadsheet that shows one decimal, as in 04:14.1, has also dropped the hours.
-const MINUTES_SECONDS = /^()(\d{1,9}):([0-5]\d[.,]\d{2,})$/;
 
 function readAmount(value: unknown): number {
   const amount = typeof value === 'string' && DECIMAL.test(value.trim()) ? Number(value) : value;
@@ -54,11 +54,14 @@ function readCount(value: unknown): number {
 }
 
 function readSeconds(value: unknown): number {
-  if (typeof value !== 'string' || !value.includes(':')) return readAmount(value);
-  const clock = HOURS_MINUTES_SECONDS.exec(value.trim()) ?? MINUTES_SECONDS.exec(value.trim());
-  if (!clock) return refuse(value, 'is not a time that can be read in one way; write seconds, or hh:mm:ss');
-  const [, hours, minutes, seconds = ''] = clock;
-  return rounded(Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds.replace(',', '.')));
+  if (typeof value !== 'string' || DECIMAL.test(value.trim())) return readAmount(value);
+  const seconds = secondsIn(value);
+  if (seconds === undefined && !value.includes(':')) return readAmount(value);
+  if (seconds === undefined)
+    return refuse(value, 'is not a time that can be read in one way; write seconds, or hh:mm:ss');
+  // PostgreSQL's now() - query_start is just below 0 for a statement that began while the view was being read.
+  if (seconds <= -1) refuse(value, 'is negative');
+  return seconds > Number.MAX_SAFE_INTEGER ? refuse(value, 'is too large') : Math.max(seconds, 0);
 }
 
 function readText(value: unknown): string {
@@ -102,7 +105,7 @@ function readLock(value: unknown, { onUnknownField }: ValueOptions): Lock {
 }
 
 const readConnectionType = (value: unknown) =>
-  connectionTypeOf(wordOf(value).replace(/^0+/, '')) ??
+  connectionTypeNamed(wordOf(value)) ??
   refuse(value, `is not a code from 1 to 12, or ${listed(Object.keys(CONNECTION_TYPES), 'or')}`);
 
 const readFieldName = (value: unknown) => fieldNamed(readText(value)) ?? refuse(value, 'is not the name of a field');
