@@ -31,8 +31,15 @@ async function count(file, each) {
 export async function smf() {
   const folder = folderWith();
   const [dump, lines] = [join(folder, 'day.smf'), join(folder, 'day.jsonl')];
-  for (let second = 0; second < SECONDS; second++)
-    appendFileSync(dump, Buffer.concat(Array.from({ length: A_SECOND }, (_, i) => recordOf(second * A_SECOND + i))));
+  const records = Array.from({ length: A_SECOND }, (_, n) => recordOf(n));
+  for (let second = 0; second < SECONDS; second++) {
+    appendFileSync(dump, Buffer.concat(records));
+    // Encoding is slow, so each record is used again with its standard header's clock a second on.
+    for (const record of records) {
+      const clockAt = record.readUInt32BE(28) + 16;
+      record.writeBigUInt64BE(record.readBigUInt64BE(clockAt) + 4_096_000_000n, clockAt);
+    }
+  }
   const heaps = [];
   await count(dump, (snapshot, threads) => {
     appendFileSync(lines, `${snapshotToJson(snapshot)}\n`);
