@@ -92,8 +92,10 @@ class RecordingReader {
     const endsLine = (head: Buffer) => head.includes('}\n');
     const raw = await peek(await unzipped(stored, context), (head) => head.length >= SMF_HEAD_BYTES || endsLine(head));
     const framing = framingOf(raw.head, file);
-    if (framing)
-      return yield* this.checkedAgainstFlags(this.dumps.read(raw.chunks, framing === 'blocks', context), context);
+    if (framing) {
+      yield* this.checkedAgainstFlags(this.dumps.read(raw.chunks, framing === 'blocks', context), context);
+      return;
+    }
 
     // A pipe of JSON Lines is read as it comes; the other formats need more of their start to be told apart.
     const enough = (head: Buffer) => head.length >= HEAD_BYTES || /^\s*\{.*\n/.test(head.toString('latin1'));
@@ -110,7 +112,8 @@ class RecordingReader {
 
     if (isCollectorOutput(start) && !REPORT_START.test(start)) {
       const { readCollectorOutput } = await import('../ifi/saved-output.js');
-      return yield* this.checkedAgainstFlags(readCollectorOutput(chunks, context), context);
+      yield* this.checkedAgainstFlags(readCollectorOutput(chunks, context), context);
+      return;
     }
 
     const { csvRecords, findHeader, MAX_TITLE_LINES } = await import('./csv-records.js');
