@@ -12,7 +12,7 @@ const IDLE_SECONDS = 45;
 const RECIPIENTS = ['dba@example.com', 'oncall@example.com', 'operations@example.com'];
 
 /** On a thread of its own, which making snapshots does not hold up. The function it returns gives the latencies. */
-async function startProber(url) {
+export async function startProber(url) {
   const worker = new Worker(new URL('prober.js', import.meta.url), { workerData: url, execArgv: [] });
   await once(worker, 'message');
   return async () => (worker.postMessage('stop'), (await once(worker, 'message'))[0]);

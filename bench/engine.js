@@ -80,9 +80,9 @@ async function sideBySide(policies, targets) {
   ];
 }
 
-export const engine = () => sideBySide(policiesOf(), { parse: atMost(0.5), loop: atLeast(10), rules: atLeast(1000) });
+export const engine = () => sideBySide(policiesOf(), { parse: atMost(0.35), loop: atLeast(10), rules: atLeast(1000) });
 
-export const broad = () => sideBySide(policiesOf(100, { broad: true }), {});
+export const broad = () => sideBySide(policiesOf(100, { broad: true }), { parse: atMost(0.7) });
 
 /** The memory is all that the engine keeps alive: its rules, its state, and the snapshots that its baselines are in. */
 export async function atSize(size) {
@@ -125,11 +125,14 @@ export async function ratios() {
 
 export async function scale() {
   const usual = await isolated('engine.js', 'atSize', {});
-  const figures = [figure('engine, one warm wakeup', usual.ms, 'ms CPU'), figure('its live heap', usual.mb, 'MB')];
+  const figures = [
+    figure('engine, one warm wakeup', usual.ms, 'ms CPU'),
+    figure('its live heap for each thread', (usual.mb * 1000) / THREADS, 'KB', atMost(1.5)),
+  ];
   for (const [name, count] of Object.entries({ threads: THREADS * 10, policies: POLICIES * 10 })) {
     const { ms, mb } = await isolated('engine.js', 'atSize', { [name]: count });
     figures.push(
-      figure(`ten times the ${name}: time`, ms / usual.ms, 'x', atMost(12)),
+      figure(`ten times the ${name}: time`, ms / usual.ms, 'x', atMost(11)),
       figure(`ten times the ${name}: memory`, mb / usual.mb, 'x', atMost(12)),
     );
   }

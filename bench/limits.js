@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { figure, insist, timed } from './measure.js';
+import { startProber } from './daemon.js';
+import { atMost, figure, insist, timed } from './measure.js';
 import * as oversized from './oversized.js';
 import { folderWith, MAIN, peakResident, startDaemon, startNode } from './program.js';
 import { policiesOf, policyText, THREADS, Workload } from './workload.js';
@@ -12,6 +13,19 @@ async function refresh(daemon, policy) {
   const { ms, value } = await timed(() => daemon.post('rule-refresh'));
   insist(value.ok, `the refresh is taken (${await value.text()})`);
   return ms;
+}
+
+/** The stall is the longest that /healthz waits, which is as long as a wakeup would. */
+export async function stall() {
+  const daemon = await startDaemon(SMALL_POLICY);
+  const stopProbing = await startProber(daemon.url);
+  const ms = await refresh(daemon, oversized.policyOfSize(FITTING_POLICY_BYTES));
+  const longest = Math.max(...(await stopProbing()));
+  return [
+    figure('the refresh', ms, 'ms'),
+    figure('the longest stall in it', longest, 'ms'),
+    figure('that stall, as a share of the refresh', longest / ms, '', atMost(0.1)),
+  ];
 }
 
 export async function limits() {

@@ -16,6 +16,7 @@ const ROWS = {
   idle: ['daemon.js', 'the demo, with nobody looking'],
   soak: ['soak.js', '100,000 wakeups of a small, churning workload'],
   audit: ['audit.js', '1,000,000 audit rows against 10,000'],
+  stall: ['limits.js', 'a refresh to 3 MiB of policies'],
   largest: ['limits.js', 'the daemon with 200,000 threads, which is the limit'],
   limits: ['limits.js', 'input at and past the other limits, under a 512 MB heap cap'],
 };

@@ -12,6 +12,7 @@ import type { Ruleset } from './ruleset.js';
 import { MAX_POLICY_BYTES, sourceText, strayLineOf, TOO_LARGE } from './syntax/source-text.js';
 import type { ParsedFile } from './syntax/statement.js';
 import { isYaml, readYamlFile } from './syntax/yaml-reader.js';
+import { runToEnd, type Steps } from '../text/steps.js';
 
 export { MAX_POLICY_BYTES };
 
@@ -61,8 +62,10 @@ export function sourceOf(
   return source;
 }
 
-export function readPolicy(source: SourceFile, report: Reporter): ParsedFile {
-  const reading = (isYaml(source) ? readYamlFile : isJob(source) ? readJob : readControlFile)(source, report);
+export function* readPolicy(source: SourceFile, report: Reporter): Steps<ParsedFile> {
+  const reading = isYaml(source)
+    ? readYamlFile(source, report)
+    : yield* (isJob(source) ? readJob : readControlFile)(source, report);
   if (!reading.statements.length && !report.failed) {
     report.error(source.at(0), 'the file has no statement; a policy needs at least one, such as LIMIT');
   }
@@ -76,10 +79,20 @@ export function readPolicy(source: SourceFile, report: Reporter): ParsedFile {
  * rules' time zone) keeps the result and calls its `diagnosticsFor(subsystems)`, and does not compile again.
  */
 export function compilePolicy(input: Uint8Array | string, file: string, options: CompileOptions = {}): Compilation {
+  return runToEnd(compileInSteps(input, file, options));
+}
+
+/** The same, for a caller that must not stand still meanwhile. */
+export function* compileInSteps(
+  input: Uint8Array | string,
+  file: string,
+  options: CompileOptions = {},
+): Steps<Compilation> {
   const report = new Reporter();
   const source = sourceOf(input, file, report, options.encoding);
   if (!source) return { diagnostics: report.diagnostics, diagnosticsFor: () => report.diagnostics };
-  const { rules, ssidClauses } = link(readPolicy(source, report).statements, source.at(0), report, options.now);
+  const { statements } = yield* readPolicy(source, report);
+  const { rules, ssidClauses } = yield* link(statements, source.at(0), report, options.now);
   const diagnosticsFor = (subsystems: readonly string[] | undefined) => {
     const all = report.copy();
     checkSubsystems(ssidClauses, subsystems, all);

@@ -7,7 +7,8 @@ import { StoreGateway } from '../../src/daemon/state/store-gateway.js';
 import { Subsystem } from '../../src/daemon/subsystem/subsystem.js';
 import { Counters } from '../../src/daemon/telemetry/counters.js';
 import { EVERY_CAPABILITY, SubsystemRules } from '../../src/engine/rules/subsystem-rules.js';
-import { compilePolicy } from '../../src/policy/compile.js';
+import { runInSlices } from '../../src/async/slices.js';
+import { compileInSteps } from '../../src/policy/compile.js';
 import { FencedError } from '../../src/store/store.js';
 import { FakeClock } from '../support/clock.js';
 import { rulesetOf } from '../support/timeline.js';
@@ -84,7 +85,7 @@ export async function rigFor(policy, { pushed = false, store = new MemoryStore()
   const reloader = new RuleReloader(ruleset, {
     ...services,
     config: { policy: 'test.rules', settings: {} },
-    files: { compile: async () => compilePolicy(rig.file, 'test.rules') },
+    files: { compile: () => runInSlices(compileInSteps(rig.file, 'test.rules')) },
     subsystems: new Map([['DB2A', subsystem]]),
     tryElsewhere: async () => [],
   });

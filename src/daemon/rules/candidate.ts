@@ -4,6 +4,7 @@ import type { Mode, Ruleset } from '../../policy/ruleset.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 import { hitsOf, trialOf, type Trial } from './rule-changes.js';
 import { ruleWarnings } from './rule-warnings.js';
+import type { Steps } from '../../text/steps.js';
 
 /** A ruleset built for every subsystem, so that putting it in force cannot fail. */
 export interface CandidateRules {
@@ -12,12 +13,12 @@ export interface CandidateRules {
   warnings: string[];
 }
 
-export function buildCandidate(
+export function* buildCandidate(
   ruleset: Ruleset,
   subsystems: Iterable<Subsystem>,
   mode: Mode | undefined,
   notifier: Pick<Notifier, 'unreachable'>,
-): CandidateRules {
+): Steps<CandidateRules> {
   const bySubsystem = new Map<Subsystem, SubsystemRules>();
   for (const subsystem of subsystems) {
     const { rules } = subsystem.engine;
@@ -25,8 +26,9 @@ export function buildCandidate(
     // At start-up, the subsystem has been built on this very ruleset.
     bySubsystem.set(
       subsystem,
-      rules.ruleset === ruleset ? rules : new SubsystemRules(ruleset, ssid, { mode, capabilities }),
+      rules.ruleset === ruleset ? rules : yield* SubsystemRules.inSteps(ruleset, ssid, { mode, capabilities }),
     );
+    yield;
   }
   const warnings = [...ruleWarnings(ruleset, [...bySubsystem.values()]), ...notifier.unreachable(ruleset)];
   return { ruleset, bySubsystem, warnings };

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, sep } from 'node:path';
-import { compilePolicy, MAX_POLICY_BYTES, type Compilation } from '../../policy/compile.js';
+import { compileInSteps, MAX_POLICY_BYTES, type Compilation } from '../../policy/compile.js';
 import type { Diagnostic } from '../../policy/diagnostic.js';
 import { sourceText } from '../../policy/syntax/source-text.js';
 import { printable } from '../../text/format.js';
@@ -9,6 +9,7 @@ import { fileError } from '../../text/input-error.js';
 import type { Config } from '../../config/config.js';
 import { fitHeapTo } from '../heap.js';
 import { RequestError } from '../request-error.js';
+import { runInSlices } from '../../async/slices.js';
 
 const BARE_NAME = /^[^./\\\p{Cc}][^/\\\p{Cc}]{0,254}$/u;
 const STATEMENT = /^[\s-]*(MONITOR|DEFAULT|EXCLUDE|LIMIT|NOTIFY_LIST|NO_ACTION|GROUP|CALENDAR|MESSAGE|EXIT)\b/im;
@@ -65,11 +66,8 @@ export class PolicyFiles {
       return unreadable(path, fileError(path, error).message.slice(`${path}: `.length));
     }
     fitHeapTo({ bytes: bytes.length });
-    const compiled = compilePolicy(bytes, path, {
-      subsystems: this.subsystems,
-      now: Date.now(),
-      encoding: this.config.settings.policyEncoding,
-    });
+    const options = { subsystems: this.subsystems, now: Date.now(), encoding: this.config.settings.policyEncoding };
+    const compiled = await runInSlices(compileInSteps(bytes, path, options));
     // Diagnostics quote the file, so a member that is no policy at all, such as a key, gets none.
     const isOther = member !== undefined && !compiled.ruleset && !STATEMENT.test(sourceText(bytes));
     return isOther ? unreadable(path, `${basename(path)} holds no policy statement`) : compiled;

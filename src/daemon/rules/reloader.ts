@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import type { Clock } from '../../async/clock.js';
 import { Mutex } from '../../async/mutex.js';
 import type { Notifier } from '../../notify/notifier.js';
-import { compilePolicy } from '../../policy/compile.js';
+import { compileInSteps } from '../../policy/compile.js';
 import { formatDiagnostic, type Diagnostic } from '../../policy/diagnostic.js';
 import { MANUAL, type Mode, type Ruleset } from '../../policy/ruleset.js';
 import type { StoredRuleset } from '../../store/store.js';
@@ -14,7 +14,7 @@ import type { Entry, StoreGateway } from '../state/store-gateway.js';
 import { logLevelOf } from '../telemetry/log.js';
 import type { PolicyFiles } from './policy-files.js';
 import { RequestError } from '../request-error.js';
-import { changesBetween, describeChanges, describeTrial, isTooWide, nameChanges } from './rule-changes.js';
+import { changesInSteps, describeChanges, describeTrial, isTooWide, nameChanges } from './rule-changes.js';
 import type { RuleChanges, Trial } from './rule-changes.js';
 import { buildCandidate, idleThreadWarnings, tryCandidate, type CandidateRules } from './candidate.js';
 import type { SharedSettings } from '../state/shared-settings.js';
@@ -24,6 +24,7 @@ import { zparmsFindings } from './zparms-warnings.js';
 import type { OpenFeed } from '../subsystem/feeds.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 import type { Counters } from '../telemetry/counters.js';
+import { runInSlices } from '../../async/slices.js';
 
 export interface RefreshRequest {
   by: string;
@@ -123,7 +124,7 @@ export class RuleReloader {
         await this.commit(ruleset, { by: 'start-up', member: start.member }, `Load ${basename(ruleset.file)}`);
       }
     }
-    this.swap(this.build(ruleset));
+    this.swap(await this.build(ruleset));
     settings.onRead(() => this.followStore());
   }
 
@@ -143,20 +144,20 @@ export class RuleReloader {
   }
 
   /** Tries rules on the subsystems that this replica watches. */
-  tryHere(ruleset: Ruleset, withHits = false): Trial[] {
-    return tryCandidate(this.build(ruleset), withHits);
+  async tryHere(ruleset: Ruleset, withHits = false): Promise<Trial[]> {
+    return tryCandidate(await this.build(ruleset), withHits);
   }
 
   /** Tries a policy's text on the last snapshots of all replicas, and changes nothing. */
   async preview(text: string): Promise<Preview> {
-    const { ruleset, diagnostics } = compilePolicy(text, basename(this.ruleset.file));
+    const { ruleset, diagnostics } = await runInSlices(compileInSteps(text, basename(this.ruleset.file)));
     if (!ruleset) throw compileError(diagnostics);
     const { hash, file } = ruleset;
-    const candidate = this.build(ruleset);
+    const candidate = await this.build(ruleset);
     const elsewhere = await this.context.tryElsewhere({ hash, file, text, hits: true }, true);
     const blastRadius = [...tryCandidate(candidate, true), ...elsewhere];
     const warnings = [...candidate.warnings, ...idleThreadWarnings(candidate, this.ruleset)];
-    return { hash, ...changesBetween(this.ruleset, ruleset), diagnostics, warnings, blastRadius };
+    return { hash, ...(await runInSlices(changesInSteps(this.ruleset, ruleset))), diagnostics, warnings, blastRadius };
   }
 
   private async attempt(request: RefreshRequest): Promise<Refreshed> {
@@ -165,11 +166,11 @@ export class RuleReloader {
     const { ruleset, diagnostics } = await this.compile(request);
     const { hash, file, text } = ruleset;
     await settings.sync();
-    const candidate = this.build(ruleset);
+    const candidate = await this.build(ruleset);
     const blastRadius = [...tryCandidate(candidate), ...(await tryElsewhere({ hash, file, text }, force))];
     const warnings = [...candidate.warnings, ...idleThreadWarnings(candidate, this.ruleset)];
-    const changes = changesBetween(this.ruleset, ruleset);
     const previousHash = this.ruleset.hash;
+    const changes = await runInSlices(changesInSteps(this.ruleset, ruleset));
     const result = { dryRun, file, hash, previousHash, ...changes, diagnostics, warnings, blastRadius };
 
     const tooWide = blastRadius.filter(isTooWide).map(describeTrial).join('. ');
@@ -200,9 +201,9 @@ export class RuleReloader {
     return { ruleset, diagnostics };
   }
 
-  private build(ruleset: Ruleset): CandidateRules {
+  private async build(ruleset: Ruleset): Promise<CandidateRules> {
     const { subsystems, config, notifier } = this.context;
-    const candidate = buildCandidate(ruleset, subsystems.values(), config.mode, notifier);
+    const candidate = await runInSlices(buildCandidate(ruleset, subsystems.values(), config.mode, notifier));
     const { warnings, faults } = zparmsFindings(ruleset, this.context.feeds ?? [], config);
     return { ...candidate, warnings: [...candidate.warnings, ...warnings, ...faults] };
   }
@@ -229,7 +230,7 @@ export class RuleReloader {
     // Our own copy has the right file name. The store keeps a text once, under the first name that it had.
     const own = this.unconfirmed?.hash === hash ? this.unconfirmed : undefined;
     try {
-      this.swap(this.build(own ?? (await this.loadStored(hash))));
+      this.swap(await this.build(own ?? (await this.loadStored(hash))));
       if (!own) this.lastRefresh = undefined;
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
@@ -240,7 +241,7 @@ export class RuleReloader {
 
   private async loadStored(hash: string): Promise<Ruleset> {
     const stored = await this.context.gateway.use((store) => store.ruleset(hash));
-    const ruleset = stored && compilePolicy(stored.text, stored.file).ruleset;
+    const ruleset = stored && (await runInSlices(compileInSteps(stored.text, stored.file))).ruleset;
     if (ruleset) return ruleset;
     throw new InputError(
       `the rules in force, ${hash}, are ${stored ? 'too new for this release' : 'not in the store'}`,

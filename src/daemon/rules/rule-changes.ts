@@ -9,6 +9,7 @@ import {
 import { excerpt } from '../../policy/report.js';
 import type { Ruleset } from '../../policy/ruleset.js';
 import { counted, formatCount } from '../../text/format.js';
+import type { Steps } from '../../text/steps.js';
 
 /** By policy ID, for LIMIT and EXCLUDE alike. A NO_ACTION goes by its own text, and the rest like GROUP DBAS. */
 export interface RuleChanges {
@@ -23,8 +24,12 @@ export interface RuleChanges {
   monitorOperands: string[];
 }
 
-function compare(old: Ruleset, fresh: Ruleset, meaningsOf: (ruleset: Ruleset) => Meanings) {
-  const [before, after] = [meaningsOf(old), meaningsOf(fresh)];
+function* compare(old: Ruleset, fresh: Ruleset, meaningsOf: (ruleset: Ruleset) => Meanings) {
+  yield;
+  const before = meaningsOf(old);
+  yield;
+  const after = meaningsOf(fresh);
+  yield;
   const kept = [...after.keys()].filter((id) => before.has(id));
   return {
     added: [...after.keys()].filter((id) => !before.has(id)),
@@ -39,11 +44,11 @@ function isReordered(before: string[], after: string[]): boolean {
   return among(before, new Set(after)) !== among(after, new Set(before));
 }
 
-export function changesBetween(old: Ruleset, fresh: Ruleset): RuleChanges {
-  const policies = compare(old, fresh, policyMeanings);
-  const definitions = compare(old, fresh, definitionMeanings);
+export function* changesInSteps(old: Ruleset, fresh: Ruleset): Steps<RuleChanges> {
+  const policies = yield* compare(old, fresh, policyMeanings);
+  const definitions = yield* compare(old, fresh, definitionMeanings);
   const order = isReordered(exitOrder(old), exitOrder(fresh)) ? ['the order of the EXIT statements'] : [];
-  const monitorOperands = compare(old, fresh, monitorMeanings).changed;
+  const monitorOperands = (yield* compare(old, fresh, monitorMeanings)).changed;
   return {
     added: [...policies.added, ...definitions.added],
     changed: [...policies.changed, ...definitions.changed, ...order],

@@ -5,6 +5,7 @@ import type { FieldName } from '../../thread/fields.js';
 import { MEASURES, partsOf, type Measure } from '../../thread/measures.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Capabilities } from '../decision.js';
+import type { Steps } from '../../text/steps.js';
 
 /** A statement that needs something that a subsystem's source lacks. */
 export interface CapabilityGap {
@@ -97,7 +98,7 @@ function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
   return gaps;
 }
 
-export function capabilityGapsOf(ruleset: Ruleset, ssid: string, capabilities: Capabilities): CapabilityGap[] {
+export function* capabilityGapsOf(ruleset: Ruleset, ssid: string, capabilities: Capabilities): Steps<CapabilityGap[]> {
   const found: CapabilityGap[] = [];
   if (!ruleset.monitor.monitors(ssid)) return found;
   const add = (statement: CapabilityGap['statement'], name: string, criteria: Criteria, gaps: string[]) => {
@@ -105,7 +106,10 @@ export function capabilityGapsOf(ruleset: Ruleset, ssid: string, capabilities: C
     const message = `${statement}${name && ` ${name}`} asks for what the source of ${ssid} lacks: ${gaps.join('; ')}`;
     found.push({ line: criteria.line, statement, message });
   };
-  for (const limit of ruleset.limits) add('LIMIT', limit.id, limit, limitGaps(limit, capabilities));
+  for (const limit of ruleset.limits) {
+    add('LIMIT', limit.id, limit, limitGaps(limit, capabilities));
+    yield;
+  }
   for (const exclude of ruleset.excludes) add('EXCLUDE', exclude.id, exclude, protectionGaps(exclude, capabilities));
   for (const noAction of ruleset.noActions) add('NO_ACTION', '', noAction, protectionGaps(noAction, capabilities));
   for (const exit of ruleset.exits) add('EXIT', exit.name, exit, selectorGaps(exit, capabilities));

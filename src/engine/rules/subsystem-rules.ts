@@ -24,6 +24,7 @@ import { isInDoubt, LASTING_NAMES, withoutGaps } from '../tracking/gaps.js';
 import { compileThreshold, type CompiledThreshold } from '../evaluate/readings.js';
 import { membershipOf, type Membership } from './memberships.js';
 import { SelectorIndex } from './selector-index.js';
+import { runToEnd, type Steps } from '../../text/steps.js';
 
 export const EVERY_CAPABILITY: Capabilities = { fields: new Set(FIELD_NAMES), actions: new Set(SOURCE_ACTIONS) };
 
@@ -95,15 +96,39 @@ const protecting = ({ selectors }: Criteria): Selector[] =>
 
 const isLasting = (field: FieldName) => (LASTING_NAMES as FieldName[]).includes(field);
 
-const fieldsOf = (statements: readonly Criteria[]) => [
-  ...new Set(statements.flatMap(({ selectors }) => selectors.flatMap(({ fields }) => fields))),
-];
+function fieldsOf(statements: readonly Criteria[]): FieldName[] {
+  const all = new Set<FieldName>();
+  for (const { selectors } of statements)
+    for (const { fields } of selectors) for (const field of fields) all.add(field);
+  return [...all];
+}
 
 /** What identifies a thread, and what the built-in protections read. */
 const ALWAYS_REMEMBERED: readonly FieldName[] = [
   ...(['uniqueness', 'started', 'authid', 'plan', 'correlation', 'connection', 'jobname', 'asid', 'system'] as const),
   ...(['status', 'where', 'protected'] as const),
 ];
+
+/** WAITING matches nothing on a source that cannot see lock waits. */
+const canMatch = ({ selectors }: Criteria, { fields }: Capabilities) =>
+  fields.has('blockedBy') || !selectors.some((selector) => selector.fields.includes('blockedBy'));
+
+/** The part of building the rules that grows with the number of LIMITs. */
+function* prepareLimits(ruleset: Ruleset, ssid: string, options: RulesOptions) {
+  const { capabilities = EVERY_CAPABILITY } = options;
+  const capabilityGaps = yield* capabilityGapsOf(ruleset, ssid, capabilities);
+  const mode = capabilityGaps.some(isProtectionGap) ? 'WARN' : (options.mode ?? ruleset.monitor.mode);
+  const readers = new CounterReaders();
+  const policies: ActiveLimit[] = [];
+  for (const limit of ruleset.monitor.monitors(ssid) ? ruleset.limits : []) {
+    if (limit.appliesTo(ssid)) policies.push(policyOf(limit, mode === 'WARN', readers));
+    yield;
+  }
+  const selecting = policies.filter(({ limit }) => canMatch(limit, capabilities));
+  const index = new SelectorIndex(selecting, ({ limit }) => limit.selectors);
+  yield;
+  return { capabilityGaps, mode, policies, readers, index };
+}
 
 /** A rule set as it applies to one subsystem and its source. */
 export class SubsystemRules {
@@ -116,7 +141,7 @@ export class SubsystemRules {
   readonly protectingFields: readonly FieldName[];
   readonly rememberedFields: readonly FieldName[];
   readonly timeWindows: readonly TimeWindow[];
-  readonly readers = new CounterReaders();
+  readonly readers: CounterReaders;
   private readonly limits: SelectorIndex<ActiveLimit>;
   private readonly excludes: SelectorIndex<Exclude>;
   private readonly noActions: SelectorIndex<NoAction>;
@@ -133,24 +158,23 @@ export class SubsystemRules {
   constructor(
     readonly ruleset: Ruleset,
     readonly ssid: string,
-    { mode = ruleset.monitor.mode, capabilities = EVERY_CAPABILITY }: RulesOptions = {},
+    options: RulesOptions = {},
+    { capabilityGaps, mode, policies, readers, index } = runToEnd(prepareLimits(ruleset, ssid, options)),
   ) {
-    this.capabilities = capabilities;
+    this.capabilities = options.capabilities ?? EVERY_CAPABILITY;
     this.monitored = ruleset.monitor.monitors(ssid);
-    this.capabilityGaps = capabilityGapsOf(ruleset, ssid, capabilities);
-    this.mode = this.capabilityGaps.some(isProtectionGap) ? 'WARN' : mode;
+    this.capabilityGaps = capabilityGaps;
+    this.mode = mode;
+    this.policies = policies;
+    this.readers = readers;
+    this.limits = index;
 
-    // WAITING matches nothing on a source that cannot see lock waits.
-    const canMatch = ({ fields }: Selector) => !fields.includes('blockedBy') || capabilities.fields.has('blockedBy');
-    const applying = <Item extends Criteria>(items: Item[]) => items.filter((item) => item.appliesTo(ssid));
-    const matchable = <Item extends Criteria>(items: Item[]) => items.filter((it) => it.selectors.every(canMatch));
-    const limits = this.monitored ? applying(ruleset.limits) : [];
-    const excludes = matchable(applying(ruleset.excludes));
-    const noActions = matchable(applying(ruleset.noActions));
-    const exits = matchable(applying(ruleset.exits)).filter(({ implicit }) => implicit);
-    this.policies = limits.map((limit) => policyOf(limit, this.mode === 'WARN', this.readers));
-    const selecting = this.policies.filter(({ limit }) => limit.selectors.every(canMatch));
-    this.limits = new SelectorIndex(selecting, ({ limit }) => limit.selectors);
+    const matchable = <Item extends Criteria>(items: Item[]) =>
+      items.filter((it) => it.appliesTo(ssid) && canMatch(it, this.capabilities));
+    const limits = policies.map(({ limit }) => limit);
+    const excludes = matchable(ruleset.excludes);
+    const noActions = matchable(ruleset.noActions);
+    const exits = matchable(ruleset.exits).filter(({ implicit }) => implicit);
     this.excludes = new SelectorIndex(excludes, protecting);
     this.noActions = new SelectorIndex(noActions, protecting);
     this.exits = new SelectorIndex(exits, protecting);
@@ -174,6 +198,11 @@ export class SubsystemRules {
     this.readsWaiting = fields.includes('blockedBy');
     this.readsLocks = fields.includes('locks');
     this.timeWindows = [...limits, ...guards].flatMap(({ window }) => window ?? []);
+  }
+
+  /** As the constructor, for a caller that must not stand still meanwhile. */
+  static *inSteps(ruleset: Ruleset, ssid: string, options: RulesOptions): Steps<SubsystemRules> {
+    return new SubsystemRules(ruleset, ssid, options, yield* prepareLimits(ruleset, ssid, options));
   }
 
   /** `guarded` is the thread as protections see it. */

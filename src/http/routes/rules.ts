@@ -1,8 +1,9 @@
 import Type from 'typebox';
+import { runInSlices } from '../../async/slices.js';
 import type { Daemon } from '../../daemon/daemon.js';
 import { TRIAL_PATH } from '../../daemon/cluster/peers.js';
 import { RequestError } from '../../daemon/request-error.js';
-import { compilePolicy, MAX_POLICY_BYTES } from '../../policy/compile.js';
+import { compileInSteps, MAX_POLICY_BYTES } from '../../policy/compile.js';
 import { describeRuleset } from '../../policy/describe.js';
 import { API, CLOSED, type App } from '../app.js';
 import { problems } from '../problem.js';
@@ -91,9 +92,9 @@ export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
 
   const body = Type.Object({ file: Type.String(), text: Type.String(), hits: Type.Optional(Type.Boolean()) }, CLOSED);
   const trial = { config: { role: 'peer' as const }, bodyLimit: MAX_POLICY_BYTES * 2, schema: { hide: true, body } };
-  app.post(TRIAL_PATH, trial, ({ body: { file, text, hits } }) => {
-    const { ruleset, diagnostics } = compilePolicy(text, file);
+  app.post(TRIAL_PATH, trial, async ({ body: { file, text, hits } }) => {
+    const { ruleset, diagnostics } = await runInSlices(compileInSteps(text, file));
     if (!ruleset) throw new RequestError('unprocessable', 'this replica cannot compile the rules', { diagnostics });
-    return { trials: reloader.tryHere(ruleset, hits) };
+    return { trials: await reloader.tryHere(ruleset, hits) };
   });
 }

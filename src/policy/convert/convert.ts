@@ -7,6 +7,7 @@ import { Reporter, type SourceFile } from '../report.js';
 import type { ParsedFile } from '../syntax/statement.js';
 import { writePolicy, type PolicyFormat } from './writers.js';
 import { isYaml } from '../syntax/yaml-reader.js';
+import { runToEnd } from '../../text/steps.js';
 
 export interface PolicyInput {
   file: string;
@@ -58,12 +59,12 @@ export function convertPolicy(
     if (!isYaml(source) && isAssembler(source)) parsedFiles.push(readAssemblerTables(source, report));
     // A DEFAULT at the end of one policy would reach into the next.
     else if (policy) report.error(source.at(0), `this is a second policy after ${policy.file}; convert one at a time`);
-    else parsedFiles.push(readPolicy((policy = source), report));
+    else parsedFiles.push(runToEnd(readPolicy((policy = source), report)));
   }
   const statements = parsedFiles.flatMap((parsed) => parsed.statements);
   if (first && !statements.length && !report.failed) report.error(first.at(0), 'the table has no entry to convert');
   if (!first || report.failed) return { diagnostics: report.diagnostics };
-  const { rules, ssidClauses } = link(statements, first.at(0), report);
+  const { rules, ssidClauses } = runToEnd(link(statements, first.at(0), report));
   checkSubsystems(ssidClauses, undefined, report);
   if (report.diagnostics.some(({ severity }) => severity === 'error')) return { diagnostics: report.diagnostics };
 

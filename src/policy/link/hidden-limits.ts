@@ -5,6 +5,7 @@ import type { MaskList } from '../values/mask-list.js';
 import type { Place, Reporter } from '../report.js';
 import { DAY_SECONDS } from '../values/time-value.js';
 import { isOpen, type TimeWindow } from '../values/time-window.js';
+import type { Steps } from '../../text/steps.js';
 
 type NamedCriteria = CompiledCriteria & { id: string };
 
@@ -71,13 +72,14 @@ class CoverageCheck {
 }
 
 /** Warns of each LIMIT that never fires because an EXCLUDE spares all its threads. */
-export function checkHiddenLimits(
+export function* checkHiddenLimits(
   limits: readonly [NamedCriteria, Place][],
   excludes: readonly NamedCriteria[],
   report: Reporter,
-) {
+): Steps<void> {
   const check = new CoverageCheck();
   for (const [limit, place] of limits) {
+    yield;
     const covering = excludes.find((exclude) => check.steps > MAX_STEPS || check.covers(exclude, limit));
     if (check.steps > MAX_STEPS) {
       report.note(place, 'the file is too large to check whether an EXCLUDE hides this LIMIT or those after it');

@@ -10,6 +10,7 @@ import { messageOf, notifyListOf } from './notices.js';
 import { lineOf, type Place, type Reporter } from '../report.js';
 import { LOGFULL, MANUAL, type Exit, type NoAction, type Ruleset } from '../ruleset.js';
 import type { Statement, StatementWord } from '../syntax/statement.js';
+import type { Steps } from '../../text/steps.js';
 
 export type LinkedRules = Omit<Ruleset, 'hash' | 'file' | 'text'>;
 
@@ -23,12 +24,18 @@ export interface LinkResult {
  * Resolves defaults and names across statements, in whatever order they stand. `start` is the top of the file.
  * With `now`, calendars are checked against that instant.
  */
-export function link(statements: readonly Statement[], start: Place, report: Reporter, now?: number): LinkResult {
+export function* link(
+  statements: readonly Statement[],
+  start: Place,
+  report: Reporter,
+  now?: number,
+): Steps<LinkResult> {
   // Merges all MONITOR statements, so that a setting given in two of them is reported as repeated.
   const monitorClause = new Clause('MONITOR', start);
   const clauses: Clause[] = [];
   for (const statement of statements) {
     if (report.tooManyErrors) break;
+    yield;
     if (statement.word === 'MONITOR') monitorClause.add(statement, report);
     else clauses.push(new Clause(statement.word, statement.place).add(statement, report));
   }
@@ -64,6 +71,7 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
   const limitContext = { report, monitor, monitorClause, lists: lists.clauses };
   let defaults: Clause | undefined;
   for (const clause of clauses) {
+    yield;
     if (clause.word === 'DEFAULT') criteriaOf((defaults = clause), undefined, context);
     if (clause.word !== 'LIMIT' && clause.word !== 'EXCLUDE') continue;
     const id = policies.define(clause, 'POLICY_ID') ?? clause.get('POLICY_ID') ?? '?';
@@ -82,7 +90,7 @@ export function link(statements: readonly Statement[], start: Place, report: Rep
       validExcludes.push({ ...criteria, id });
     }
   }
-  checkHiddenLimits(validLimits, validExcludes, report);
+  yield* checkHiddenLimits(validLimits, validExcludes, report);
 
   const rules = {
     monitor,

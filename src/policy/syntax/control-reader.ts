@@ -5,20 +5,22 @@ import { operandRow } from '../operands.js';
 import { excerpt, type Reporter, type SourceFile } from '../report.js';
 import { Scanner } from './scanner.js';
 import { isStatementWord, MAX_STATEMENTS, STATEMENT_WORDS, type ParsedFile, type Statement } from './statement.js';
+import type { Steps } from '../../text/steps.js';
 
 /** Groups a control file's words into statements: each runs to the next statement word. `opening` takes the operands before the first. */
-export function readControlFile(
+export function* readControlFile(
   source: SourceFile,
   report: Reporter,
   text = source.text,
   opening?: Statement,
-): ParsedFile {
+): Steps<ParsedFile> {
   const scanner = new Scanner(source, report, text);
   const statements: Statement[] = opening ? [opening] : [];
   const budget = new HeapBudget();
   let orphaned = false;
   for (const operand of scanner.words()) {
     const { name, place, bare } = operand;
+    if (bare) yield;
     const current = statements.at(-1);
     if (statements.length > MAX_STATEMENTS) break;
     if (!budget.take(bare ? 'statement' : 'operand', operand.value?.length)) {

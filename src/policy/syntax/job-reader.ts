@@ -1,3 +1,4 @@
+import type { Steps } from '../../text/steps.js';
 import { canonicalName } from '../operands.js';
 import { excerpt, type Reporter, type SourceFile } from '../report.js';
 import { readControlFile } from './control-reader.js';
@@ -59,15 +60,15 @@ function parametersOf(step: readonly JclStatement[], source: SourceFile, report:
 }
 
 /** Reads the control statements in a job. The EXEC statement's parameters beat TTSPARMS, which beats MONITOR. */
-export function readJob(source: SourceFile, report: Reporter): ParsedFile {
+export function* readJob(source: SourceFile, report: Reporter): Steps<ParsedFile> {
   const step = monitorStep(source, report);
-  const { statements, comments } = readControlFile(source, report, textWith(dataOf(step, 'TTSIN', report)));
+  const { statements, comments } = yield* readControlFile(source, report, textWith(dataOf(step, 'TTSIN', report)));
   if (!statements.length) return { statements, comments };
   let all = statements;
   for (const spans of [dataOf(step, 'TTSPARMS', report), parametersOf(step, source, report)]) {
     if (!spans[0]) continue;
     const opening: Statement = { word: 'MONITOR', place: source.at(spans[0].offset), operands: [] };
-    const given = readControlFile(source, report, textWith(spans), opening).statements;
+    const { statements: given } = yield* readControlFile(source, report, textWith(spans), opening);
     const other = given.find(({ word }) => word !== 'MONITOR');
     if (other) report.error(other.place, `${other.word} belongs in TTSIN; only MONITOR's operands may stand here`);
     const names = new Set(given.flatMap(({ operands }) => operands.map(({ name }) => canonicalName(name))));

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import t from 'tap';
 import { hot, rigFor } from '../rig.js';
 
@@ -74,4 +75,15 @@ t.test('under rules that it cannot compile, a replica enforces nothing and blame
   await reloader.refresh(BY);
   await rig.clock.advance(60_000);
   t.strictSame([rig.sent, reloader.fault], [['1 CANCEL'], undefined]);
+});
+
+t.test('the event loop turns while a large file is compiled, and the old rules stay in force meanwhile', async (t) => {
+  const rig = await rigFor(LOOSE);
+  const limits = Array.from({ length: 5000 }, (_, i) => `LIMIT PID(L${i}) PLAN(P${i}) MAX_CPU(10)`);
+  rig.file = [TIGHT, ...limits].join('\n');
+  const refreshed = rig.reloader.refresh(BY);
+  await setImmediate();
+  t.equal(limitIn(rig), 1000);
+  await refreshed;
+  t.equal(limitIn(rig), 10);
 });

@@ -1,6 +1,7 @@
 import t from 'tap';
 import { refreshReport } from '../../../src/daemon/rules/refresh-report.js';
-import { changesBetween, nameChanges, trialOf } from '../../../src/daemon/rules/rule-changes.js';
+import { changesInSteps, nameChanges, trialOf } from '../../../src/daemon/rules/rule-changes.js';
+import { runToEnd } from '../../../src/text/steps.js';
 import { SubsystemRules } from '../../../src/engine/rules/subsystem-rules.js';
 import { rulesetOf, timeline } from '../../support/timeline.js';
 
@@ -17,7 +18,8 @@ EXIT NAME(SECOND) PLAN(AB%)
 NOTIFY_LIST NAME(CALL) EMAIL_IDS(a@example.com,b@example.com)
 MESSAGE ID(M1) TEXT(hello)
 `;
-const named = (from, to) => nameChanges(changesBetween(rulesetOf(BASE), rulesetOf(BASE.replace(from, to)))).join('. ');
+const named = (from, to) =>
+  nameChanges(runToEnd(changesInSteps(rulesetOf(BASE), rulesetOf(BASE.replace(from, to))))).join('. ');
 
 t.test('every change of meaning is named', async (t) => {
   for (const [from, to, expected] of [
