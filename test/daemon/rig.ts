@@ -42,6 +42,7 @@ export class MemoryStore {
 
   load = async () => (await this.ping(), { state: this.state, standings: new Map(this.standings) });
   settings = async () => (await this.ping(), new Map(this.values));
+  openIncidents = async () => [];
   ruleset = async (hash) => this.rulesets.get(hash);
 }
 
@@ -68,7 +69,7 @@ export async function rigFor(policy, { pushed = false, store = new MemoryStore()
   };
   const feed = { ssid: 'DB2A', capabilities: EVERY_CAPABILITY, ...(pushed ? { pushed } : source) };
   const log = pino({}, { write: (line) => rig.logs.push(JSON.parse(line).msg) });
-  const gateway = new StoreGateway(store, log, clock);
+  const gateway = new StoreGateway(store, log, clock, { async check() {}, forget() {} });
   const settings = new SharedSettings(gateway);
   const deadline = new AbortController();
   const services = {

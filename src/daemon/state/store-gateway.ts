@@ -24,7 +24,6 @@ export class StoreGateway {
   warnings: string[] = [];
   /** What to write back to a store that was rolled back. */
   lostSettings?: () => Promise<Pick<Commit, 'settings' | 'ruleset'>>;
-  private readonly heads: ChainHeads;
   /** When a commit or a probe last succeeded, on the monotonic clock. */
   private lastSuccessAt: number;
   private stopProbing?: () => Promise<void>;
@@ -33,8 +32,8 @@ export class StoreGateway {
     readonly store: Store,
     private readonly log: Logger,
     private readonly clock: Clock,
+    private readonly heads: Pick<ChainHeads, 'check' | 'forget'> = new ChainHeads(store.database),
   ) {
-    this.heads = new ChainHeads(store.database);
     this.lastSuccessAt = clock.monotonic();
   }
 

@@ -68,6 +68,7 @@ t.test('under rules that it cannot compile, a replica enforces nothing and blame
   store.shared = true;
   store.rulesets.set('newer', { file: 'test.rules', text: 'LIMIT PID(P) MAX_NOVELTY(1)' });
   store.values.set('rules', { ...reloader.inForce, hash: 'newer' });
+  await rig.settings.sync();
   rig.threads = [hot(1)];
   rig.driver.start();
   await rig.clock.advance();
