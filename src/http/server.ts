@@ -17,6 +17,7 @@ import { consoleRoutes } from './routes/console.js';
 import { healthRoutes } from './routes/health.js';
 import { incidentRoutes } from './routes/incidents.js';
 import { interventionRoutes } from './routes/interventions.js';
+import { locksRoute } from './routes/locks.js';
 import { notifyTestRoute } from './routes/notify-test.js';
 import { reportRoute } from './routes/report.js';
 import { ruleRoutes } from './routes/rules.js';
@@ -29,6 +30,7 @@ const ROUTES = [
   healthRoutes,
   statusRoutes,
   threadRoutes,
+  locksRoute,
   interventionRoutes,
   commandRoutes,
   ruleRoutes,

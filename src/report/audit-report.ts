@@ -7,6 +7,7 @@ import { InputError } from '../text/input-error.js';
 import { ACTIONS } from '../thread/actions.js';
 import { bucketsOf, countSteps, judgeRules, MAX_OFFENDERS, mergeHeld } from './activity.js';
 import type { Activity, Buckets, HeldSteps, Offender } from './activity.js';
+import { utc } from './document.js';
 
 export interface AuditReport extends Activity {
   since: string;
@@ -134,7 +135,7 @@ export async function auditReport(store: Store, { since, until }: WantedPeriod):
   const caveats: string[] = [];
   const oldest = await endOfTrail(store, 'min');
   if (oldest === undefined) caveats.push('The audit trail is empty.');
-  else if (oldest > iso(period.since)) caveats.push(`The audit trail goes back only to ${oldest.slice(0, 19)}Z.`);
+  else if (oldest > iso(period.since)) caveats.push(`The audit trail goes back only to ${utc(oldest)}.`);
   if (!limits) caveats.push('The store has no rules that compile, so those that never fired are unknown.');
 
   return {

@@ -7,6 +7,12 @@ export const UNKNOWN = '–';
 /** Shows a name that a Db2 client chose, with control and text-direction characters escaped. */
 export const named = (text: string | null | undefined): string => (text ? printable(text) : UNKNOWN);
 
+type Names = Partial<Record<'plan' | 'authid' | 'jobname' | 'correlation', string | null>>;
+
+/** "HRPAY · HR01 · PAYRUN01" */
+export const namesOf = ({ plan, authid, jobname, correlation }: Names): string =>
+  named([...new Set([plan, authid, jobname, correlation])].filter(Boolean).join(' · '));
+
 /** Turns one of the daemon's messages into a sentence, with a capital and a full stop. */
 export const sentence = (text: string): string =>
   printable(text.charAt(0).toUpperCase() + text.slice(1)) + (/[.?]$/.test(text) ? '' : '.');

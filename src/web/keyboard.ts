@@ -6,7 +6,7 @@ export function useKeys(bindings: Record<string, () => void>): void {
     const onKey = (event: KeyboardEvent) => {
       const { key, target, ctrlKey, metaKey, altKey } = event;
       const typing =
-        target instanceof Element && target.matches('input:not([type=checkbox]), select') && key !== 'Escape';
+        target instanceof Element && target.matches('input:not([type=checkbox]), select, textarea') && key !== 'Escape';
       if (typing || ctrlKey || metaKey || altKey || document.querySelector('dialog[open]')) return;
       if (event.defaultPrevented || !Object.hasOwn(bindings, key)) return;
       event.preventDefault();

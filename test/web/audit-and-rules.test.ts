@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { onPage, press, sees, startBrowser } from '../support/browser.js';
 import { startDaemon } from '../support/daemon.js';
+import { runProgram } from '../support/program.js';
 
 const browser = await startBrowser(t);
 
@@ -165,5 +166,61 @@ t.test('a refresh shows its diagnostics and blast radius first, and puts in forc
     await press(page, 'Put in force');
     await sees(t, page.getByRole('heading'), 'calm');
     t.equal(await inForce(), policy);
+  });
+});
+
+t.test('an edited policy is tried on the live threads, and is not put in force', async (t) => {
+  const daemon = await startDaemon(t, { policy });
+  await daemon.push([thread(1), thread(2, { cpu: 5, getpages: 2000 }), thread(3, { cpu: 5 })]);
+  await onPage(t, browser, `${daemon.url}/#/rules`, { failures: /422/ }, async (page) => {
+    const main = page.getByRole('main');
+    await press(page, 'Try an edit');
+    const editor = page.getByLabel('Rules to try');
+    t.equal((await editor.inputValue()).trimEnd(), policy);
+    await editor.fill(policy.replace('MAX_CPU', 'MAX_CUP'));
+    await press(page, 'Try on the live threads');
+    await sees(t, main, /The text has errors.*MAX_CUP/);
+    await editor.fill(policy.replace('100s', '10s'));
+    await editor.pressSequentially(' /* 1 */');
+    await sees(t, main, 'The text has changed since this was tried');
+    await press(page, 'Try on the live threads');
+    await sees(t, main, /ChangedCPU.*1 thread would newly be on a ladder that terminates/);
+    await sees(
+      t,
+      page.getByRole('table', { name: /over a limit/ }),
+      /Limit1 may be endedPLAN1.*2 not endedPLAN2.*1,000$/,
+    );
+    t.equal((await daemon.get('/api/v1/rules')).body.text.trimEnd(), policy);
+  });
+});
+
+t.test('a report and a back-test are pages that load nothing, in which names stay text', async (t) => {
+  const name = '</svg><img src=x>';
+  const running = [thread(1, { plan: name, cpu: 200 }), thread(2, { plan: name, cpu: 200 })];
+  const wakeup = (second) => JSON.stringify({ ssid: 'DB2A', at: `2026-03-02T09:00:0${second}Z`, threads: running });
+  const files = { 'day.jsonl': [0, 1].map(wakeup).join('\n'), 'old.rules': policy.replace('100s', '900s') };
+  const daemon = await startDaemon(t, { policy, files });
+  await daemon.push(running);
+  await daemon.push(running);
+  const run = async (line) => (await runProgram(line.split(' '), { cwd: daemon.folder })).stdout;
+  const [fromStore, fromDaemon, backtest] = await Promise.all([
+    run('report --store audit.db --since 30d --format html'),
+    run(`report --url ${daemon.url} --format json`),
+    run('replay day.jsonl --policy policy.rules --against old.rules --format html'),
+  ]);
+  t.match(JSON.parse(fromDaemon), { totals: { warning: 2, termination: 2 }, offenders: [{ plan: name, threads: 2 }] });
+  t.match(backtest, 'Newly hit, or hit harder: 2 threads');
+  t.match(await daemon.get('/api/v1/report?since=soon'), { status: 400, body: { detail: /since: "soon"/ } });
+
+  await onPage(t, browser, `${daemon.url}/#/incidents`, { viewport: { width: 360, height: 700 } }, async (page) => {
+    const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Report on 30 days')]);
+    for (const html of [readFileSync(await download.path(), 'utf8'), fromStore, backtest]) {
+      await page.goto(`data:text/html;base64,${Buffer.from(html).toString('base64')}`);
+      const section = (title) => page.locator('section', { hasText: title });
+      await sees(t, section('Repeat offenders'), `${name}––22`);
+      await sees(t, section('Rules that never fired'), 'PAGES (line 4)');
+      await sees(t, page.getByRole('img'), /2 warnings\s.*2 terminations/);
+      t.ok(await page.evaluate(() => !document.images.length && document.documentElement.scrollWidth <= 360));
+    }
   });
 });

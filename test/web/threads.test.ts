@@ -231,3 +231,78 @@ t.test('names that hold markup stay text on every page, and survive a link', asy
     await staysText(detail(page), names.authid);
   });
 });
+
+const MARKUP = '<img src=x>';
+
+t.test('a live thread’s curve leads to its incident, which tells the story after it has gone', async (t) => {
+  const daemon = await startDaemon(t, { policy });
+  const statement = `SELECT ${MARKUP} FROM T WHERE A = 'secret'`;
+  const waiter = thread(2, { plan: MARKUP, blockedBy: [1], lockWait: 7 });
+  for (const cpu of [10, 40, 70, 110, 140, 170]) await daemon.push([thread(1, { cpu, statement }), waiter]);
+  await onPage(t, browser, `${daemon.url}/#/threads/DB2A/1`, { failures: /404/ }, async (page) => {
+    const main = page.getByRole('main');
+    await sees(
+      t,
+      detail(page).getByRole('figure'),
+      /CPU time: 2 min 50 s.*Limit 1 min 40 s.*Warning × 2Cancel pending/,
+    );
+    await page.getByRole('link', { name: /Open incident/ }).click();
+    await sees(t, main, /Incident \d+: PLAN1.*Open/);
+
+    await daemon.push([]);
+    daemon.write('policy.rules', policy.replace('100s', '900s'));
+    t.equal((await daemon.post('/api/v1/rule-refresh', {})).status, 200);
+    await page.reload();
+    const card = (name) => page.getByRole('region', { name });
+    await sees(t, main, 'Gone by');
+    await sees(t, card('The rule'), /CPU time above 1 min 40 s.*Read line 4/);
+    await sees(t, card('The statement'), `SELECT ${MARKUP} FROM T WHERE A = ?`);
+    await sees(t, card('Who waited'), `It held up 1 thread:2${MARKUP}waited for 1 · lock wait 7 s`);
+    await sees(t, card('What was done'), /Warning 1 of 2.*Warning 2 of 2.*Cancel pending/);
+    const heights = (selector, name) =>
+      page.locator(selector).evaluateAll((all, name) => all.map((it) => Number(it.getAttribute(name))), name);
+    const [limit] = await heights('.limit line', 'y1');
+    const samples = await heights('.sample', 'cy');
+    t.strictSame(
+      samples.map((y) => y < limit),
+      [false, false, false, true, true, true],
+    );
+    t.strictSame((await heights('.step', 'cy')).slice(0, 3), samples.slice(3), 'each step is on its sample');
+    await page.setViewportSize({ width: 360, height: 700 });
+    t.ok(await main.evaluate((it) => it.scrollWidth <= it.clientWidth && document.body.scrollWidth <= 360));
+
+    await page.getByRole('link', { name: 'Cancel pending' }).click();
+    await page.getByRole('link', { name: /Open incident/ }).click();
+    await page.getByRole('link', { name: 'All incidents' }).click();
+    await sees(t, page.getByRole('table'), /Cancel.*PLAN1/);
+    await page.getByLabel('Plan').fill('OTHER%');
+    await sees(t, main, 'No incident matches');
+    await page.goto(`${daemon.url}/#/incidents/999`);
+    await sees(t, main, 'There is no incident 999');
+  });
+});
+
+t.test('the Locks page lists each waiter once, under the heads with the most waiters', async (t) => {
+  const daemon = await startDaemon(t, { policy });
+  await onPage(t, browser, `${daemon.url}/#/locks`, {}, async (page) => {
+    const main = page.getByRole('main');
+    await sees(t, main, 'There is no snapshot yet');
+    const waits = { 2: [1], 4: [3], 5: [4, 1], 6: [3], 7: [3], 10: [12], 11: [12], 12: [11], 13: [99] };
+    const waiters = Object.entries(waits).map(([token, blockedBy]) => thread(Number(token), { blockedBy }));
+    await daemon.push([thread(1), thread(3, { plan: MARKUP }), thread(8), ...waiters]);
+    await sees(t, main, '9 threads waiting');
+    const trees = await page
+      .locator('.lock-tree')
+      .evaluateAll((all) =>
+        all.map((tree) => [...tree.children].map((it) => `${it.ariaLevel}:${it.firstChild.textContent}`).join(' ')),
+      );
+    t.strictSame(trees, ['1:3 2:4 3:5 2:6 2:7', '1:1 2:2', '1:12 2:10 2:11', '1:99, not in the snapshot 2:13']);
+    await sees(t, main, `3${MARKUP}holds up 4`);
+    await sees(t, main, /waits for 4 and 1.*PLAN12Deadlock/);
+
+    await daemon.push(Array.from({ length: 5000 }, (_, i) => thread(i + 1, i ? { blockedBy: [i] } : {})));
+    await sees(t, main, /holds up 4,999.*and 4,900 more waiters/);
+    await page.getByRole('link', { name: '1', exact: true }).click();
+    await sees(t, detail(page), 'Thread 1 on DB2A');
+  });
+});

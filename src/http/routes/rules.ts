@@ -21,7 +21,7 @@ const RefreshBody = Type.Object(
   CLOSED,
 );
 
-export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
+export function ruleRoutes(app: App, { reloader, gateway, config: { mode: configuredMode } }: Daemon): void {
   const tags = ['Rules'];
   const config = { role: 'viewer' } as const;
 
@@ -46,6 +46,26 @@ export function ruleRoutes(app: App, { reloader, gateway }: Daemon): void {
       const stored = await readFromStore(gateway.store.ruleset(hash));
       if (!stored) throw new RequestError('unknown', 'no rules in the store have this hash');
       return stored;
+    },
+  );
+
+  app.get(
+    `${API}/rules/:hash/limits/:id`,
+    {
+      config,
+      schema: {
+        tags,
+        summary: 'One LIMIT of those rules, in plain words',
+        params: Type.Object({ hash: Type.String({ pattern: '^[0-9a-f]{64}$' }), id: Type.String() }),
+        response: { 200: Type.Unknown(), ...problems({ 404: 'No such rules, or no such LIMIT in them' }) },
+      },
+    },
+    async ({ params: { hash, id } }) => {
+      const stored = hash === reloader.ruleset.hash ? undefined : await readFromStore(gateway.store.ruleset(hash));
+      const ruleset = stored ? compilePolicy(stored.text, stored.file).ruleset : reloader.ruleset;
+      const limits = ruleset?.hash === hash ? ruleset.limits.filter((limit) => limit.id === id) : [];
+      if (!ruleset || !limits.length) throw new RequestError('unknown', 'the store has no such rule');
+      return describeRuleset({ ...ruleset, limits }, configuredMode).rules.find(({ kind }) => kind === 'LIMIT');
     },
   );
 

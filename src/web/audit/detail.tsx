@@ -1,4 +1,5 @@
 import { COLUMN_NAMES, COLUMNS, storyOf, type AuditRow, type ColumnName } from '../../store/audit/columns.js';
+import type { IncidentPage } from '../../store/incidents/incident.js';
 import { Facts, Panel, Part, ReadState } from '../parts/blocks.js';
 import { StatusMark } from '../parts/marks.js';
 import { usePolled } from '../polling.js';
@@ -28,6 +29,11 @@ const RowTimeline = ({ row, query }: { row: AuditRow; query: URLSearchParams }) 
   <Timeline timeline={useTimeline(storyOf(row))} current={row.id} query={query} />
 );
 
+function IncidentLink({ rowId }: { rowId: number }) {
+  const [incident] = usePolled<IncidentPage>(pathTo(['incidents'], { id: rowId })).data?.incidents ?? [];
+  return incident ? <a href={linkTo(['incidents', incident.id])}>Open incident {incident.id}</a> : null;
+}
+
 function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
   const { ruleset_hash: rules, thread_token: token } = row;
   return (
@@ -42,6 +48,7 @@ function Body({ row, query }: { row: AuditRow; query: URLSearchParams }) {
         </p>
         <p class="method">{named(row.action_method)}</p>
         <Facts facts={factsOf(row, DECISION)} />
+        {token !== null && <IncidentLink rowId={row.id} />}
       </div>
       {token !== null && <RowTimeline row={row} query={query} />}
       <Part title={token === null ? 'Other columns' : 'The thread at that moment'}>

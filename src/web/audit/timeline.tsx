@@ -1,3 +1,4 @@
+import type { ViewedRow } from '../../store/audit/columns.js';
 import type { AuditPage } from '../../store/audit/query.js';
 import { Part, ReadState } from '../parts/blocks.js';
 import { Dot, toneOfRow } from '../parts/marks.js';
@@ -24,6 +25,30 @@ interface TimelineProps {
   query?: Query;
 }
 
+export const TimelineList = ({ rows, current, query }: Omit<TimelineProps, 'timeline'> & { rows: ViewedRow[] }) => (
+  <ol class="timeline">
+    {rows.map((row) => (
+      <li key={row.id} aria-current={row.id === current}>
+        <time class="muted">{moment(row.action_timestamp ?? '')}</time>
+        <Dot tone={toneOfRow(row.action_taken, row.action_status)} />
+        <div>
+          <a href={linkTo(['audit', row.id], query)}>
+            {row.action_taken === 'Warn' && row.action_status === 'Successful'
+              ? 'Warning'
+              : [row.action_taken, row.action_status?.toLowerCase()].join(' ')}
+          </a>
+          <span class="muted">
+            {` · ${named(row.action_acee_id ?? row.policy_id)} · `}
+            {named(row.policy_reason)}
+            {typeof row.observed_value === 'number' && <> {cellOf(row, 'observed_value')}</>}
+          </span>
+          <p class="muted">{named(row.action_method)}</p>
+        </div>
+      </li>
+    ))}
+  </ol>
+);
+
 /** All that was done to one thread, oldest first. */
 export function Timeline({ timeline, current, query }: TimelineProps) {
   const { rows, next } = timeline.data ?? {};
@@ -32,27 +57,7 @@ export function Timeline({ timeline, current, query }: TimelineProps) {
       <ReadState polled={timeline} what="the timeline" />
       {rows?.length === 0 && <p class="muted">Nothing has been done to this thread.</p>}
       {next && <p class="muted">These are the latest {MAX_ROWS} rows.</p>}
-      <ol class="timeline">
-        {rows?.toReversed().map((row) => (
-          <li key={row.id} aria-current={row.id === current}>
-            <time class="muted">{moment(row.action_timestamp ?? '')}</time>
-            <Dot tone={toneOfRow(row.action_taken, row.action_status)} />
-            <div>
-              <a href={linkTo(['audit', row.id], query)}>
-                {row.action_taken === 'Warn' && row.action_status === 'Successful'
-                  ? 'Warning'
-                  : [row.action_taken, row.action_status?.toLowerCase()].join(' ')}
-              </a>
-              <span class="muted">
-                {` · ${named(row.action_acee_id ?? row.policy_id)} · `}
-                {named(row.policy_reason)}
-                {typeof row.observed_value === 'number' && <> {cellOf(row, 'observed_value')}</>}
-              </span>
-              <p class="muted">{named(row.action_method)}</p>
-            </div>
-          </li>
-        ))}
-      </ol>
+      <TimelineList rows={rows?.toReversed() ?? []} {...{ current, query }} />
       {!!rows?.length && <a href={linkTo(['audit'], timeline.filters)}>List this thread’s rows</a>}
     </Part>
   );

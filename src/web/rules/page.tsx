@@ -9,17 +9,18 @@ import { openDialog } from '../parts/dialog.js';
 import { TextFilter } from '../parts/fields.js';
 import { Icon } from '../parts/icon.js';
 import { SLOW_MS, usePolled } from '../polling.js';
-import { linkTo, pathTo, type HashRoute } from '../route.js';
+import { go, linkTo, pathTo, type HashRoute } from '../route.js';
 import { useMay, useSession } from '../session.js';
 import { fileName, moment, named } from '../format.js';
 import { Rule } from './meaning.js';
+import { RulePreview } from './preview.js';
 import { RefreshDialog } from './refresh.js';
 import { Source } from './source.js';
 
 const MAX_SHOWN = 200;
 const DAY_OF_COUNTS = pathTo(['audit', 'counts'], { minutes: 24 * 60, buckets: 96 });
 
-function EarlierRules({ hash }: { hash: string }) {
+function EarlierRules({ hash, line }: { hash: string; line: number }) {
   const polled = usePolled<StoredRuleset>(pathTo(['rules', hash]));
   const { data } = polled;
   return (
@@ -32,7 +33,7 @@ function EarlierRules({ hash }: { hash: string }) {
         tools={<code class="muted">{hash.slice(0, 12)}</code>}
       >
         <ReadState polled={polled} what="these rules" />
-        {data && <Source {...data} />}
+        {data && <Source {...data} line={line} />}
       </Card>
     </div>
   );
@@ -66,6 +67,11 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
             {at !== undefined && `, in force since ${moment(at)} (${named(by)})`} · <code>{hash.slice(0, 12)}</code>
           </p>
         </div>
+        {useMay('operator') && (
+          <button type="button" onClick={() => go(linkTo(['rules', 'try']))}>
+            Try an edit
+          </button>
+        )}
         {useMay('admin') ? (
           <button type="button" class="primary" onClick={() => openDialog(<RefreshDialog memberInForce={member} />)}>
             <Icon name="refresh" />
@@ -107,9 +113,10 @@ function RulesInForce({ query }: { query: URLSearchParams }) {
 
 export function RulesPage({ parts: [hash], query }: HashRoute) {
   const { rules } = useSession().status;
+  if (hash === 'try') return <RulePreview />;
   return hash === undefined || hash === rules.hash ? (
     <RulesInForce query={query} />
   ) : (
-    <EarlierRules key={hash} hash={hash} />
+    <EarlierRules key={hash} hash={hash} line={Number(query.get('line'))} />
   );
 }

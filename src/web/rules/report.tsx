@@ -24,6 +24,64 @@ function Fault({ diagnostic }: { diagnostic: Diagnostic }) {
   );
 }
 
+type Listed = Trial['threads'][number] & { terminates?: boolean };
+
+const ThreadTable = ({ label, threads }: { label: string; threads: Listed[] }) => (
+  <div class="scroller boxed" tabIndex={0}>
+    <table aria-label={label}>
+      <thead>
+        <tr>
+          {['Token', 'Plan', 'Authid', 'Job', 'Policy', 'Reason'].map((label) => (
+            <th key={label}>{label}</th>
+          ))}
+          <th class="number">Value</th>
+          <th class="number">Limit</th>
+        </tr>
+      </thead>
+      <tbody>
+        {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit, waitsFor, terminates }, i) => (
+          <tr key={i}>
+            <td class="strong">
+              {token}
+              {terminates !== undefined && (
+                <>
+                  {' '}
+                  <Badge tone={terminates ? 'bad' : 'plain'}>{terminates ? 'may be ended' : 'not ended'}</Badge>
+                </>
+              )}
+              {waitsFor && (
+                <>
+                  {' '}
+                  <Badge tone="warn">only waiting for {waitsFor.join(', ')}</Badge>
+                </>
+              )}
+            </td>
+            {[plan, authid, jobname, policyId, reason].map((name, i) => (
+              <td key={i}>{named(name)}</td>
+            ))}
+            <td class="number">{amount(observed, unitOfReason(reason))}</td>
+            <td class="number">{amount(limit, unitOfReason(reason))}</td>
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  </div>
+);
+
+function Hits({ trial: { ssid, hits, untried } }: { trial: Trial }) {
+  if (!hits || (untried !== undefined && !hits.count)) return null;
+  const { count, threads } = hits;
+  return (
+    <>
+      <p>
+        <strong>{ssid}</strong>: {count ? counted(count, 'violation') : 'no violation'}.
+        {count > threads.length && ` These are the first ${formatCount(threads.length)}.`}
+      </p>
+      {count > 0 && <ThreadTable label={`Threads of ${ssid} over a limit`} threads={threads} />}
+    </>
+  );
+}
+
 function BlastRadius({ trial: { ssid, count, limit, threads, untried } }: { trial: Trial }) {
   const caveat = untried !== undefined && <Note tone="warn">{`${ssid} was not tried, as ${untried}.`}</Note>;
   if (caveat && !count) return caveat;
@@ -34,41 +92,7 @@ function BlastRadius({ trial: { ssid, count, limit, threads, untried } }: { tria
         <strong>{ssid}</strong>: {count ? counted(count, 'thread') : 'no thread'} would newly be on a ladder that
         terminates. {count > limit && <Badge tone="bad">CANCEL_LIMIT allows {formatCount(limit)}</Badge>}
       </p>
-      {count > 0 && (
-        <div class="scroller boxed" tabIndex={0}>
-          <table aria-label={`Threads of ${ssid} newly at risk`}>
-            <thead>
-              <tr>
-                {['Token', 'Plan', 'Authid', 'Job', 'Policy', 'Reason'].map((label) => (
-                  <th key={label}>{label}</th>
-                ))}
-                <th class="number">Value</th>
-                <th class="number">Limit</th>
-              </tr>
-            </thead>
-            <tbody>
-              {threads.map(({ token, plan, authid, jobname, policyId, reason, observed, limit, waitsFor }, i) => (
-                <tr key={i}>
-                  <td class="strong">
-                    {token}
-                    {waitsFor && (
-                      <>
-                        {' '}
-                        <Badge tone="warn">only waiting for {waitsFor.join(', ')}</Badge>
-                      </>
-                    )}
-                  </td>
-                  {[plan, authid, jobname, policyId, reason].map((name, i) => (
-                    <td key={i}>{named(name)}</td>
-                  ))}
-                  <td class="number">{amount(observed, unitOfReason(reason))}</td>
-                  <td class="number">{amount(limit, unitOfReason(reason))}</td>
-                </tr>
-              ))}
-            </tbody>
-          </table>
-        </div>
-      )}
+      {count > 0 && <ThreadTable label={`Threads of ${ssid} newly at risk`} threads={threads} />}
       {count > threads.length && <p class="muted">These are the first {formatCount(threads.length)}.</p>}
     </>
   );
@@ -99,6 +123,13 @@ export function Report({ report }: { report: Partial<Refreshed> }) {
         <Part title="Blast radius, on the latest snapshots">
           {blastRadius.map((trial) => (
             <BlastRadius key={trial.ssid} trial={trial} />
+          ))}
+        </Part>
+      )}
+      {blastRadius.some(({ hits }) => hits) && (
+        <Part title="Over a limit, newly or not">
+          {blastRadius.map((trial) => (
+            <Hits key={trial.ssid} trial={trial} />
           ))}
         </Part>
       )}

@@ -3,7 +3,9 @@ import { messageOf } from '../../text/input-error.js';
 import { signOut, type ApiError } from '../api.js';
 import { AuditPage } from '../audit/page.js';
 import { useCell } from '../cell.js';
+import { IncidentsPage } from '../incidents/page.js';
 import { useKeys } from '../keyboard.js';
+import { LocksPage } from '../locks/page.js';
 import { OverviewPage } from '../overview/page.js';
 import { Empty, Facts, Note } from '../parts/blocks.js';
 import { CloseFooter, Dialog, openDialog, Overlays } from '../parts/dialog.js';
@@ -23,10 +25,12 @@ const PAGES = [
   { page: 'threads', title: 'Threads', View: ThreadsPage },
   { page: 'audit', title: 'Audit', View: AuditPage },
   { page: 'rules', title: 'Rules', View: RulesPage },
+  { page: 'incidents', title: 'Incidents', View: IncidentsPage },
+  { page: 'locks', title: 'Locks', View: LocksPage },
 ];
 
 const KEYS = {
-  '1 2 3 4': 'Overview, Threads, Audit, Rules',
+  '1 2 3 4 5 6': 'Go to a page',
   '/': 'Go to the search field',
   '↓ ↑ j k': 'Move through a list',
   'PgDn PgUp End Home': 'Move further',

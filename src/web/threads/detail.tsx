@@ -5,10 +5,12 @@ import { FIELDS, fieldsOfKind, type FieldName } from '../../thread/fields.js';
 import type { Thread } from '../../thread/thread.js';
 import { Timeline, useTimeline } from '../audit/timeline.js';
 import { Facts, Note, Panel, Part, ReadState } from '../parts/blocks.js';
+import { Statement } from '../parts/statement.js';
 import { amount, dateAndTime, moment, named } from '../format.js';
 import { ThreadActions } from './actions.js';
 import { Blocking } from './blocking.js';
 import { linkToThread } from './columns.js';
+import { History } from './history.js';
 import { useThreadDetails, type ThreadDetails } from './use-thread-details.js';
 import { Verdicts } from './verdicts.js';
 
@@ -104,6 +106,12 @@ function Body({ details, gone, filters }: { details: ThreadDetails; gone: boolea
       <Part title="Policies">
         <Verdicts details={details} last={gone} rows={timeline.data?.rows ?? []} />
       </Part>
+      <History details={details} />
+      {thread.statement && (
+        <Part title="Statement">
+          <Statement text={thread.statement} />
+        </Part>
+      )}
       {!gone && <Blocking details={details} filters={filters} />}
       <Timeline timeline={timeline} />
       {counters.length > 0 && (

@@ -1,11 +1,15 @@
 import { useRef } from 'preact/hooks';
 import type { Explanation } from '../../engine/index.js';
+import type { Sample } from '../../store/incidents/incident.js';
 import { ApiError } from '../api.js';
 import { LIVE_MS, usePolled, type Polled } from '../polling.js';
 import { pathTo } from '../route.js';
 import { useSession } from '../session.js';
 
 export interface ThreadDetails extends Explanation {
+  /** These two are absent if a replica of an earlier release watches the subsystem. */
+  samples?: Sample[];
+  incidentId?: number | null;
   blockers: number[];
   waiters: { direct: number[]; total: number };
 }
