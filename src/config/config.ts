@@ -66,7 +66,7 @@ export function readSmallFile(path: string): Buffer {
   return buffer.subarray(0, size);
 }
 
-/** There is no log yet to warn in. */
+/** Warnings go to standard error, because the log is not open yet. */
 const readYamlText = (path: string) => decodeYaml(readSmallFile(path), path, (message) => console.error(message));
 
 /** `${NAME}` and `${file:PATH}`; `$${` stands for `${`. What they supply is not expanded again. */

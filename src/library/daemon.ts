@@ -10,7 +10,7 @@ export interface RunningDaemon {
   readonly url: string;
   /** Resolves once it has stopped, whether by `stop` or by an operator's STOP. */
   readonly stopped: Promise<void>;
-  /** Lets the wakeups in hand finish, and closes the sources and the store. */
+  /** Lets the wakeups in progress finish, and closes the sources and the store. */
   stop(): Promise<void>;
 }
 

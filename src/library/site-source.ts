@@ -73,7 +73,7 @@ function adapt(type: Site.SourceType): SourceType {
   };
 }
 
-/** A site's source types, as the daemon's own port. */
+/** Wraps a site's source types in the interface that the built-in ones have. */
 export function adaptSourceTypes(types: readonly Site.SourceType[]): SourceType[] {
   const schemas = [PushSettings, ...SOURCE_TYPES.map(({ schema }) => schema)];
   const taken = new Set(schemas.map(({ properties }) => (properties.type as { const: string }).const));

@@ -8,7 +8,7 @@ export const SCOPES = { MAX: 'LOT', UOW: 'UOW', IMAX: 'IMAX', IMIN: 'IMIN', IDLE
 export type Scope = keyof typeof SCOPES;
 
 /** What the engine knows of a thread at one wakeup. */
-export interface Observation {
+export interface ThreadAtWakeup {
   thread: Thread;
   at: number;
   /** Since when it has been outside Db2 with its SQL count and getpages standing still. */
@@ -47,7 +47,7 @@ export interface Counter extends Row {
 /** It goes up and down, so every scope reads it as it stands. */
 export interface Level extends Row {
   kind: 'level';
-  read: (seen: Observation, scope: Scope, locks: LockGraph) => number | undefined;
+  read: (seen: ThreadAtWakeup, scope: Scope, locks: LockGraph) => number | undefined;
   /** A source must give one field of each list. */
   needs: (scope: Scope) => FieldName[][];
   /** Why it does not apply to the thread in its present state. */
@@ -72,7 +72,7 @@ const size = counterIn('bytes');
 /** Without a `read` of its own, a level is the value of its one field. */
 function level(label: string, field: NumberField | undefined, scopes: readonly Scope[], more?: Partial<Level>): Level {
   const fields = field ? [field] : [];
-  const read = ({ thread }: Observation) => field && thread[field];
+  const read = ({ thread }: ThreadAtWakeup) => field && thread[field];
   return { kind: 'level', label, unit: 'count', fields, scopes, read, needs: () => [fields], ...more };
 }
 

@@ -8,7 +8,7 @@ function statusesOf(action: Action, policy?: ActiveLimit): ActionStatus[] {
   return ['Pending', 'Successful', 'Failed', 'Suppressed', ...(terminates(action) ? (['Overdue'] as const) : [])];
 }
 
-/** One policy on one subsystem. Both are by names such as "Cancel Pending". */
+/** The counts of one policy on one subsystem, by action and status, such as "Cancel Pending". */
 interface PolicyCounts {
   /** What its ladder can lead to. Policies with the same ladder share the list. */
   expected: readonly string[];

@@ -32,7 +32,7 @@ export async function createLog(config: Config): Promise<Logger> {
   return log;
 }
 
-/** A storm belongs in the audit trail, not in the log. */
+/** The most decisions that are logged at a time. The rest would flood the log. */
 const MOST_LINES = 50;
 
 export function logDecisions(log: Logger, decisions: readonly Decision[]): void {

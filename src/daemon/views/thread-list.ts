@@ -45,7 +45,7 @@ export type ListedThread = Thread &
     waiters: number;
     exempt?: string;
     nearest?: Nearness;
-    /** The policies that it violates, or is part of the way up. */
+    /** The policies that it violates, or whose ladders it has started on. */
     ladders: Omit<Verdict, 'readings' | 'line'>[];
   };
 

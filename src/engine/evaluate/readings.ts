@@ -6,7 +6,7 @@ import {
   type Level,
   type LockGraph,
   type Measure,
-  type Observation,
+  type ThreadAtWakeup,
   type Scope,
 } from '../../thread/measures.js';
 import type { FieldName, NumberField } from '../../thread/fields.js';
@@ -18,7 +18,7 @@ import { isStopped, secondsStopped, type Stop } from './stops.js';
 // Reads the value that a threshold is compared with.
 
 /** What a reading needs of a tracked thread. */
-export interface Measured extends Observation {
+export interface Measured extends ThreadAtWakeup {
   /** Its first row in the present unit of work. */
   unitBase: Thread;
   unitIsUnderstated: boolean;
