@@ -143,11 +143,12 @@ export function reviewTermination(builder: ResultBuilder, tracked: TrackedThread
   const statementEnded = statementHasEnded(outstanding, thread);
   const evidence = evidenceOfEnd(termination, tracked.guarded) ?? (statementEnded && 'the statement ended');
   if (evidence) {
+    // A cancel that missed its statement marks no ladder, but keeps the marks of an earlier one that worked.
+    const cancelled = statementEnded && !['queued', 'gone', 'failed'].includes(outstanding.delivery);
+    const violated = [...(tracked.violations?.keys() ?? [])];
+    const marked = violated.filter(({ key }) => cancelled || progressOn(state, key)?.statementCancelled);
     conclude(builder, state, thread, evidence);
-    if (statementEnded && !['queued', 'gone', 'failed'].includes(outstanding.delivery)) {
-      const violated = [...(tracked.violations?.keys() ?? [])];
-      state.ladders = violated.map(({ key }) => ({ ...newProgress(key, 1), statementCancelled: true }));
-    }
+    state.ladders = marked.map(({ key }) => ({ ...newProgress(key, 1), statementCancelled: true }));
     tracked.dropWindows();
     return false;
   }

@@ -60,7 +60,7 @@ export class Database implements Source {
 
   poll({ idleThreads, signal }: PollRequest): Promise<Snapshot> {
     return this.mutex.run(async () => {
-      // Connections come first: a later row for a reused handle then joins the connection that has ended, not its heir.
+      // Connections come first: a later row for a reused handle then joins the connection that has ended, not the new one.
       const { rows, now } = await this.read(['connections', ...DETAILS], undefined, signal);
       const { threads: all, complete } = this.threads.poll(rows, now);
       const threads = idleThreads ? all : all.filter(({ where }) => where !== 'IDLE');

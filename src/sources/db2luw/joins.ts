@@ -41,14 +41,17 @@ export function detailsOf({ units, activities, lockWaits, utilities }: Rows): Ma
   return all;
 }
 
+/** `members` is how many rows were added up, if more than one. */
+export type FoldedRow = ConnectionRow & { members?: number };
+
 /**
  * One row for each connection: its coordinator's, with the other members' counters added in. `complete` is false if a
  * connection has no coordinator's row, as when that member is down.
  */
-export function foldMembers(rows: ConnectionRow[]): { connections: ConnectionRow[]; complete: boolean } {
+export function foldMembers(rows: ConnectionRow[]): { connections: FoldedRow[]; complete: boolean } {
   const connections = rows.filter((row) => row.isCoordinator);
   if (connections.length === rows.length) return { connections, complete: true };
-  const sums = new Map(connections.map((row) => [row.handle, { ...row }]));
+  const sums = new Map<number, FoldedRow>(connections.map((row) => [row.handle, { ...row }]));
   let complete = true;
   for (const row of rows) {
     if (row.isCoordinator) continue;
@@ -57,6 +60,7 @@ export function foldMembers(rows: ConnectionRow[]): { connections: ConnectionRow
       complete &&= !!sum;
       continue;
     }
+    sum.members = (sum.members ?? 1) + 1;
     for (const name of COUNTER_NAMES) {
       const [total, part] = [sum[name], row[name]];
       sum[name] = total === null || part === null ? null : total + part;

@@ -1,7 +1,7 @@
 import type { FieldName, Where } from '../../thread/fields.js';
 import { maskStatement } from '../../thread/statement.js';
 import type { Thread } from '../../thread/thread.js';
-import { detailsOf, foldMembers, type Details } from './joins.js';
+import { detailsOf, foldMembers, type Details, type FoldedRow } from './joins.js';
 import { localTime, type ServerClock } from './server-clock.js';
 import { STATEMENT_BYTES, type ActivityRow, type ConnectionRow, type Rows } from './statements.js';
 
@@ -28,7 +28,13 @@ const NO_DETAILS: Details = {};
 
 /** What earlier polls showed of a connection. Instants are on the daemon's monotonic clock. */
 interface History {
-  row: ConnectionRow;
+  row: FoldedRow;
+  where: Where;
+  logBytes: number | undefined;
+  /** The most members that one read has shown it on. */
+  mostMembers: number;
+  /** A member whose row was missing is back, so the counters have risen by all that it ever counted. */
+  hasJumped: boolean;
   uniqueness: string;
   /** Its start, in the server's local time. */
   connected: number;
@@ -50,8 +56,8 @@ const hasMetrics = (row: ConnectionRow) => !!(row.requests || row.cpu || row.req
 
 function whereOf(row: ConnectionRow, details: Details, isWorking: boolean): Where {
   if (isWorking) return 'DB2';
-  // A commit may start the next unit of work at once, so one counts as open only if it holds something.
-  const isOpen = row.uowStart !== null && row.uowStop === null && !!(row.locksHeld || details.logBytes);
+  // A commit may start the next unit of work at once, so one counts as open only if it may hold something.
+  const isOpen = row.uowStart !== null && row.uowStop === null && (row.locksHeld !== 0 || !!details.logBytes);
   return isOpen ? 'PGM' : 'IDLE';
 }
 
@@ -122,19 +128,36 @@ export class Threads {
     return this.statements.get(text);
   }
 
-  private historyOf(row: ConnectionRow, where: Where, now: number): History {
+  private historyOf(row: FoldedRow, where: Where, { logBytes }: Details, now: number): History {
     const known = this.histories.get(row.handle);
     const last = known?.row.applicationId === row.applicationId && known.row.connected === row.connected && known;
     const mayBeIdle = where !== 'DB2' && hasMetrics(row);
     const inactiveAt = where === 'IDLE' ? now : last ? last.inactiveAt : -Infinity;
+    const members = row.members ?? 1;
     if (last) {
-      const stoodStill = mayBeIdle && row.requests === last.row.requests && row.uowStart === last.row.uowStart;
-      const idleSince = stoodStill ? last.idleSince : now;
-      return { row, uniqueness: last.uniqueness, connected: last.connected, idleSince, inactiveAt };
+      // Locks and log still move when the count of requests does not, as after metrics are switched off.
+      const holdsTheSame = row.locksHeld === last.row.locksHeld && logBytes === last.logBytes;
+      const sentNothing = row.requests === last.row.requests && row.uowStart === last.row.uowStart;
+      const idleSince = mayBeIdle && last.where !== 'DB2' && sentNothing && holdsTheSame ? last.idleSince : now;
+      const hasJumped = (last.row.members ?? 1) < Math.min(members, last.mostMembers);
+      const mostMembers = Math.max(members, last.mostMembers);
+      const { uniqueness, connected } = last;
+      return { row, where, logBytes, mostMembers, hasJumped, uniqueness, connected, idleSince, inactiveAt };
     }
     const idle = mayBeIdle && where === 'IDLE' ? this.clock.ageOf(localTime(row.uowStop)) || 0 : 0;
     const uniqueness = `${name(row.applicationId) ?? ''}@${row.connected ?? ''}`;
-    return { row, uniqueness, connected: localTime(row.connected), idleSince: now - idle, inactiveAt };
+    const [connected, idleSince] = [localTime(row.connected), now - idle];
+    return {
+      row,
+      where,
+      logBytes,
+      mostMembers: members,
+      hasJumped: false,
+      uniqueness,
+      connected,
+      idleSince,
+      inactiveAt,
+    };
   }
 
   private stateOf(row: ConnectionRow): string | undefined {
@@ -146,12 +169,12 @@ export class Threads {
     return undefined;
   }
 
-  private threadOf(row: ConnectionRow, details: Details, now: number, histories: Map<number, History>): Thread {
+  private threadOf(row: FoldedRow, details: Details, now: number, histories: Map<number, History>): Thread {
     const state = this.stateOf(row);
     const activity = details.activities?.find(({ applicationId }) => applicationId === row.applicationId);
     // A backup's connection looks idle while it works.
     const where = whereOf(row, details, state !== 'waiting' || !!(activity ?? details.blockedBy ?? details.isUtility));
-    const history = this.historyOf(row, where, now);
+    const history = this.historyOf(row, where, details, now);
     histories.set(row.handle, history);
     const product = row.product?.length === 8 ? row.product : undefined;
     const [authid, correlation] = [name(row.authid), name(row.application)];
@@ -189,11 +212,13 @@ export class Threads {
       uowElapsed: seconds(Math.min(inUnit, now - history.inactiveAt)),
       idle: where === 'DB2' ? undefined : seconds(now - history.idleSince),
       pageLocks: row.locksHeld ?? undefined,
-      uowLogBytes: details.logBytes,
+      // Db2 still lists a unit of work that has ended.
+      uowLogBytes: row.uowStop === null ? details.logBytes : 0,
       blockedBy: details.blockedBy ?? [],
       locks: details.locks,
     };
-    if (hasMetrics(row)) addCounters(thread, row);
+    // One poll without counters makes the engine take new baselines.
+    if (hasMetrics(row) && !history.hasJumped) addCounters(thread, row);
     return thread;
   }
 }

@@ -69,6 +69,17 @@ t.test('a cancel that never arrived spares nothing', async (t) => {
   t.same(run.wake(120, { 1: {} }), ['1 P Force Pending']);
 });
 
+t.test('a second cancel that misses a short statement does not get the thread forced for the first', async (t) => {
+  for (const result of ['gone', 'failed']) {
+    const run = cancelled();
+    run.wake(60, { 1: IDLE });
+    t.same(run.wake(120, { 1: { ...RUNNING, activityId: '1.2' } }), ['1 P Cancel Pending']);
+    run.answer({ result });
+    run.wake(180, { 1: IDLE });
+    t.same(run.wake(240, { 1: {} }), [], result);
+  }
+});
+
 t.test('an order does not leave for a thread that has gone on to other work', async (t) => {
   const ordered = (threshold) => {
     const run = timeline(`LIMIT PID(P) ${threshold} ACTION(FORCE)`, { dryRun: false });

@@ -4,6 +4,7 @@ import { ServerClock } from '../../../src/sources/db2luw/server-clock.js';
 import { db2luwSource } from '../../../src/sources/db2luw/source.js';
 import { COUNTER_NAMES } from '../../../src/sources/db2luw/statements.js';
 import { Threads } from '../../../src/sources/db2luw/threads.js';
+import { timeline } from '../../support/timeline.js';
 import { folderWith } from '../../support/program.js';
 import { openSource, pollOf } from '../../support/source.js';
 
@@ -37,6 +38,7 @@ t.test('a waiting connection is in a transaction only if that holds locks or log
   const whereOf = (row, more?) => poller()(stamp('09.00'), row, more).where;
   t.equal(whereOf({}), 'IDLE');
   t.equal(whereOf({ locksHeld: 1 }), 'PGM');
+  t.equal(whereOf({ locksHeld: null }), 'PGM', 'or may: a cancel would force an inactive one');
   t.equal(whereOf({}, { units: [{ handle: 7, logBytes: 90 }] }), 'PGM');
   t.equal(whereOf({ locksHeld: 1, uowStop: stamp('07.01') }), 'IDLE');
   t.equal(poller()(stamp('09.00'), { state: 'FORCED' }).status, 'D');
@@ -59,6 +61,40 @@ t.test('idle time runs from the last sign of a request', async (t) => {
   const pooled = poller();
   t.equal(pooled(stamp('09.00'), { uowStop: stamp('08.00') }).idle, 3600);
   t.equal(pooled(stamp('09.01'), { uowStop: stamp('08.00'), requests: 6 }).idle, 0);
+});
+
+t.test('a connection is not idle across any other sign of work', async (t) => {
+  const idleAfter = (row, more?) => {
+    const poll = poller();
+    poll(stamp('09.00'), { locksHeld: 1, ...row }, more);
+    return poll(stamp('09.01'), { locksHeld: 1 }).idle;
+  };
+  t.equal(idleAfter({}), 60);
+  t.equal(idleAfter({ state: 'UOWEXEC' }), 0);
+  t.equal(idleAfter({ locksHeld: 2 }), 0);
+  t.equal(idleAfter({}, { units: [{ handle: 7, logBytes: 90 }] }), 0);
+});
+
+t.test('the log of a unit of work that has ended is not held against the connection', async (t) => {
+  const units = [{ handle: 7, logBytes: 90 }];
+  t.equal(poller()(stamp('09.00'), {}, { units }).uowLogBytes, 90);
+  t.equal(poller()(stamp('09.00'), { uowStop: stamp('08.00') }, { units }).uowLogBytes, 0);
+});
+
+t.test('a member that is missing from one poll does not charge its past to the present', async (t) => {
+  const storyOf = (secondsOnOtherMember) => {
+    const poll = poller();
+    const run = timeline('LIMIT PID(P) UOW_CPU(10) ACTION(CANCEL)\nLIMIT PID(Q) IMAX_CPU(10) ACTION(CANCEL)');
+    const own = { ...ROW, state: 'UOWEXEC', commits: 9, cpu: 1e6 };
+    return secondsOnOtherMember.flatMap((cpu, minute) => {
+      const other = cpu === undefined ? [] : [{ ...ROW, isCoordinator: 0, cpu: cpu * 1e6 }];
+      const thread = poll(stamp(`09.0${minute}`), {}, { connections: [own, ...other] });
+      return run.wake(minute * 60, { 7: { cpu: undefined, commits: undefined, ...thread } });
+    });
+  };
+  t.same(storyOf([500, undefined, 501, 502, 503]), []);
+  t.match(storyOf([500, undefined, 501, 502, 600]), [/Cancel Pending/], 'work after its return counts');
+  t.match(storyOf([undefined, 500]), [/Cancel Pending/], 'and so does work on a member that it had not used');
 });
 
 t.test('with metrics off, counters are unknown and nobody is idle', async (t) => {
