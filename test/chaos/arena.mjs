@@ -61,6 +61,7 @@ export class Arena {
     mkdirSync(folder);
     this.editRules();
     writeFileSync(join(folder, 'broken.rules'), 'LIMIT POLICY_ID(TYPO) MAX_CUP(1) ACTION(CANCEL)\n');
+    writeFileSync(join(folder, 'noisy.rules'), `LIMIT MAX_CUP(${'9'.repeat(200)})\n`.repeat(20));
     this.store = kind === 'sqlite' ? startSqlite(folder) : await startPostgres(names);
     this.console = await startConsole(folder, subsystems, this);
     this.receiver = await startReceiver(this);

@@ -1,4 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LAYOUTS, LEASE_MS } from './arena.mjs';
 import { until } from './moments.mjs';
@@ -78,6 +79,28 @@ const ANY_STORE = {
   },
   'refresh, unchanged': (arena, daemon) => refresh(arena, daemon, {}, 200),
   'refresh, bad': (arena, daemon) => refresh(arena, daemon, { member: 'broken.rules' }, 422),
+  async 'log reader stuck'(arena, daemon) {
+    await daemon.listening();
+    daemon.stopReadingLog();
+    // Each refusal logs about 10 KB, so these fill the pipe.
+    for (let i = 0; i < 30; i++) await daemon.call('/api/v1/rule-refresh', '{"member":"noisy.rules"}');
+    await arena.recovery();
+    await restart(daemon);
+  },
+  async 'log reader gone'(arena, daemon) {
+    await daemon.listening();
+    daemon.closeLog();
+    await refresh(arena, daemon, { member: 'broken.rules' }, 422);
+    await arena.recovery();
+    await restart(daemon);
+  },
+  async 'many scrapes, and clients that never finish'(arena, daemon) {
+    const { port } = new URL(await daemon.listening());
+    const stalled = Array.from({ length: 20 }, () => connect(port, '127.0.0.1').on('error', () => {}));
+    for (const socket of stalled) socket.write('POST /api/v1/snapshots HTTP/1.1\r\nhost: 127.0.0.1\r\n');
+    await Promise.all([arena.recovery(), ...Array.from({ length: 50 }, () => daemon.call('/metrics'))]);
+    for (const socket of stalled) socket.destroy();
+  },
 };
 
 const SQLITE = {
@@ -137,6 +160,15 @@ const POSTGRES = {
       and application_name like 'threadwarden%'`;
     await until('a new connection', async () => daemon.url ?? (await arena.read(connected)).length);
     await restartStore('SIGINT')(arena, daemon, chance);
+  },
+  async 'store read-only'(arena, daemon) {
+    await daemon.listening();
+    const readOnly = async (value) => {
+      await arena.read(`alter system set default_transaction_read_only = ${value}`);
+      await arena.read('select pg_reload_conf()');
+    };
+    await readOnly('on');
+    await unreadiness(daemon).finally(() => readOnly('off'));
   },
   'connections broken': (arena, daemon) => arena.store.proxies.get(daemon.name).sever(),
   async "commit's answer lost"(arena, daemon) {

@@ -56,7 +56,18 @@ export class DaemonProcess {
     this.#ending = true;
     this.url = undefined;
     this.#child.kill(signal);
+    // Its output has to be read to the end before it counts as closed.
+    this.#child.stdout.resume();
     return this.#closed;
+  }
+
+  /** Stops reading its log, until it ends. */
+  stopReadingLog() {
+    this.#child.stdout.pause();
+  }
+
+  closeLog() {
+    this.#child.stdout.destroy();
   }
 
   freeze() {
