@@ -8,7 +8,7 @@ import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import { DEFAULT_TIMEOUT, isPushed } from '../sources/registry.js';
 import { MissingPrivilege, pollNeedsOf, type SourceContext } from '../sources/source.js';
-import { describeLocation, isPostgres } from '../store/location.js';
+import { describeLocation, isPostgres, locationWarnings } from '../store/location.js';
 import { openStore } from '../store/open.js';
 import { NoStoreYet } from '../store/store.js';
 import { counted } from '../text/format.js';
@@ -138,7 +138,8 @@ export async function examine(config: Config, onReply?: SourceContext['onReply']
     const isNew = (it: Finding) =>
       !sources.flat().some(({ subject, detail }) => subject === it.subject && detail === it.detail);
     const reach = channels.map((check) => (check.ok ? ok : failed)(check.channel, check.detail));
-    return [...policy, store, ...sources.flat(), ...odd.filter(isNew), ...reach];
+    const storeUrl = locationWarnings(config.store).map((words) => warning('store', words));
+    return [...policy, store, ...storeUrl, ...sources.flat(), ...odd.filter(isNew), ...reach];
   } finally {
     await closeFeeds(feeds);
   }

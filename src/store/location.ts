@@ -1,4 +1,4 @@
-import { describeUrl } from '../sources/postgres/client/url.js';
+import { describeUrl, parseUrl } from '../sources/postgres/client/url.js';
 import { InputError } from '../text/input-error.js';
 
 const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;
@@ -14,6 +14,15 @@ export function describeLocation(location: string): string {
   // A password with a bare / ? or # in it moves the @ out of the host, and itself into what would be shown.
   if (!url || `${url.pathname}${url.search}${url.hash}`.includes('@')) return `${scheme}...`;
   return `${scheme}${url.username && `${url.username}@`}${url.host}${url.pathname}`;
+}
+
+/** What is amiss in a URL that works. One that does not is refused when the store is opened. */
+export function locationWarnings(location: string): string[] {
+  try {
+    return isPostgres(location) ? parseUrl(location).warnings.map((warning) => `url ${warning}`) : [];
+  } catch {
+    return [];
+  }
 }
 
 export function checkLocation(location: string): void {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { locationWarnings } from '../../store/location.js';
 import { openStore } from '../../store/open.js';
 import type { Store } from '../../store/store.js';
 import { InputError, messageOf } from '../../text/input-error.js';
@@ -14,6 +15,7 @@ export async function waitForStore(
   log: Logger,
   signal: AbortSignal,
 ): Promise<Store> {
+  for (const warning of locationWarnings(location)) log.warn('store: %s', warning);
   for (let logged = { cause: '', at: 0 }; ;) {
     try {
       return await openStore(location, { leaseMs });

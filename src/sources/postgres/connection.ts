@@ -13,7 +13,7 @@ const OLDEST_VERSION = 14;
  * These keep a user's function from standing in for a built-in one, and a statement from outliving us. SQL_ASCII turns
  * off conversion, which garbles the names that were made in another database's encoding, or fails on them.
  */
-const SETTINGS = { search_path: 'pg_catalog', statement_timeout: '30s', jit: 'off', client_encoding: 'SQL_ASCII' };
+const SETTINGS = { search_path: 'pg_catalog', statement_timeout: 30_000, jit: 'off', client_encoding: 'SQL_ASCII' };
 
 /** The statement certainly had no effect. */
 export class NotRun extends Error {}
@@ -21,7 +21,7 @@ export class NotRun extends Error {}
 export function targetOf(url: string, ssid: string): Target {
   try {
     const target = parseUrl(url);
-    if (target.schema) throw new InputError('has the parameter schema, which only a store takes');
+    if (target.schema) target.warnings.push('has the parameter schema, which has no effect on a source');
     if (target.sslmode !== 'disable') tlsOptionsOf(target);
     return target;
   } catch (error) {

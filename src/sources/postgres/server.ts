@@ -63,7 +63,9 @@ export class PostgresServer implements Source {
     url: string,
     private readonly warn: SourceContext['warn'],
   ) {
-    this.connection = new Connection(targetOf(url, ssid));
+    const target = targetOf(url, ssid);
+    for (const warning of target.warnings) warn(ssid, `url ${warning}`);
+    this.connection = new Connection(target);
   }
 
   async poll({ idleThreads, limitsWorkfile = false, signal }: PollRequest): Promise<Snapshot> {

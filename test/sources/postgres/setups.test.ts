@@ -3,7 +3,11 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, chownSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { sql } from 'kysely';
 import t from 'tap';
+import { parseConfig } from '../../../src/config/config.js';
+import { examine } from '../../../src/daemon/doctor.js';
+import { waitForStore } from '../../../src/daemon/state/wait-for-store.js';
 import { connect } from '../../../src/sources/postgres/client/connect.js';
 import { parseUrl } from '../../../src/sources/postgres/client/url.js';
 import { postgresSource } from '../../../src/sources/postgres/source.js';
@@ -62,6 +66,35 @@ await t.test('sslmode works as in psql', async (t) => {
   await t.rejects(isEncrypted(byName('verify-full')), /altnames|does not match/);
   await t.rejects(isEncrypted(as('trusted', `sslmode=require&sslrootcert=${stranger.cert}`)), /certificate/);
   await t.rejects(openStore(as('trusted', 'sslmode=verify-full')), { name: 'InputError', message: /certificate/ });
+});
+
+await t.test('doctor and start-up warn of an sslmode that does not check the server', async (t) => {
+  const url = `${await server.newDatabase()}?sslmode=require`;
+  const folder = folderWith(t, { 'rules.txt': 'LIMIT PID(A) MAX_ELAPSED(60) ACTION(WARN)' });
+  const settings = { policy: 'rules.txt', store: url, sources: [{ type: 'postgres', ssid: 'PG1', url }] };
+  const findings = await examine(parseConfig(JSON.stringify(settings), join(folder, 'config.yaml')));
+  t.strictSame(
+    findings.filter(({ detail }) => detail.includes('verify-full')).map(({ subject, result }) => [subject, result]),
+    [
+      ['store', 'warning'],
+      ['source PG1', 'warning'],
+    ],
+  );
+  const logged = [];
+  await (await waitForStore(url, 1000, { warn: (...words) => logged.push(words.join()) }, never)).close();
+  t.match(logged, [/verify-full/]);
+});
+
+await t.test("node-postgres's time-outs are honoured, but lengthen none of the store's", async (t) => {
+  const timeouts = 'statement_timeout=9s&lock_timeout=3600000&idle_in_transaction_session_timeout=3600000';
+  const store = await openStore(`${await server.newDatabase()}?${timeouts}&query_timeout=60000`);
+  const { rows } = await sql`select current_setting('statement_timeout') as statement,
+    current_setting('lock_timeout') as lock, current_setting('idle_in_transaction_session_timeout') as idle`
+    .execute(store.database.main)
+    .finally(() => store.close());
+  t.same(rows, [{ statement: '9s', lock: '1h', idle: '15s' }]);
+  t.ok(await pollOf(await open(t, as('postgres:test', `${timeouts}&schema=public`))));
+  await t.rejects(ask(as('trusted', 'query_timeout=50'), 'pg_sleep(5)'), /Query read timeout/);
 });
 
 await t.test('require_auth and channel_binding refuse a weaker login', async (t) => {

@@ -41,10 +41,29 @@ t.test('what cannot be followed is refused by name', async (t) => {
   }
 });
 
+t.test('a parameter that only tunes, or is meant for another driver, gets a warning', async (t) => {
+  const warningsOf = (query, env = {}) => parseUrl(`postgres://db/x?${query}`, env).warnings;
+  t.match(warningsOf('pgbouncer=true&keepalives_count=3&sslsni=0'), [/pgbouncer/, /keepalives_count/, /sslsni/]);
+  t.match(warningsOf('password=a&hunter=b&hunt=c'), [/^(?!.*hun)/, /^(?!.*hun)/]);
+  t.throws(() => warningsOf('sslmod=verify-full'), /sslmod, which is not supported/);
+  for (const mode of ['allow', 'prefer', 'require', 'verify-ca']) {
+    t.match(warningsOf(`sslmode=${mode}`), [/use sslmode=verify-full/], mode);
+    t.match(warningsOf('', { PGSSLMODE: mode }), [/use sslmode=verify-full/], mode);
+  }
+  t.match(warningsOf('sslrootcert=ca.pem', { PGSSLMODE: 'disable' }), [/use sslmode=verify-full/]);
+  const sound = ['', 'ssl=true', 'sslmode=verify-full', 'sslmode=disable', 'sslmode=require&uselibpqcompat=true'];
+  for (const query of sound) t.strictSame(warningsOf(query), [], query);
+  t.has(parseUrl('postgres://me@/x?host=/run/pg&application_name=a+b%2B&ssl=true', {}), {
+    hosts: [{ host: '/run/pg' }],
+    application_name: 'a b+',
+    sslmode: 'verify-full',
+  });
+});
+
 t.test('no part of a password that is not encoded is shown', async (t) => {
   const passwords = ['hun/ter', '12/hunter', '12?hunter', '12?hunter=x', 'hun#ter', 'hun@ter/x', '12/x?hunter=1'];
   const urls = passwords.map((password) => `postgres://me:${password}@db/x`);
-  for (const url of [...urls, 'postgres://me:hunter', 'postgres://db/x?password=a&hunter=b']) {
+  for (const url of [...urls, 'postgres://me:hunter']) {
     t.throws(() => parseUrl(url, {}), { message: /^(?!.*(hun|12))/ }, url);
     t.notMatch(describeUrl(url) ?? '', /hun|12/, url);
   }

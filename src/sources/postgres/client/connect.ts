@@ -4,9 +4,9 @@ import pg from 'pg';
 import { InputError, messageOf } from '../../../text/input-error.js';
 import { guardLogin, passwordFor, tlsOptionsOf } from './credentials.js';
 import { Session, type Settings } from './session.js';
-import type { Host, Target } from './url.js';
+import { millisOf, type Host, type Target } from './url.js';
 
-/** For each host, unless the URL has a `connect_timeout`. */
+/** For each host, unless the URL has a `connect_timeout`. One of 0 counts as none: a start-up must not wait for ever. */
 const CONNECT_SECONDS = 5;
 /** Well within the time after which firewalls forget a silent connection. */
 const KEEPALIVE_SECONDS = 60;
@@ -48,6 +48,16 @@ function misfitOf({ standby, readOnly }: Session, wanted: string): string | unde
   return undefined;
 }
 
+/** The URL may shorten a time-out of ours, but not lengthen it: leases and takeovers count on them. */
+function withTimeouts(ours: Settings, target: Target): Settings {
+  const settings = { ...ours };
+  for (const name of ['statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout'] as const) {
+    const given = millisOf(target[name]);
+    if (given) settings[name] = Math.min(given, Number(ours[name] ?? Infinity));
+  }
+  return settings;
+}
+
 /** One attempt. However it fails, its socket is closed. */
 async function logIn(target: Target, host: Host, tls: boolean, options: ConnectOptions): Promise<Session> {
   const { signal } = options;
@@ -60,7 +70,7 @@ async function logIn(target: Target, host: Host, tls: boolean, options: ConnectO
     database: target.dbname,
     password: () => passwordFor(target, host, client),
     options: target.options,
-    lock_timeout: Number(target.lock_timeout ?? 0),
+    query_timeout: millisOf(target.query_timeout) ?? options.client?.query_timeout,
     ssl: tls && tlsOptionsOf(target),
     sslnegotiation: tls && target.sslnegotiation === 'direct' ? 'direct' : 'postgres',
     enableChannelBinding: tls && target.channel_binding !== 'disable',
@@ -68,7 +78,7 @@ async function logIn(target: Target, host: Host, tls: boolean, options: ConnectO
     keepAliveInitialDelayMillis: Number(target.keepalives_idle ?? KEEPALIVE_SECONDS) * 1000,
     stream: () => socket,
   });
-  const session = new Session(client, socket, options.settings);
+  const session = new Session(client, socket, withTimeouts(options.settings, target));
 
   let failure: Error | undefined;
   const fail = (error: Error) => {
@@ -76,9 +86,9 @@ async function logIn(target: Target, host: Host, tls: boolean, options: ConnectO
     session.destroy();
   };
   const abort = () => fail(signal?.reason as Error);
-  const seconds = Number(target.connect_timeout ?? CONNECT_SECONDS);
+  const seconds = Number(target.connect_timeout) || CONNECT_SECONDS;
   const timeOut = () => fail(Object.assign(new Error(`connection timeout after ${seconds} s`), { code: 'ETIMEDOUT' }));
-  const timer = seconds ? setTimeout(timeOut, seconds * 1000) : undefined;
+  const timer = setTimeout(timeOut, seconds * 1000);
   signal?.addEventListener('abort', abort);
   guardLogin(client, target, fail);
   try {

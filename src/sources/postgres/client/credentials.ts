@@ -44,7 +44,7 @@ export function tlsOptionsOf(target: Target): ConnectionOptions {
 }
 
 /** The first line of libpq's password file that fits. */
-function passwordInFile(path: string, wanted: string[]): string | undefined {
+function passwordInFile(path: string, wanted: string[][]): string | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats?.isFile()) return undefined;
   if (process.platform !== 'win32' && stats.mode & 0o077) {
@@ -53,14 +53,14 @@ function passwordInFile(path: string, wanted: string[]): string | undefined {
   const plain = (field: string) => field.replace(/\\(.)/g, '$1');
   for (const line of readFileSync(path, 'utf8').split(/\r?\n/)) {
     const fields = [...`${line}:`.matchAll(/((?:\\.|[^:\\])*):/g)].map(([, field = '']) => field);
-    if (wanted.every((value, i) => fields[i] === '*' || plain(fields[i] ?? '') === value))
+    if (wanted.every((values, i) => fields[i] === '*' || values.includes(plain(fields[i] ?? ''))))
       return plain(fields[4] ?? '');
   }
   return undefined;
 }
 
 export function passwordFor(target: Target, { host, port }: Host, { database = '', user = '' }: pg.Client): string {
-  const wanted = [host.startsWith('/') ? 'localhost' : host, String(port), database, user];
+  const wanted = [host.startsWith('/') ? [host, 'localhost'] : [host], [String(port)], [database], [user]];
   const password = target.password ?? passwordInFile(target.passfile ?? join(homedir(), '.pgpass'), wanted);
   if (password) return password;
   throw new InputError('the server asks for a password, and none is given; add the key password, or set PGPASSWORD');

@@ -4,6 +4,8 @@ import { listed } from '../../../text/format.js';
 
 const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'];
 const WHOLE_NUMBER = /^\d{1,6}$/;
+const DURATION = /^(\d{1,10}) ?(ms|s|min|h)?$/;
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, min: 60_000, h: 3_600_000 };
 
 interface Parameter {
   /** The environment variable that stands in for it. */
@@ -11,6 +13,8 @@ interface Parameter {
   /** The values that are supported; by default, any. */
   values?: readonly string[] | RegExp;
   isPath?: true;
+  /** It has no bearing on which server is reached, or how safely, so an unsupported value only gets a warning. */
+  isTuning?: true;
 }
 
 const PARAMETERS = {
@@ -23,15 +27,15 @@ const PARAMETERS = {
   options: { env: 'PGOPTIONS' },
   application_name: { env: 'PGAPPNAME' },
   fallback_application_name: {},
-  client_encoding: { values: ['UTF8', 'utf8', 'UTF-8', 'utf-8'] },
-  connect_timeout: { env: 'PGCONNECT_TIMEOUT', values: WHOLE_NUMBER },
-  keepalives: { values: ['0', '1'] },
-  keepalives_idle: { values: WHOLE_NUMBER },
+  client_encoding: { values: ['UTF8', 'utf8', 'UTF-8', 'utf-8'], isTuning: true },
+  connect_timeout: { env: 'PGCONNECT_TIMEOUT', values: WHOLE_NUMBER, isTuning: true },
+  keepalives: { values: ['0', '1'], isTuning: true },
+  keepalives_idle: { values: WHOLE_NUMBER, isTuning: true },
   target_session_attrs: {
     env: 'PGTARGETSESSIONATTRS',
     values: ['any', 'read-write', 'read-only', 'primary', 'standby', 'prefer-standby'],
   },
-  load_balance_hosts: { env: 'PGLOADBALANCEHOSTS', values: ['disable'] },
+  load_balance_hosts: { env: 'PGLOADBALANCEHOSTS', values: ['disable'], isTuning: true },
   require_auth: { env: 'PGREQUIREAUTH' },
   channel_binding: { env: 'PGCHANNELBINDING', values: ['disable', 'prefer', 'require'] },
   gssencmode: { env: 'PGGSSENCMODE', values: ['disable', 'prefer'] },
@@ -45,20 +49,25 @@ const PARAMETERS = {
   sslcert: { env: 'PGSSLCERT', isPath: true },
   sslkey: { env: 'PGSSLKEY', isPath: true },
   sslpassword: {},
-  sslsni: { env: 'PGSSLSNI', values: ['1'] },
-  sslcompression: { values: ['0'] },
+  sslsni: { env: 'PGSSLSNI', values: ['1'], isTuning: true },
+  sslcompression: { values: ['0'], isTuning: true },
   ssl_min_protocol_version: { env: 'PGSSLMINPROTOCOLVERSION', values: TLS_VERSIONS },
   ssl_max_protocol_version: { env: 'PGSSLMAXPROTOCOLVERSION', values: TLS_VERSIONS },
-  // These three are node-postgres's.
+  // These are node-postgres's.
   ssl: { values: ['true', '1', 'false', '0', 'no-verify'] },
-  uselibpqcompat: { values: ['true'] },
-  lock_timeout: { values: WHOLE_NUMBER },
+  uselibpqcompat: { values: ['true', 'false'], isTuning: true },
+  lock_timeout: { values: DURATION, isTuning: true },
+  statement_timeout: { values: DURATION, isTuning: true },
+  idle_in_transaction_session_timeout: { values: DURATION, isTuning: true },
+  query_timeout: { values: DURATION, isTuning: true },
   // Ours, for the store.
   schema: {},
 } satisfies Record<string, Parameter>;
 
 /** libpq would connect elsewhere, or check more, under any of these. */
 const UNSUPPORTED_ENV = ['PGSERVICE', 'PGHOSTADDR', 'PGREQUIREPEER', 'PGREQUIRESSL', 'PGSSLCRLDIR', 'PGSSLCERTMODE'];
+/** The same goes for these parameters, misspelt ones included. Any other that is unknown only gets a warning. */
+const UNSUPPORTED_NAME = /^(service|host|ssl|tls|gss|krb|require|channel|target|oauth|scram|replication)/i;
 const AUTH_METHODS = ['password', 'md5', 'gss', 'sspi', 'scram-sha-256', 'oauth', 'none'];
 
 export type Parameters = Partial<Record<keyof typeof PARAMETERS, string>>;
@@ -71,6 +80,8 @@ export interface Host {
 
 export interface Target extends Parameters {
   hosts: Host[];
+  /** For start-up and `doctor`. Each goes on from the word "url". */
+  warnings: string[];
 }
 
 const parameterOf = (name: string): Parameter | undefined =>
@@ -79,6 +90,9 @@ const parameterOf = (name: string): Parameter | undefined =>
 /** A % that starts no escape stands for itself. */
 const decode = (text: string) =>
   text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
+
+/** In a parameter, a + is a blank, as in node-postgres. */
+const decodeValue = (text: string) => decode(text.replaceAll('+', ' '));
 
 const URL_PARTS = /^postgres(?:ql)?:\/\/(?:([^/?#]*)@)?([^/?#@]*)(?:\/([^?#@]*))?(?:\?([^#]*))?$/is;
 const ENCODE_IT = 'percent-encode / ? # and @ in a password, or give it under the key password';
@@ -95,11 +109,10 @@ function split(url: string) {
 
 function readPair(pair: string): [name: string, value: string] {
   const [name = '', ...rest] = pair.split('=');
-  // libpq leaves a + as it is. node-postgres reads a blank, which is what those who write one in `options` mean.
-  return [decode(name), decode(name === 'options' ? rest.join('=').replaceAll('+', ' ') : rest.join('='))];
+  return [decode(name), decodeValue(rest.join('='))];
 }
 
-function readUrl(url: string): Parameters {
+function readUrl(url: string, warnings: string[]): Parameters {
   const { login, hosts, database, pairs } = split(url);
   const [user = '', ...password] = login.split(':');
   const places = hosts.split(',').map((place) => /^(?:\[([^\]]+)\]|([^:]*))(?::(\d*))?$/.exec(place));
@@ -115,7 +128,10 @@ function readUrl(url: string): Parameters {
   for (const [name, value] of pairs.map(readPair)) {
     if (!parameterOf(name)) {
       const mayBeSecret = afterPassword || !/^\w{1,40}$/.test(name);
-      throw new InputError(`has ${mayBeSecret ? 'a parameter that' : `the parameter ${name}, which`} is not supported`);
+      const fault = `has ${mayBeSecret ? 'a parameter that' : `the parameter ${name}, which`} is not supported`;
+      if (UNSUPPORTED_NAME.test(name)) throw new InputError(fault);
+      warnings.push(`${fault} and has no effect`);
+      continue;
     }
     afterPassword = name.endsWith('password');
     found[name] = value;
@@ -134,12 +150,33 @@ function hostsOf({ host = '', port = '' }: Parameters): Host[] {
   });
 }
 
-function sslModeOf({ sslmode, ssl, sslrootcert, sslcert, sslnegotiation }: Parameters, env: NodeJS.ProcessEnv) {
+const namesCertificate = ({ sslrootcert, sslcert, sslkey }: Parameters) => Boolean(sslrootcert ?? sslcert ?? sslkey);
+
+function sslModeOf(given: Parameters, env: NodeJS.ProcessEnv) {
+  const { sslmode, ssl, sslnegotiation } = given;
   if (sslmode) return sslmode;
   if (ssl) return ssl === 'no-verify' ? ssl : ssl === 'true' || ssl === '1' ? 'verify-full' : 'disable';
   // Whoever names a certificate in the URL does not mean to fall back on plain text.
-  if (sslrootcert ?? sslcert ?? sslnegotiation === 'direct') return env.PGSSLMODE || 'verify-full';
+  if (namesCertificate(given) || sslnegotiation === 'direct') return env.PGSSLMODE || 'verify-full';
   return env.PGSSLMODE || (env.PGSSLROOTCERT === 'system' ? 'verify-full' : 'prefer');
+}
+
+/** node-postgres takes these modes for verify-full, so whoever wrote one may count on a check that libpq does not make. */
+function tlsWarnings(given: Parameters, sslmode: string, env: NodeJS.ProcessEnv): string[] {
+  const isAsked =
+    Boolean(given.sslmode ?? env.PGSSLMODE) && ['allow', 'prefer', 'require', 'verify-ca'].includes(sslmode);
+  const isOverruled = !given.sslmode && namesCertificate(given) && sslmode !== 'verify-full';
+  if (given.uselibpqcompat === 'true' || !(isAsked || isOverruled)) return [];
+  const lack = sslmode === 'verify-ca' ? "the server's name" : 'who the server is';
+  return [
+    `has sslmode=${sslmode}, which does not check ${lack}; use sslmode=verify-full, or accept that with uselibpqcompat=true`,
+  ];
+}
+
+/** One of the URL's time-outs in milliseconds. Undefined for none, and for 0. */
+export function millisOf(duration = ''): number | undefined {
+  const [, count, unit = 'ms'] = DURATION.exec(duration) ?? [];
+  return Math.min(Number(count) * (UNIT_MS[unit] ?? 1), 2 ** 31 - 1) || undefined;
 }
 
 function checkCombination({ require_auth, sslmode = '', sslrootcert, sslnegotiation, channel_binding }: Parameters) {
@@ -161,27 +198,32 @@ function checkCombination({ require_auth, sslmode = '', sslrootcert, sslnegotiat
 
 /** An InputError's message goes on from the word "url". */
 export function parseUrl(url: string, env = process.env): Target {
-  const given = readUrl(url);
+  const warnings: string[] = [];
+  const given = readUrl(url, warnings);
   const unsupported = UNSUPPORTED_ENV.find((name) => env[name]);
   if (unsupported) throw new InputError(`cannot follow ${unsupported}, which is set in the environment; unset it`);
   const found: Record<string, string | undefined> = { ...given, sslmode: sslModeOf(given, env) };
-  for (const [name, { env: variable, values }] of Object.entries<Parameter>(PARAMETERS)) {
+  for (const [name, { env: variable, values, isTuning }] of Object.entries<Parameter>(PARAMETERS)) {
     const value = (found[name] ??= (variable && env[variable]) || undefined);
     if (value === undefined || !values || (values instanceof RegExp ? values.test(value) : values.includes(value))) {
       continue;
     }
     const label = name in given ? name : `${name}, from ${variable ?? ''},`;
-    throw new InputError(`${label} must be ${values instanceof RegExp ? 'a whole number' : listed(values, 'or')}`);
+    const fault = `${label} must be ${values instanceof RegExp ? 'a whole number' : listed(values, 'or')}`;
+    if (!isTuning) throw new InputError(fault);
+    warnings.push(`${fault}, so it has no effect`);
+    found[name] = undefined;
   }
   checkCombination(found);
-  return { ...found, hosts: hostsOf(found) };
+  warnings.push(...tlsWarnings(given, found.sslmode ?? '', env));
+  return { ...found, hosts: hostsOf(found), warnings };
 }
 
 /** The URL with its paths resolved, and with the keys that the configuration has beside it. It checks nothing. */
 export function completeUrl(url: string, keys: Parameters, resolvePath: (path: string) => string): string {
   const resolved = url.replace(/(?<=[?&])(\w+)=([^&#]+)/g, (pair, name: string, value: string) =>
     parameterOf(name)?.isPath && value !== 'system'
-      ? `${name}=${encodeURIComponent(resolvePath(decode(value)))}`
+      ? `${name}=${encodeURIComponent(resolvePath(decodeValue(value)))}`
       : pair,
   );
   const added = Object.entries<string | undefined>(keys).flatMap(([name, value]) =>
