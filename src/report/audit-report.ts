@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
-import { compilePolicy } from '../policy/compile.js';
+import { runInSlices } from '../async/slices.js';
+import { compileInSteps } from '../policy/compile.js';
 import type { Limit } from '../policy/ruleset.js';
 import { parseAuditQuery } from '../store/audit/query.js';
 import { ALL_SUBSYSTEMS, type Store, type StoredRuleset } from '../store/store.js';
@@ -113,7 +114,8 @@ async function latestRules(store: Store): Promise<StoredRuleset | undefined> {
   return found && store.ruleset(found.hash);
 }
 
-const limitsOf = (rules: StoredRuleset | undefined) => rules && compilePolicy(rules.text, rules.file).ruleset?.limits;
+const limitsOf = async (rules: StoredRuleset | undefined) =>
+  rules && (await runInSlices(compileInSteps(rules.text, rules.file))).ruleset?.limits;
 
 export async function auditReport(store: Store, { since, until }: WantedPeriod): Promise<AuditReport> {
   const newest = Date.parse((await endOfTrail(store, 'max')) ?? iso(since));
@@ -123,9 +125,9 @@ export async function auditReport(store: Store, { since, until }: WantedPeriod):
   const steps = countSteps(counts, buckets);
 
   const rules = (await rulesAt(store, period.until)) ?? (await latestRules(store));
-  const limits = limitsOf(rules);
+  const limits = await limitsOf(rules);
   const first = await rulesAt(store, period.since);
-  const earlier = first?.hash === rules?.hash ? undefined : limitsOf(first);
+  const earlier = first?.hash === rules?.hash ? undefined : await limitsOf(first);
   const earlierIds = earlier && new Set(earlier.map(({ id }) => id));
   const caveatOf = ({ id, audit }: Limit) => {
     if (!audit) return 'It has AUDIT(NO), so it may have warned.';

@@ -62,7 +62,7 @@ export function ruleRoutes(app: App, { reloader, gateway, config: { mode: config
     },
     async ({ params: { hash, id } }) => {
       const stored = hash === reloader.ruleset.hash ? undefined : await readFromStore(gateway.store.ruleset(hash));
-      const ruleset = stored ? compilePolicy(stored.text, stored.file).ruleset : reloader.ruleset;
+      const ruleset = stored ? (await runInSlices(compileInSteps(stored.text, stored.file))).ruleset : reloader.ruleset;
       const limits = ruleset?.hash === hash ? ruleset.limits.filter((limit) => limit.id === id) : [];
       if (!ruleset || !limits.length) throw new RequestError('unknown', 'the store has no such rule');
       return describeRuleset({ ...ruleset, limits }, configuredMode).rules.find(({ kind }) => kind === 'LIMIT');
