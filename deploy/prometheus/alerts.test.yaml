@@ -217,3 +217,21 @@ tests:
             exp_annotations:
               summary: Terminating actions have been paused for an hour
               description: No runaway thread is ended until the pause is lifted. The console shows who set it, and why.
+
+  - name: snapshots stay partial on one subsystem, and are so now and then on another
+    interval: 1m
+    input_series:
+      - series: threadwarden_snapshot_complete{job="db2", instance="a", ssid="DB2A"}
+        values: 1 0x12 1
+      - series: threadwarden_snapshot_complete{job="db2", instance="a", ssid="DB2B"}
+        values: 0x5 1 0x7
+    alert_rule_test:
+      - { eval_time: 9m, alertname: ThreadwardenSnapshotsPartial, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: ThreadwardenSnapshotsPartial
+        exp_alerts:
+          - exp_labels: { severity: critical, job: db2, ssid: DB2A }
+            exp_annotations:
+              summary: Only some threads of DB2A can be seen
+              description: No limit holds for the others, and no thread is seen to end. Run threadwarden doctor.
+      - { eval_time: 14m, alertname: ThreadwardenSnapshotsPartial, exp_alerts: [] }

@@ -43,6 +43,14 @@ groups:
           summary: The threads of {{ $labels.ssid }} cannot be seen
           description: Polls fail, or the collector is silent. The console's overview has the cause.
 
+      - alert: ThreadwardenSnapshotsPartial
+        expr: max by (job, namespace, ssid) (threadwarden_snapshot_complete) == 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: Only some threads of {{ $labels.ssid }} can be seen
+          description: No limit holds for the others, and no thread is seen to end. Run threadwarden doctor.
+
       - alert: ThreadwardenTerminationOverdue
         expr: max by (job, namespace, ssid) (threadwarden_overdue_terminations) > 0
         for: 1m

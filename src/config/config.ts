@@ -14,6 +14,7 @@ import type { SettingsFault } from '../text/settings-schema.js';
 import { listed } from '../text/format.js';
 import { fileError, InputError } from '../text/input-error.js';
 import { decodeYaml } from '../text/yaml-text.js';
+import { misplacedSecretFaults } from './misplaced-secrets.js';
 import { configSchema, DEFAULT_HOST, DEFAULT_PORT, DEFAULT_STORE, LOG_LEVELS, MODES } from './schema.js';
 import { StoreSetting, type Settings } from './schema.js';
 
@@ -132,6 +133,10 @@ function locate(store: NonNullable<Settings['store']>, folder: string): string {
   return completeUrl(url, keys, (path) => resolve(folder, path));
 }
 
+function refuse(faults: SettingsFault[], placeOf: Config['placeOf']): void {
+  if (faults.length) throw new InputError(faults.map((it) => `${placeOf(it.path)}: error: ${it.message}`).join('\n'));
+}
+
 /** `file` names the text in errors, and its folder is what paths are relative to. */
 export function parseConfig(text: string, file: string, overrides: Overrides = {}): Config {
   const { env = process.env } = overrides;
@@ -145,8 +150,8 @@ export function parseConfig(text: string, file: string, overrides: Overrides = {
   // An empty variable counts as one that is not set.
   const hosts = [overrides.host, env.THREADWARDEN_HTTP_HOST, settings.http?.host];
   const host = hosts.find(Boolean) ?? DEFAULT_HOST;
-  const faults = [...tokenFaults(settings, host), ...notifySettingsFaults(settings), ...exitSettingsFaults(settings)];
-  if (faults.length) throw new InputError(faults.map((it) => `${placeOf(it.path)}: error: ${it.message}`).join('\n'));
+  refuse(misplacedSecretFaults(settings), placeOf);
+  refuse([...tokenFaults(settings, host), ...notifySettingsFaults(settings), ...exitSettingsFaults(settings)], placeOf);
   return {
     settings,
     policy: resolve(folder, settings.policy),
@@ -170,18 +175,19 @@ export function loadStoreLocation(file: string): string {
   const schema = Type.Object({ store: Type.Optional(StoreSetting) }, { additionalProperties: true });
   const { value, placeOf } = readCheckedYaml(readYamlText(file), file, schema);
   const folder = dirname(resolve(file));
+  let { store = DEFAULT_STORE } = value;
   try {
     const expand = expander(folder, process.env, []);
-    const { store = DEFAULT_STORE } = value;
-    if (typeof store === 'string') return locate(expand(store), folder);
-    const { url, password, schema } = store;
-    return locate(
-      { url: expand(url), password: password && expand(password), schema: schema && expand(schema) },
-      folder,
-    );
+    if (typeof store === 'string') store = expand(store);
+    else {
+      const { url, password, schema } = store;
+      store = { url: expand(url), password: password && expand(password), schema: schema && expand(schema) };
+    }
   } catch (error) {
     throw new InputError(`${placeOf(['store'])}: error: store: ${(error as Error).message}`);
   }
+  refuse(misplacedSecretFaults({ store }), placeOf);
+  return locate(store, folder);
 }
 
 /** `anyHost` stands in for an address that means all interfaces. */

@@ -4,6 +4,7 @@ import type { Logger } from 'pino';
 import { Registry } from 'prom-client';
 import { SubsystemRules } from '../engine/index.js';
 import { Exits } from '../exits/exits.js';
+import type { Presence } from '../notify/channels/channel.js';
 import { Notifier } from '../notify/notifier.js';
 import { formatDiagnostic } from '../policy/diagnostic.js';
 import type { Ruleset } from '../policy/ruleset.js';
@@ -26,6 +27,7 @@ import { SharedSettings } from './state/shared-settings.js';
 import { waitForStore } from './state/wait-for-store.js';
 import { Snoozes } from './state/snoozes.js';
 import { Subsystem } from './subsystem/subsystem.js';
+import { presenceIn } from './views/presence.js';
 import { Counters } from './telemetry/counters.js';
 import { RecordingSwitch } from './subsystem/recording-switch.js';
 import { systemClock as clock } from '../async/clock.js';
@@ -94,6 +96,7 @@ async function wire(opened: Opened): Promise<Daemon> {
     exits,
     resolvePath,
     publicUrl: configured.http?.publicUrl ?? (config.port ? urlOf(config, config.port, hostname()) : undefined),
+    presenceOf: (ssid, thread): Presence => presenceIn(subsystems.get(ssid), thread),
     onDelivery: (channel, status, count) => counters.countDelivery(channel, status, count),
   });
   counters.openChannels(notifier.channels);

@@ -22,6 +22,10 @@ declare module 'fastify' {
     /** The least role that may call the route. A route under /api that names none is for administrators. */
     role?: Role | 'peer';
   }
+  interface FastifyInstance {
+    /** Reads the files of `http.tls` again. It logs a fault, and never rejects. */
+    renewCertificate: () => Promise<void>;
+  }
   interface FastifyRequest {
     /** Set on every route under /api. */
     caller: Caller;

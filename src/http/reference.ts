@@ -18,6 +18,7 @@ export async function addReference(app: App): Promise<void> {
         version: VERSION,
         description: 'Errors are application/problem+json. No token or a wrong one gets 401, too low a role 403.',
       },
+      servers: [{ url: '.' }],
       components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
       security: [{ token: [] }],
     },
@@ -28,6 +29,9 @@ export async function addReference(app: App): Promise<void> {
   });
   await app.register(swaggerUi, {
     routePrefix: '/docs',
+    // Relative links, which also work where a reverse proxy serves the daemon under a prefix.
+    indexPrefix: '.',
+    transformSpecification: (specification) => ({ ...specification, servers: [{ url: '..' }] }),
     staticCSP: CONTENT_SECURITY_POLICY,
     // The usual layout's top bar has an inline style.
     uiConfig: { layout: 'BaseLayout' },

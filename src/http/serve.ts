@@ -17,6 +17,7 @@ export interface Serving {
   url: string;
   /** Resolves once it has drained, after `daemon.stopping` is aborted. */
   stopped: Promise<void>;
+  renewCertificate: () => Promise<void>;
 }
 
 const LISTEN_FAULTS: Record<string, string> = {
@@ -67,16 +68,18 @@ export async function serve(config: Config, stopping = new AbortController()): P
     await daemon.close();
     log.info('stopped');
   })();
-  return { daemon, url, stopped };
+  return { daemon, url, stopped, renewCertificate: server.renewCertificate };
 }
 
-/** As `serve`, with the process's signals wired to it: SIGTERM and SIGINT stop it, SIGHUP refreshes the rules. */
+/** As `serve`, with the process's signals wired to it: SIGTERM and SIGINT stop it, SIGHUP rereads rules and certificate. */
 export async function serveUntilStopped(config: Config, onStart?: (serving: Serving) => void): Promise<void> {
   const stopping = new AbortController();
   const starting = serve(config, stopping);
   const stop = (signal: string) => stopping.abort(signal);
   const refresh = async () => {
-    const { reloader, log } = (await starting).daemon;
+    const { daemon, renewCertificate } = await starting;
+    const { reloader, log } = daemon;
+    void renewCertificate();
     await reloader.refresh({ by: 'SIGHUP' }).catch((error: unknown) => {
       if (!(error instanceof RequestError)) log.error('the refresh failed: %s', messageOf(error));
     });

@@ -1,14 +1,13 @@
 import helmet from '@fastify/helmet';
 import Fastify, { type FastifyServerOptions } from 'fastify';
-import { readFileSync } from 'node:fs';
-import { createSecureContext } from 'node:tls';
+import type { Server } from 'node:tls';
 import Type from 'typebox';
-import type { Config } from '../config/config.js';
 import type { Daemon } from '../daemon/daemon.js';
 import { quoted } from '../text/format.js';
 import { InputError, messageOf } from '../text/input-error.js';
 import { addAccessControl } from './access.js';
 import { CLOSED, type App } from './app.js';
+import { followRenewals, readKeyPair } from './certificate.js';
 import { handleError, sendProblem } from './problem.js';
 import { addReference } from './reference.js';
 import { auditRoutes } from './routes/audit.js';
@@ -24,6 +23,7 @@ import { ruleRoutes } from './routes/rules.js';
 import { snapshotRoute } from './routes/snapshots.js';
 import { statusRoutes } from './routes/status.js';
 import { threadRoutes } from './routes/threads.js';
+import { limitSlowClients } from './slow-clients.js';
 import { compileValidator } from './validation.js';
 
 const ROUTES = [
@@ -59,18 +59,6 @@ const CONTENT_SECURITY_POLICY = {
   },
 };
 
-function tlsOf({ settings, resolvePath, placeOf }: Config): { cert: Buffer; key: Buffer } | undefined {
-  const { tls } = settings.http ?? {};
-  if (!tls) return undefined;
-  try {
-    const pair = { cert: readFileSync(resolvePath(tls.cert)), key: readFileSync(resolvePath(tls.key)) };
-    createSecureContext(pair);
-    return pair;
-  } catch (error) {
-    throw new InputError(`${placeOf(['http', 'tls'])}: error: http.tls: ${messageOf(error)}`);
-  }
-}
-
 /** Parses a JSON or empty body. Other types are refused, because a form on another site could send them. */
 function jsonOf(text: string, type = ''): unknown {
   if (!text) return undefined;
@@ -94,7 +82,7 @@ function parseBodies(app: App): void {
 }
 
 export async function buildServer(daemon: Daemon): Promise<App> {
-  const https = tlsOf(daemon.config);
+  const https = await readKeyPair(daemon.config);
   const options: FastifyServerOptions = {
     // Fastify's own lines are about requests and sockets, and only its errors belong in an operator's log.
     loggerInstance: daemon.log.child({}, { level: daemon.log.level === 'silent' ? 'silent' : 'error' }),
@@ -108,6 +96,9 @@ export async function buildServer(daemon: Daemon): Promise<App> {
     } as unknown as FastifyServerOptions['schemaController'],
   };
   const app = Fastify({ ...options, ...(https && { https }) }) as App;
+  limitSlowClients(app.server, daemon.registry);
+  const renew = https && followRenewals(app.server as unknown as Server, https, daemon.config, daemon.log);
+  app.decorate('renewCertificate', async () => renew?.());
 
   app.setErrorHandler(handleError);
   app.setNotFoundHandler(({ method, url }, reply) =>

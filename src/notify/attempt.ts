@@ -9,13 +9,14 @@ export async function attempt<T>(
   channel: Channel,
   stop: AbortSignal,
   work: (signal: AbortSignal) => Promise<T>,
+  seconds = channel.timeout,
 ): Promise<T | DeliveryError> {
   let limit: AbortSignal | undefined;
   try {
-    return await withTimeout(channel.timeout, stop, (signal) => work((limit = signal)));
+    return await withTimeout(seconds, stop, (signal) => work((limit = signal)));
   } catch (error) {
     if (stop.aborted) return new DeliveryError('interrupted', 'channel');
-    if (limit?.aborted) return new DeliveryError(`no answer within ${formatSeconds(channel.timeout)}`, 'channel');
+    if (limit?.aborted) return new DeliveryError(`no answer within ${formatSeconds(seconds)}`, 'channel');
     const message = clipped(withoutSecrets(messageOf(error), channel.secrets), 300);
     const known = error instanceof DeliveryError ? error : undefined;
     return new DeliveryError(message, known?.kind ?? 'channel', known?.retryAfterMs);

@@ -36,6 +36,8 @@ export interface NoticeItem {
   /** Its audit row, and its incident, in the web console. */
   url?: string;
   incidentUrl?: string;
+  /** When the thread began, which tells it from a later one with the same token. */
+  started?: number;
   /** For programs, under THREAD_AUDIT's names. Unlike the rest, its values are not defanged. */
   record: Record<string, unknown>;
 }

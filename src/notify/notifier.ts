@@ -1,21 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { withTimeout } from '../async/timeout.js';
 import type { Decision } from '../engine/index.js';
 import type { Ruleset } from '../policy/ruleset.js';
 import type { NewNotice, Store } from '../store/store.js';
 import { counted } from '../text/format.js';
 import { messageOf } from '../text/input-error.js';
+import type { PresenceOf } from './channels/channel.js';
 import { DeliveryWorker, type DeliveryContext } from './delivery-worker.js';
 import { Digest } from './compose/digest.js';
 import { composeNotices } from './compose/notices.js';
 import { ConfiguredChannels, type ChannelOptions } from './configured-channels.js';
 import { isReachable } from './routing/recipients.js';
 import { DEFAULTS } from './settings.js';
+import { followThreads } from './thread-follower.js';
 
 export interface NotifierOptions extends ChannelOptions {
   store: Store;
   /** This replica's name. */
   holder: string;
   onDelivery: DeliveryContext['onDelivery'];
+  presenceOf: PresenceOf;
 }
 
 const DRAIN_MS = 2000;
@@ -60,8 +64,11 @@ export class Notifier extends ConfiguredChannels {
   }
 
   start(): void {
-    if (!this.started) void this.resume();
+    if (this.started) return;
     this.started = true;
+    void this.resume();
+    const { options, stopped } = this;
+    for (const channel of this.byName.values()) void followThreads(channel, options.presenceOf, options, stopped.signal);
   }
 
   /** Wakes the workers after a commit, and logs and counts the notices that the commit dropped. */
@@ -70,10 +77,16 @@ export class Notifier extends ConfiguredChannels {
     for (const worker of this.workers) worker.wake();
   }
 
+  /** Why this replica's last delivery on a channel failed, until one succeeds. */
+  faultOf(channel: string): string | undefined {
+    return this.workers.find((worker) => worker.channel.name === channel)?.fault;
+  }
+
   async stop(): Promise<void> {
     this.stopped.abort();
     await Promise.all([
-      this.stopDigest?.then((end) => end?.()),
+      // A digest that waits for the store is not waited for.
+      withTimeout(DRAIN_MS / 1000, undefined, async () => (await this.stopDigest)?.()).catch(() => undefined),
       ...this.workers.map((worker) => worker.stop(DRAIN_MS)),
     ]);
   }
@@ -129,7 +142,7 @@ export class Notifier extends ConfiguredChannels {
         (error: unknown) => log.debug('the digest must wait for the store: %s', messageOf(error)),
       );
     void check(Date.now());
-    return digest.schedule(check);
+    return digest.schedule(check, log);
   }
 
   private countDropped(dropped: ReadonlyMap<string, number>): void {

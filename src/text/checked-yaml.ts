@@ -50,9 +50,12 @@ export function readCheckedYaml<S extends TSchema>(
   return { value: value as Static<S>, placeOf: (path) => reader.placeOf(path) };
 }
 
+/** A key that holds a separator may have run on into its value, as in `token:SECRET`, so only its start is shown. */
+const shownKey = (key: string) => key.replace(/(?<=[:=]).+|(?<=\s).{8,}/s, '...').replace(/^.{65,}/s, '...');
+
 /** "webhooks.oncall.url", "directory[2]". */
 export const nameOfPath = (path: Path) =>
-  printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('')).replace(/^\./, '') ||
+  printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${shownKey(step)}`)).join('')).replace(/^\./, '') ||
   'the file';
 
 class YamlReader {
@@ -136,6 +139,7 @@ class YamlReader {
         Object.entries(patternProperties).find(([pattern]) => new RegExp(pattern, 'u').test(name))?.[1] ??
         (typeof additionalProperties === 'object' ? additionalProperties : open);
       if (entries.has(name)) this.fault(key as Node, `${nameOfPath([...path, name])} is given twice`);
+      else if (value === null && !Object.hasOwn(properties, name)) this.faultBareKey(key as Node, name, shape, path);
       else if (child) entries.set(name, this.read(value as Node | null, child, [...path, name]));
       else
         this.fault(
@@ -146,6 +150,13 @@ class YamlReader {
     const read = Object.fromEntries(entries);
     for (const name of shape.required ?? []) if (!(name in read)) this.fault(node, `${nameOfPath(path)} needs ${name}`);
     return read;
+  }
+
+  /** Text with no colon and blank after it is a key to YAML. It is never quoted: it may be a secret, or the end of one. */
+  private faultBareKey(key: Node, text: string, { properties = {} }: SchemaShape, path: Path): void {
+    const meant = Object.keys(properties).find((name) => text.startsWith(`${name}:`));
+    const advice = meant ? `put a blank after "${meant}:"` : 'write "key: value", and quote a value that has a comma';
+    this.fault(key, `${nameOfPath(path)} has a key with no value; ${advice}`);
   }
 
   private readScalar(node: Node | null, shape: SchemaShape, path: Path): unknown {

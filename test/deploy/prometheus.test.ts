@@ -13,7 +13,7 @@ const read = (path) => parse(readFileSync(deployed(path), 'utf8'));
 const alerts = read('prometheus/alerts.yaml').groups.flatMap(({ rules }) => rules);
 const dashboard = read('grafana/threadwarden.json');
 
-const VARIABLES = { job: 'threadwarden', ssid: '.+', __interval: '1m' };
+const VARIABLES = { job: 'threadwarden', ssid: '.+', __rate_interval: '1m' };
 const expand = (query) => query.replace(/\$(\w+)/g, (whole, name) => VARIABLES[name] ?? whole);
 
 const namesIn = (text, pattern) => [...text.matchAll(pattern)].flatMap(([, names]) => names.split(/, */));

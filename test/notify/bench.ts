@@ -60,6 +60,7 @@ export async function notifierWith(t, settings, { source = {}, folder = folderWi
     exits: new Exits(settings, resolvePath),
     resolvePath,
     publicUrl: 'https://warden.example.com/',
+    presenceOf: () => 'present',
     onDelivery(channel, status, count) {
       deliveries[`${channel} ${status}`] = (deliveries[`${channel} ${status}`] ?? 0) + count;
     },

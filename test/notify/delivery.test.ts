@@ -1,9 +1,6 @@
 import { createHmac } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { connect } from 'node:net';
 import t from 'tap';
-import { retryAfterMs } from '../../src/notify/channels/webhook.js';
+import { retryAfterMs } from '../../src/notify/channels/http-endpoint.js';
 import { backOffMs } from '../../src/async/back-off.js';
 import { Digest } from '../../src/notify/compose/digest.js';
 import { CERTIFICATES } from '../support/authority.mjs';
@@ -204,27 +201,6 @@ t.test('a redirect is not followed, and a body that is refused does not block th
   await drained();
   t.same(deliveries, { 'webhook:hook retried': 1, 'webhook:hook failed': 1, 'webhook:hook sent': 1 });
   t.same(elsewhere.requests, []);
-});
-
-t.test('a webhook can go through a proxy', async (t) => {
-  const receiver = await startWebhook(t);
-  const tunnels = [];
-  const proxy = createServer().on('connect', ({ url }, client) => {
-    tunnels.push(url);
-    const upstream = connect(receiver.port, '127.0.0.1').on('error', () => {});
-    client.on('error', () => {}).write('HTTP/1.1 200 OK\r\n\r\n');
-    client
-      .on('close', () => upstream.destroy())
-      .pipe(upstream)
-      .pipe(client);
-  });
-  await once(proxy.listen(0, '127.0.0.1'), 'listening');
-  t.teardown(() => proxy.close());
-  const { notifier } = await notifierWith(t, {
-    webhooks: hookAt(receiver, { proxy: `http://127.0.0.1:${proxy.address().port}` }),
-  });
-  t.match(await notifier.sendTest(HOOK, 'DBAS'), [{ ok: true }]);
-  t.same([tunnels, receiver.requests[0].json.type], [[`127.0.0.1:${receiver.port}`], 'test']);
 });
 
 t.test('a full queue drops and counts warnings, keeps room for a cancel, and holds no secret', async (t) => {

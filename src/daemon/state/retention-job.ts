@@ -1,8 +1,9 @@
 import type { Logger } from 'pino';
+import { scheduleCron } from '../../async/cron.js';
 import { DEFAULT_RETENTION_SCHEDULE } from '../../store/audit/retention-setting.js';
 import type { Store } from '../../store/store.js';
 import { counted, listed } from '../../text/format.js';
-import { InputError, messageOf } from '../../text/input-error.js';
+import { InputError } from '../../text/input-error.js';
 import type { Config } from '../../config/config.js';
 import { SETTING_KEYS } from './stored.js';
 
@@ -19,7 +20,7 @@ export async function checkRetention({ settings, placeOf }: Config): Promise<voi
 export async function scheduleRetention(config: Config, store: Store, log: Logger): Promise<() => Promise<void>> {
   const { retention } = config.settings;
   if (!retention) return () => Promise.resolve();
-  const [cron, { prune }] = await Promise.all([import('node-cron'), import('../../store/audit/retention.js')]);
+  const { prune } = await import('../../store/audit/retention.js');
   const stopped = new AbortController();
   const exportTo = retention.exportTo && config.resolvePath(retention.exportTo);
 
@@ -34,16 +35,10 @@ export async function scheduleRetention(config: Config, store: Store, log: Logge
     if (broken.length) log.error('retention stopped at a fault in the chain of %s; run audit verify', listed(broken));
   };
 
-  let running = Promise.resolve();
-  const quiet = (message: string | Error) => log.debug('retention: %s', messageOf(message));
-  const task = cron.schedule(
-    retention.schedule ?? DEFAULT_RETENTION_SCHEDULE,
-    ({ date }) => (running = run(date).catch((error: unknown) => log.error('retention failed: %s', messageOf(error)))),
-    { noOverlap: true, logger: { info: quiet, warn: quiet, error: quiet, debug: quiet } },
-  );
-  return async () => {
+  const expression = retention.schedule ?? DEFAULT_RETENTION_SCHEDULE;
+  const stop = await scheduleCron({ name: 'retention', expression, log, run });
+  return () => {
     stopped.abort();
-    await task.destroy();
-    await running;
+    return stop();
   };
 }

@@ -8,6 +8,7 @@ import type { RecordingSwitch } from './recording-switch.js';
 
 /** A smaller difference between the wall clock and the monotonic one is drift, not a step. */
 const CLOCK_STEP_MS = 2000;
+const PARTIAL_IN_A_ROW = 3;
 const MAX_LOG_MESSAGES = 1000;
 
 export interface LastSnapshot {
@@ -17,13 +18,19 @@ export interface LastSnapshot {
   snapshotAt?: number;
   threads: number;
   complete: boolean;
+  /** Several snapshots in a row, up to this one, were partial. */
+  staysPartial?: boolean;
 }
+
+export const partialWarning = (ssid: string): string =>
+  `the snapshots of ${ssid} stay partial: no limit holds for the threads that they leave out, and none is seen to end`;
 
 const NONE: LastSnapshot = { threads: 0, complete: true };
 
 /** What is kept of each snapshot that arrives, even while the store is down and nothing can be decided. */
 export class SnapshotHistory {
   last = NONE;
+  private partialInARow = 0;
   private lastArrival = 0;
   private readonly statuses = new UnknownStatuses();
   /** Console messages about the active log, each kept until a wakeup at or after it is committed. */
@@ -48,6 +55,9 @@ export class SnapshotHistory {
   record(snapshot: Snapshot, engine: Engine): void {
     const { ssid, at, threads, complete } = snapshot;
     this.last = { receivedAt: this.clock.now(), snapshotAt: at, threads: threads.length, complete };
+    this.partialInARow = complete ? 0 : this.partialInARow + 1;
+    if (this.partialInARow >= PARTIAL_IN_A_ROW) this.last.staysPartial = true;
+    if (this.partialInARow === PARTIAL_IN_A_ROW) this.log.warn({ ssid }, '%s', partialWarning(ssid));
     this.lastArrival = this.clock.monotonic();
     for (const warning of this.statuses.warningsFor(threads)) this.log.warn({ ssid }, '%s: %s', ssid, warning);
     fitHeapTo({ threads: threads.length });

@@ -7,6 +7,7 @@ import { VERSION } from '../../config/package.js';
 import type { Replica } from '../cluster/replicas.js';
 import type { RuleReloader } from '../rules/reloader.js';
 import type { RulesInForce, Snooze } from '../state/stored.js';
+import { partialWarning } from '../subsystem/snapshot-history.js';
 import type { Subsystem } from '../subsystem/subsystem.js';
 
 /** What only a subsystem's owner knows. */
@@ -55,7 +56,8 @@ export interface Status {
   replica: Replica;
   replicas: Replica[];
   subsystems: SubsystemStatus[];
-  queues: Queue[];
+  /** `fault` is why this replica's last delivery failed, while notices wait. */
+  queues: (Queue & { fault?: string })[];
 }
 
 const iso = (at: number | undefined) => (at === undefined ? undefined : new Date(at).toISOString());
@@ -111,7 +113,11 @@ export async function queuesOf({ gateway, notifier }: Daemon): Promise<Queue[]> 
 
 export async function statusOf(daemon: Daemon): Promise<Status> {
   const { config, reloader, gateway, replicas } = daemon;
-  const queues = await queuesOf(daemon);
+  const queues = (await queuesOf(daemon)).map((it) => ({ ...it, fault: it.length ? daemon.notifier.faultOf(it.channel) : undefined }));
+  const troubles = [
+    ...[...daemon.subsystems.values()].flatMap(({ ssid, health }) => (health.staysPartial ? partialWarning(ssid) : [])),
+    ...queues.flatMap(({ channel, fault }) => (fault ? `notices for ${channel} are waiting: ${fault}` : [])),
+  ];
   const { file, hash, limits, excludes, monitor } = reloader.ruleset;
   const { member, by, at } = reloader.inForce ?? {};
   const snoozes = daemon.snoozes.list();

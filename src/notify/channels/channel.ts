@@ -4,6 +4,7 @@ import type { Static, TObject, TProperties } from 'typebox';
 import type { Source } from '../../sources/source.js';
 import { fileError, InputError } from '../../text/input-error.js';
 import { optionalText, type Expect } from '../../text/settings-schema.js';
+import type { Thread } from '../../thread/thread.js';
 import type { Notice } from '../notice.js';
 
 /** Seconds for one delivery. */
@@ -11,6 +12,10 @@ export const DEFAULT_TIMEOUT = 10;
 
 /** Every subsystem, with the means to send to its TSO users if its source has them. */
 export type Messengers = ReadonlyMap<string, Pick<Source, 'sendToUser'>>;
+
+/** `present` also stands for doubt. `elsewhere`: this replica does not watch the subsystem. */
+export type Presence = 'present' | 'gone' | 'elsewhere';
+export type PresenceOf = (ssid: string, thread: Thread) => Presence;
 
 export interface ChannelContext {
   log: Logger;
@@ -44,6 +49,10 @@ export interface Channel {
   readonly maxItems: number;
   /** Seconds for one delivery. */
   readonly timeout: number;
+  /** Set by a channel that times each step of a queued delivery itself: the seconds that all steps may take. */
+  readonly longestDelivery?: number;
+  /** How many slow deliveries may be under way at once; default 1. */
+  readonly concurrency?: number;
   /** Removed from error messages. */
   readonly secrets: readonly string[];
 
@@ -51,6 +60,8 @@ export interface Channel {
   deliver(recipient: string, notice: Notice, signal: AbortSignal): Promise<void>;
   /** Tests the connection and sends nothing. Resolves with what it verified, or rejects. */
   check?(signal: AbortSignal): Promise<string>;
+  /** Called each second, for a channel whose notices last as long as their threads. Resolves with how many it dropped. */
+  follow?(presenceOf: PresenceOf, signal: AbortSignal): Promise<number>;
 }
 
 /** `permanent`: give up the notice. `recipient`: retry it later, and go on. `channel`: pause the whole channel. */
@@ -73,7 +84,7 @@ export const CaSetting = optionalText(
   'A PEM file of the certificate authorities to trust, in place of the usual ones.',
 );
 
-export function readCaFile(path: string): string {
+function readCaFile(path: string): string {
   let pem: string;
   try {
     pem = readFileSync(path, 'utf8');
@@ -84,12 +95,30 @@ export function readCaFile(path: string): string {
   return pem;
 }
 
+/** Reads now, which may throw, and again at each use, since issuers renew files in place. A bad file keeps the last value. */
+export function renewable<Value>(read: () => Value): () => Value {
+  let value = read();
+  return () => {
+    try {
+      return (value = read());
+    } catch {
+      return value;
+    }
+  };
+}
+
+/** The TLS options for a `ca` key. */
+export const trustOf = (ca: string | undefined, resolvePath: (path: string) => string): (() => { ca?: string }) =>
+  renewable(() => (ca === undefined ? {} : { ca: readCaFile(resolvePath(ca)) }));
+
 /** Undefined unless it has a host, one of `protocols`, and credentials that can be decoded. */
 export function urlOf(written: string, ...protocols: string[]): URL | undefined {
   try {
     const url = new URL(written);
     decodeURIComponent(url.username + url.password);
-    return protocols.includes(url.protocol) && url.hostname ? url : undefined;
+    // A bare / ? or # in a password makes the user the host, and the password's start the port.
+    const isCut = /^[^/]*\/\/[^/?#@]*:\d*[/?#][^@]*@[\w.-]+:\d+\/?$/.test(written);
+    return protocols.includes(url.protocol) && url.hostname && !isCut ? url : undefined;
   } catch {
     return undefined;
   }

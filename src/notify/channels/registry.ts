@@ -1,12 +1,14 @@
 import { validateNames, type Expect } from '../../text/settings-schema.js';
 import type { Destination } from '../notice.js';
+import { alertmanagerChannel } from './alertmanager.js';
 import type { Channel, ChannelContext, ChannelType } from './channel.js';
 import { emailChannel } from './email.js';
 import { operatorLogChannel } from './operator-log.js';
+import { syslogChannel } from './syslog.js';
 import { tsoChannel } from './tso.js';
 import { webhookChannel } from './webhook.js';
 
-const REGISTERED = [operatorLogChannel, tsoChannel, emailChannel, webhookChannel] as const;
+const REGISTERED = [operatorLogChannel, tsoChannel, emailChannel, webhookChannel, alertmanagerChannel, syslogChannel] as const;
 
 const CHANNEL_TYPES: readonly ChannelType[] = REGISTERED;
 

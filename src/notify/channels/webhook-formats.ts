@@ -69,7 +69,7 @@ const teamsText = (text: string, style: object = {}, block: object = {}) => ({
   inlines: [{ type: 'TextRun', text: text.replaceAll('<', '‹').replaceAll('>', '›'), ...style }],
 });
 
-function teams({ subject, items, rest, url }: Notice) {
+function teamsCard({ subject, items, rest, url }: Notice) {
   const open = (target: string) => ({ type: 'Action.OpenUrl', url: target });
   const tight = { spacing: 'Small' };
   const link = (target: string | undefined, label: string) =>
@@ -92,6 +92,22 @@ function teams({ subject, items, rest, url }: Notice) {
   };
   const card = { contentType: 'application/vnd.microsoft.card.adaptive', contentUrl: null, content };
   return { type: 'message', attachments: [card] };
+}
+
+/** Teams states 28 KB, and counts more than the request's bytes. Its users report refusals from about 21,000. */
+const MAX_CARD_BYTES = 20_000;
+
+/** Teams may escape each character outside ASCII, which takes six bytes. */
+const cardBytes = (card: unknown) => JSON.stringify(card).replace(/[^ -~]/g, '\\uXXXX').length;
+
+/** Leaves out the least severe items until the card fits. */
+function teams(notice: Notice) {
+  let card = teamsCard(notice);
+  for (let kept = notice.items.length - 1; kept >= 0 && cardBytes(card) > MAX_CARD_BYTES; kept--) {
+    const rest = `No room for ${notice.items.length - kept} more. ${clipped(notice.rest ?? '', 700)}`.trim();
+    card = teamsCard({ ...notice, subject: clipped(notice.subject, 300), items: notice.items.slice(0, kept), rest });
+  }
+  return card;
 }
 
 /** The chat formats list few enough for the longest items to stay inside those services' limits on a message. */

@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { DateTime } from 'luxon';
 import { auditReport } from '../../report/audit-report.js';
 import { REPORT_FORMATS } from '../../report/formats.js';
+import type { Logger } from 'pino';
+import { scheduleCron } from '../../async/cron.js';
 import { ALL_SUBSYSTEMS, type AuditCount, type Store } from '../../store/store.js';
 import { counted, formatCount } from '../../text/format.js';
 import { ACTIONS } from '../../thread/actions.js';
@@ -81,13 +83,10 @@ export class Digest {
   }
 
   /** Checks every hour, so that a store that was down, or a time that the clocks skipped, only makes it late. */
-  async schedule(check: (now: number) => Promise<void>): Promise<() => Promise<void>> {
-    const { default: cron } = await import('node-cron');
-    const task = cron.schedule(`${this.minute} * * * *`, ({ date }) => check(Math.max(date.getTime(), Date.now())), {
-      timezone: this.settings.timezone,
-      noOverlap: true,
-    });
-    return async () => task.destroy();
+  schedule(check: (now: number) => Promise<void>, log: Logger): Promise<() => Promise<void>> {
+    const { timezone } = this.settings;
+    const run = (due: Date) => check(Math.max(due.getTime(), Date.now()));
+    return scheduleCron({ name: "the digest's check", expression: `${this.minute} * * * *`, timezone, log, run });
   }
 
   /** Queues the digest if one has fallen due since the last; the first call ever only sets SENT_UNTIL. */

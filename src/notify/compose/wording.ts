@@ -120,6 +120,7 @@ export class Wording {
       text: [text, advice, note].filter(Boolean).join(' '),
       facts: facts.filter((fact): fact is [string, string] => Boolean(fact[1])),
       url: rowId === undefined ? undefined : this.linkTo(rowId),
+      started: thread.started,
       record: recordOf(decision, rowId),
     };
   }

@@ -103,7 +103,7 @@ export function Banners({ heardAt, error }: { heardAt: number; error?: ApiError 
       )}
       {warnings.length > 0 && (
         <Note tone="warn">
-          <Several summary={`${counted(warnings.length, 'warning')} about the rules`} items={warnings.map(printable)} />
+          <Several summary={counted(warnings.length, 'warning')} items={warnings.map(printable)} />
         </Note>
       )}
     </section>
