@@ -18,7 +18,6 @@ export async function addReference(app: App): Promise<void> {
         version: VERSION,
         description: 'Errors are application/problem+json. No token or a wrong one gets 401, too low a role 403.',
       },
-      servers: [{ url: '.' }],
       components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
       security: [{ token: [] }],
     },
@@ -37,5 +36,5 @@ export async function addReference(app: App): Promise<void> {
     uiConfig: { layout: 'BaseLayout' },
     theme: { title: 'threadwarden API' },
   });
-  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+  app.get('/openapi.json', { schema: { hide: true } }, () => ({ ...app.swagger(), servers: [{ url: '.' }] }));
 }

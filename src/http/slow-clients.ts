@@ -8,7 +8,8 @@ const MAX_CONNECTIONS = 512;
 const STALL_MS = 60_000;
 
 /** The same for a TLS socket and for the TCP socket under it. */
-const peerOf = ({ remoteAddress, remotePort, localAddress }: Socket) => `${remoteAddress} ${remotePort} ${localAddress}`;
+const peerOf = ({ remoteAddress, remotePort, localAddress }: Socket) =>
+  `${remoteAddress} ${remotePort} ${localAddress}`;
 
 /**
  * Drops a client that stops reading its reply, and at the limit the one that has been quiet for longest. Refusing new

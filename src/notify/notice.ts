@@ -37,7 +37,7 @@ export interface NoticeItem {
   url?: string;
   incidentUrl?: string;
   /** When the thread began, which tells it from a later one with the same token. */
-  started?: number;
+  started?: string;
   /** For programs, under THREAD_AUDIT's names. Unlike the rest, its values are not defanged. */
   record: Record<string, unknown>;
 }

@@ -68,7 +68,8 @@ export class Notifier extends ConfiguredChannels {
     this.started = true;
     void this.resume();
     const { options, stopped } = this;
-    for (const channel of this.byName.values()) void followThreads(channel, options.presenceOf, options, stopped.signal);
+    for (const channel of this.byName.values())
+      void followThreads(channel, options.presenceOf, options, stopped.signal);
   }
 
   /** Wakes the workers after a commit, and logs and counts the notices that the commit dropped. */

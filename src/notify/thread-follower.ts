@@ -18,10 +18,13 @@ export async function followThreads(
   if (!follow) return;
   const about = { channel: channel.name };
   let failures = 0;
-  while (await sleep(failures ? backOffMs(failures, MAX_WAIT_MS) : EVERY_MS, true, { signal: stop }).catch(() => false)) {
+  while (
+    await sleep(failures ? backOffMs(failures, MAX_WAIT_MS) : EVERY_MS, true, { signal: stop }).catch(() => false)
+  ) {
     const outcome = await attempt(channel, stop, follow, 2 * channel.timeout);
     if (outcome instanceof DeliveryError) {
-      if (++failures === 1 && !stop.aborted) log.warn(about, 'alerts cannot be repeated or resolved: %s', outcome.message);
+      if (++failures === 1 && !stop.aborted)
+        log.warn(about, 'alerts cannot be repeated or resolved: %s', outcome.message);
       continue;
     }
     failures = 0;

@@ -55,8 +55,10 @@ const shownKey = (key: string) => key.replace(/(?<=[:=]).+|(?<=\s).{8,}/s, '...'
 
 /** "webhooks.oncall.url", "directory[2]". */
 export const nameOfPath = (path: Path) =>
-  printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${shownKey(step)}`)).join('')).replace(/^\./, '') ||
-  'the file';
+  printable(path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${shownKey(step)}`)).join('')).replace(
+    /^\./,
+    '',
+  ) || 'the file';
 
 class YamlReader {
   readonly document: Document;

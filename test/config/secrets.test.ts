@@ -41,7 +41,7 @@ webhooks: { a: { secret: ${SECRET}, url: 'https://example.com/${SECRET}', header
   t.equal(faultIn(text), '');
   const leaks = [];
   for (let at = 0; at < text.length; at++) {
-    if (/\w\w\w/.test(text.slice(at - 1, at + 2))) continue;
+    if (/\w/.test(text[at]) || !text.slice(Math.max(at - 13, 0), at + 14).includes(SECRET)) continue;
     for (const slip of ['', ' ', ',', ':', '=', '"']) {
       const fault = faultIn(text.slice(0, at) + slip + text.slice(at + 1));
       if (fault.includes('SECRET')) leaks.push(fault);

@@ -23,13 +23,22 @@ async function sending(t, settings, members) {
 for (const [format, status, body, fault] of [
   ['slack', 410, 'channel_is_archived', 'HTTP 410 Gone: channel_is_archived'],
   ['slack', 404, 'secret_path', 'HTTP 404 Not Found'],
-  ['teams', 400, '{"error":{"code":"WorkflowTriggerIsNotEnabled"}}', 'HTTP 400 Bad Request: WorkflowTriggerIsNotEnabled'],
+  [
+    'teams',
+    400,
+    '{"error":{"code":"WorkflowTriggerIsNotEnabled"}}',
+    'HTTP 400 Bad Request: WorkflowTriggerIsNotEnabled',
+  ],
   ['teams', 200, 'Delivery failed: returned HTTP error 429', 'HTTP 200 OK, with an error as its body: HTTP error 429'],
 ]) {
   t.test(`after ${status} from ${format} the notice waits, and the cause is known`, async (t) => {
     let answer = { status, body };
     const { url } = await startWebhook(t, { answer: () => answer });
-    const { notifier, counted } = await sending(t, { webhooks: { chat: { url: `${url}/secret_path`, format } } }, 'WEBHOOKS(chat)');
+    const { notifier, counted } = await sending(
+      t,
+      { webhooks: { chat: { url: `${url}/secret_path`, format } } },
+      'WEBHOOKS(chat)',
+    );
     await counted('webhook:chat retried');
     t.equal(notifier.faultOf('webhook:chat'), fault);
     answer = { status: 200, body: '1' };
@@ -59,13 +68,17 @@ t.test('a refusal at RCPT TO gives the mail up only when the recipient is at fau
     c: '5.7.54 Unable to relay recipient in non-accepted domain',
     sender: '5.1.1 <sender@example.com>: User unknown in relay recipient table',
   };
-  const onRcptTo = ({ address }, _, done) => done(Object.assign(new Error(refusals[address.split('@')[0]]), { responseCode: 550 }));
+  const onRcptTo = ({ address }, _, done) =>
+    done(Object.assign(new Error(refusals[address.split('@')[0]]), { responseCode: 550 }));
   const { url } = await startSmtp(t, { onRcptTo });
   const members = `EMAIL_IDS(${Object.keys(refusals).map((name) => `${name}@example.com`)})`;
   const { counted, queued, logged } = await sending(t, { smtp: { url, from: FROM } }, members);
   await counted('email failed');
   await eventually('three waiting mails', async () => (await queued()) === 3);
-  t.same(logged.filter(({ level }) => level === 50).map(({ recipient }) => recipient), ['sender@example.com']);
+  t.same(
+    logged.filter(({ level }) => level === 50).map(({ recipient }) => recipient),
+    ['sender@example.com'],
+  );
 });
 
 t.test('a mail that is slow to be accepted outlasts the time-out, lets the next pass, and is sent once', async (t) => {
@@ -80,12 +93,16 @@ t.test('a mail that is slow to be accepted outlasts the time-out, lets the next 
   await eventually('four mails under way', () => seen.length >= 4);
   for (const done of accept) done();
   await counted('email sent', 4);
-  t.same(seen.sort(), addresses.map((address) => [address, smtp.name]));
+  t.same(
+    seen.sort(),
+    addresses.map((address) => [address, smtp.name]),
+  );
 });
 
 t.test('the greeting is a domain wherever one is known', async (t) => {
   t.equal(defaultGreeting('db.example.org', FROM), 'db.example.org');
-  for (const host of ['pod-7c9d5', 'localhost.localdomain', '10.0.0.7']) t.equal(defaultGreeting(host, FROM), 'example.com');
+  for (const host of ['pod-7c9d5', 'localhost.localdomain', '10.0.0.7'])
+    t.equal(defaultGreeting(host, FROM), 'example.com');
   t.equal(defaultGreeting('pod', 'warden@localhost', 'fd00::7'), '[IPv6:fd00::7]');
 });
 

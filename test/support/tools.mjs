@@ -40,7 +40,10 @@ export const TOOLS = {
   openssl: { find: () => onPath('openssl'), packages: ['openssl'] },
   chromium: { find: findChromium, packages: ['chromium', 'fonts-liberation'], setting: 'CHROMIUM_PATH' },
   prometheus: { find: () => onPath('promtool') && onPath('prometheus'), packages: ['prometheus'] },
-  alertmanager: { find: () => onPath('prometheus-alertmanager') ?? onPath('alertmanager'), packages: ['prometheus-alertmanager'] },
+  alertmanager: {
+    find: () => onPath('prometheus-alertmanager') ?? onPath('alertmanager'),
+    packages: ['prometheus-alertmanager'],
+  },
   rsyslog: { find: () => onPath('rsyslogd'), packages: ['rsyslog', 'rsyslog-gnutls'] },
   prlimit: { find: () => onPath('prlimit'), packages: ['util-linux'] },
   derby: {

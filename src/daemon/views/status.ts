@@ -113,7 +113,10 @@ export async function queuesOf({ gateway, notifier }: Daemon): Promise<Queue[]> 
 
 export async function statusOf(daemon: Daemon): Promise<Status> {
   const { config, reloader, gateway, replicas } = daemon;
-  const queues = (await queuesOf(daemon)).map((it) => ({ ...it, fault: it.length ? daemon.notifier.faultOf(it.channel) : undefined }));
+  const queues = (await queuesOf(daemon)).map((it) => ({
+    ...it,
+    fault: it.length ? daemon.notifier.faultOf(it.channel) : undefined,
+  }));
   const troubles = [
     ...[...daemon.subsystems.values()].flatMap(({ ssid, health }) => (health.staysPartial ? partialWarning(ssid) : [])),
     ...queues.flatMap(({ channel, fault }) => (fault ? `notices for ${channel} are waiting: ${fault}` : [])),

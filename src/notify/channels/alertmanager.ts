@@ -21,7 +21,9 @@ type AlertmanagerSettings = Static<typeof Alertmanager>;
 export const alertmanagerChannel = defineChannel({
   schema: {
     alertmanagers: Type.Optional(
-      Type.Record(Type.String(), Alertmanager, { description: "Alertmanagers, by the names that a list's WEBHOOKS uses." }),
+      Type.Record(Type.String(), Alertmanager, {
+        description: "Alertmanagers, by the names that a list's WEBHOOKS uses.",
+      }),
     ),
   },
   named: { key: 'alertmanagers', prefix: 'alertmanager' },
@@ -100,7 +102,8 @@ export class AlertmanagerChannel implements Channel {
       const isRepeatDue = this.clock.monotonic() - this.repeatedAt >= REPEAT_MS;
       // A proxy may allow only POST. The alerts that are known here must go on all the same.
       const listed = isRepeatDue ? await this.list(signal).catch(() => []) : [];
-      for (const alert of listed) if (!this.firing.has(keyOf(alert)) && presence(alert) !== 'elsewhere') this.keep(alert);
+      for (const alert of listed)
+        if (!this.firing.has(keyOf(alert)) && presence(alert) !== 'elsewhere') this.keep(alert);
 
       const [repeated, gone]: [Alert[], Alert[]] = [[], []];
       for (const [key, alert] of this.firing) {

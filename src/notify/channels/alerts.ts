@@ -21,7 +21,7 @@ export const OUR_LABELS = ['alertname', 'severity', 'ssid', 'thread', 'uniquenes
 export const keyOf = ({ labels }: Alert): string => JSON.stringify(Object.entries(labels).sort());
 
 export function threadOf({ labels: { thread, uniqueness, started } }: Alert): Thread {
-  return { token: Number(thread), uniqueness, started: started === undefined ? undefined : Date.parse(started) };
+  return { token: Number(thread), uniqueness, started };
 }
 
 const textOf = (value: unknown) => (typeof value === 'string' || typeof value === 'number' ? String(value) : '');
@@ -42,12 +42,15 @@ export function alertsOf(notice: Notice, labels: Record<string, string>): { firi
     alert({ alertname, severity }, { headline: notice.subject, text });
   if (notice.type !== 'decisions') {
     const text = notice.items.map((item) => `${item.headline}. ${item.text}`).join('\n');
-    return { firing: [summary(notice.type === 'test' ? 'ThreadwardenTest' : 'ThreadwardenDigest', 'info', text)], withdrawn: [] };
+    return {
+      firing: [summary(notice.type === 'test' ? 'ThreadwardenTest' : 'ThreadwardenDigest', 'info', text)],
+      withdrawn: [],
+    };
   }
 
   const alertFor = (item: NoticeItem) => {
     const { db2_subsystem: ssid, thread_token: thread, uniqueness_value: uniqueness, policy_id: policy } = item.record;
-    const started = item.started === undefined || uniqueness ? undefined : new Date(item.started).toISOString();
+    const started = uniqueness ? undefined : item.started;
     // A thread that became indoubt may be gone from the snapshots, and still need a person.
     const alertname = item.record.alarm ? 'ThreadwardenCallForAdministrator' : THREAD_ALERT;
     const severity = item.record.action_taken === 'Warn' && !item.record.alarm ? 'warning' : 'critical';
@@ -62,7 +65,11 @@ export function alertsOf(notice: Notice, labels: Record<string, string>): { firi
 /** The thread alerts in Alertmanager's list that have exactly the site's labels beside ours. */
 export function ownAlertsIn(list: unknown, labels: Record<string, string>): Alert[] {
   const sites = (all: Record<string, string>) =>
-    JSON.stringify(Object.entries(filled(all)).filter(([name]) => !OUR_LABELS.includes(name)).sort());
+    JSON.stringify(
+      Object.entries(filled(all))
+        .filter(([name]) => !OUR_LABELS.includes(name))
+        .sort(),
+    );
   return (Array.isArray(list) ? list : [])
     .filter((it): it is Alert => Schema.Check(Alert, it))
     .filter((it) => it.labels.alertname === THREAD_ALERT && sites(it.labels) === sites(labels))

@@ -8,16 +8,7 @@ import { withTimeout } from '../../async/timeout.js';
 import { messageOf } from '../../text/input-error.js';
 import { closed, optionalText, text, type Expect } from '../../text/settings-schema.js';
 import type { Notice } from '../notice.js';
-import {
-  base64,
-  CaSetting,
-  DEFAULT_TIMEOUT,
-  defineChannel,
-  DeliveryError,
-  hostOf,
-  trustOf,
-  urlOf,
-} from './channel.js';
+import { base64, CaSetting, DEFAULT_TIMEOUT, defineChannel, DeliveryError, hostOf, trustOf, urlOf } from './channel.js';
 import type { Channel, FailureKind } from './channel.js';
 import { isAddress, NOT_AN_ADDRESS, senderAddress } from './mail-address.js';
 import { htmlOf, plainTextOf } from './mail-body.js';

@@ -8,7 +8,14 @@ import { syslogChannel } from './syslog.js';
 import { tsoChannel } from './tso.js';
 import { webhookChannel } from './webhook.js';
 
-const REGISTERED = [operatorLogChannel, tsoChannel, emailChannel, webhookChannel, alertmanagerChannel, syslogChannel] as const;
+const REGISTERED = [
+  operatorLogChannel,
+  tsoChannel,
+  emailChannel,
+  webhookChannel,
+  alertmanagerChannel,
+  syslogChannel,
+] as const;
 
 const CHANNEL_TYPES: readonly ChannelType[] = REGISTERED;
 

@@ -122,7 +122,9 @@ class SyslogChannel implements Channel {
     try {
       await once(socket, this.tls ? 'secureConnect' : 'connect', { signal });
       // A load balancer may leave the connection half open.
-      socket.once('finish', () => socket.setTimeout(Math.min(CLOSE_WAIT_MS, this.timeout * 500), () => socket.destroy()));
+      socket.once('finish', () =>
+        socket.setTimeout(Math.min(CLOSE_WAIT_MS, this.timeout * 500), () => socket.destroy()),
+      );
       await once(socket.resume().end(frames), 'close', { signal });
     } finally {
       socket.destroy();
