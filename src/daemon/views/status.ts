@@ -140,6 +140,7 @@ export async function statusOf(daemon: Daemon): Promise<Status> {
       reloader.fault ?? [],
       reloader.warnings,
       gateway.warnings,
+      troubles,
       ...[...daemon.subsystems.values()].map((it) => it.sourceWarnings),
     ].flat(),
     store: { location: describeLocation(config.store), up: fault === undefined, fault, shared: store.shared },
