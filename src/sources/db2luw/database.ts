@@ -62,6 +62,8 @@ export class Database implements Source {
     return this.mutex.run(async () => {
       // Connections come first: a later row for a reused handle then joins the connection that has ended, not the new one.
       const { rows, now } = await this.read(['connections', ...DETAILS], undefined, signal);
+      // The driver hides a failed fetch if it could not read the columns either. Every thread would seem to have ended.
+      if (!rows.connections.length) throw new Error('MON_GET_CONNECTION gave no row, not even our own connection');
       const { threads: all, complete } = this.threads.poll(rows, now);
       const threads = idleThreads ? all : all.filter(({ where }) => where !== 'IDLE');
       if (threads.length > MAX_SNAPSHOT_THREADS) throw new Error(`over ${formatCount(MAX_SNAPSHOT_THREADS)} threads`);

@@ -1,5 +1,6 @@
 import { Info } from 'luxon';
 import t from 'tap';
+import { Database } from '../../../src/sources/db2luw/database.js';
 import { ServerClock } from '../../../src/sources/db2luw/server-clock.js';
 import { db2luwSource } from '../../../src/sources/db2luw/source.js';
 import { COUNTER_NAMES } from '../../../src/sources/db2luw/statements.js';
@@ -123,6 +124,13 @@ t.test('a change to summer time adds nothing to an age', async (t) => {
   t.has(late(at('03.11'), { ...old, uowStart: at('03.05') }), { uowElapsed: 360 });
   t.has(late(at('00.00'), old), { elapsed: 0 }, 'a clock that is set back gives no negative age');
   t.throws(() => late('29-MAR-26'), /CURRENT TIMESTAMP has an unknown format/);
+});
+
+t.test('a poll that finds no connection at all has failed, and ends no thread', async (t) => {
+  const connection = { query: async (sql) => (sql.includes('SYSDUMMY1') ? [{ now: stamp('09.00') }] : []) };
+  const clock = new ServerClock(Info.normalizeZone('UTC'));
+  const source = new Database('LUW', { database: 'SHOP', user: 'WARDEN' }, connection, clock, () => {});
+  await t.rejects(pollOf(source), /MON_GET_CONNECTION gave no row/);
 });
 
 const SETTINGS = { ssid: 'luw', host: '127.0.0.1', port: 1, database: 'SHOP', user: 'warden', password: 'secret' };
