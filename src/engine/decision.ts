@@ -119,6 +119,8 @@ export interface Capabilities {
   actions: ReadonlySet<SourceAction>;
   /** The source counts `elapsed` itself from its first sight of a thread, so it starts again at a restart. */
   countsElapsed?: true;
+  /** Counters that start at the source's first sight of a thread, where its others cover the thread's life. */
+  lateCounters?: readonly FieldName[];
   /** Seconds by which a running statement's counters may be behind. */
   counterLag?: number;
   /** The subsystem's command prefix, which tells its console messages from those of other subsystems. */

@@ -57,7 +57,7 @@ export function families(rows, { sumParallelElapsed }) {
       blockedBy: all.flatMap((row) => row.blockedBy ?? []),
       protected: all.some((row) => row.protected) || undefined,
     };
-    return { thread, tasks: all.slice(1) };
+    return { thread: { ...thread, age: parent.elapsed ?? 0 }, tasks: all.slice(1) };
   });
 }
 
@@ -137,10 +137,9 @@ export function rankOf(sighting, policy, all) {
   const isCounted = (it) =>
     it.selectedBy.includes(policy) && it.thread.elapsed !== undefined && !namesOf(it).includes(undefined);
   if (!per || !isCounted(sighting)) return undefined;
-  const { elapsed, token } = sighting.thread;
+  const { age, token } = sighting.thread;
   const group = all.filter((it) => isCounted(it) && String(namesOf(it)) === String(namesOf(sighting)));
-  return group.filter(({ thread }) => thread.elapsed > elapsed || (thread.elapsed === elapsed && thread.token <= token))
-    .length;
+  return group.filter(({ thread }) => thread.age > age || (thread.age === age && thread.token <= token)).length;
 }
 
 function growthBetween(measure, from, to, sightings, addZiip) {

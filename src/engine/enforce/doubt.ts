@@ -11,7 +11,7 @@ const because = (fields: readonly string[], consequence: string) =>
   `the source cannot tell its ${listed([...fields], 'and')}, so ${consequence}`;
 
 /** Why the thread may be one of those that no policy selects. */
-function builtInDoubt(thread: Thread, { rules }: EvalContext): string | undefined {
+export function builtInDoubt(thread: Thread, { rules }: EvalContext): string | undefined {
   const { idleThreads, monitorPlan } = rules.ruleset.monitor;
   const mayBeDb2 = !thread.connectionType && !thread.possibleTypes;
   if (isInDoubt(thread, 'status')) return because(['status'], 'Db2 may already be ending it');

@@ -34,17 +34,21 @@ function withRows(context: EvalContext, rows: readonly Thread[], tracker: Thread
   return { ...context, threadsWith: (of) => [...context.threadsWith(of), ...spaces.sharedWith(of).map(trackedOf)] };
 }
 
+/** The thresholds that a violation rests on. Under LOGIC(AND) that is all of them, though its reason names the first. */
+const groundsOf = ({ limit, needsAll }: ActiveLimit, { reason }: Cause) =>
+  limit.thresholds.filter((it) => needsAll || it.reason === reason);
+
 /** The violation rests on a threshold that a waiting thread never violates. */
-const blamesHolder = ({ limit, needsAll }: ActiveLimit, { reason }: Cause): boolean =>
-  limit.thresholds.some(
-    (it) => (it.measure === 'WAITERS' || it.measure === 'IDLE') && (needsAll || it.reason === reason),
-  );
+const blamesHolder = (policy: ActiveLimit, cause: Cause): boolean =>
+  groundsOf(policy, cause).some(({ measure }) => measure === 'WAITERS' || measure === 'IDLE');
 
 /** Why the violation is over, if the fresh row shows that the thread has gone on to other work. */
-function whyMovedOn({ limit }: ActiveLimit, { reason }: Cause, before: Thread, fresh: Thread): string | undefined {
-  const { scope, measure } = limit.thresholds.find((it) => it.reason === reason) ?? {};
-  if (scope === 'UOW' && (unitsOf(fresh) ?? 0) > (unitsOf(before) ?? Infinity)) return 'the unit of work has ended';
-  const wasIdle = (scope === 'IDLE' || measure === 'IDLE') && before.idle !== undefined;
+function whyMovedOn(policy: ActiveLimit, cause: Cause, before: Thread, fresh: Thread): string | undefined {
+  const grounds = groundsOf(policy, cause);
+  const hasCommitted = (unitsOf(fresh) ?? 0) > (unitsOf(before) ?? Infinity);
+  if (hasCommitted && grounds.some(({ scope }) => scope === 'UOW')) return 'the unit of work has ended';
+  const wasIdle =
+    grounds.some(({ scope, measure }) => scope === 'IDLE' || measure === 'IDLE') && before.idle !== undefined;
   return wasIdle && (fresh.where === 'DB2' || (fresh.idle ?? Infinity) < (before.idle ?? 0))
     ? 'the thread is no longer idle'
     : undefined;

@@ -11,6 +11,8 @@ import {
 } from '../../thread/measures.js';
 import type { FieldName, NumberField } from '../../thread/fields.js';
 import { cannotTell, type Thread } from '../../thread/thread.js';
+import type { Capabilities } from '../decision.js';
+import { divisorStartsLate } from '../rules/capability-gaps.js';
 import { unitsOf, withHighestValues } from '../tracking/counters.js';
 import { withoutGaps } from '../tracking/gaps.js';
 import { isStopped, secondsStopped, type Stop } from './stops.js';
@@ -28,6 +30,7 @@ export interface Measured extends ThreadAtWakeup {
   /** It is over some MAX_THREADS. */
   isSurplus: boolean;
   rankUnder(threshold: Threshold): number | undefined;
+  selection: { rules: { capabilities: Capabilities } };
 }
 
 /** One thread's MINMAX_INTERVAL. It never changes, so policies whose windows open together share one. */
@@ -155,15 +158,17 @@ function sidesOf(
   const dividend = lessStops(compiled, seen, readInScope(compiled, seen, window, locks));
   const below = readInScope(divisor, seen, window, locks);
   if (dividend === undefined || below === undefined) return [];
-  if (divisor.inUnit && thread[divisor.inUnit] !== undefined) return [dividend, below];
-  if (compiled.scope === 'MAX' || unitsOf(thread) === 0) {
+  const startsLate = divisorStartsLate(compiled.threshold, seen.selection.rules.capabilities);
+  if (startsLate && compiled.scope === 'MAX') return [];
+  if (!startsLate && divisor.inUnit && thread[divisor.inUnit] !== undefined) return [dividend, below];
+  if (!startsLate && (compiled.scope === 'MAX' || unitsOf(thread) === 0)) {
     return [dividend, lost ? divisor.amount(withHighestValues(thread, lost)) : below];
   }
   // No commit falls inside a unit of work, however late it was first seen. Any other divisor counts only from then.
   if (!tasksMatter) return [dividend, below];
   if (seen.unitIsUnderstated) return [];
   const sinceSeen = growthOf(compiled, seen.unitBase, thread);
-  return sinceSeen === undefined ? [] : [Math.min(dividend, sinceSeen), below];
+  return sinceSeen === undefined ? [] : [Math.min(dividend, sinceSeen), growthOf(divisor, seen.unitBase, thread)];
 }
 
 /** What a divisor of 0 counts as: work with no commit at all has a ratio, and work in no time has none. */

@@ -1,8 +1,23 @@
 import { isOpen } from '../../policy/values/time-window.js';
+import { rounded } from '../../thread/amounts.js';
 import { cannotTell } from '../../thread/thread.js';
+import { builtInDoubt } from '../enforce/doubt.js';
+import { isInDoubt } from '../tracking/gaps.js';
 import { ThreadGroup } from '../tracking/thread-group.js';
 import type { TrackedThread } from '../tracking/tracked-thread.js';
 import { exemptionOf, type EvalContext } from './context.js';
+
+/** An EXCLUDE or a built-in protection may spare the thread, so it must not put another over the limit. */
+const mayBeExempt = ({ guarded, selection }: TrackedThread, context: EvalContext): boolean =>
+  isInDoubt(guarded, 'protected') ||
+  builtInDoubt(guarded, context) !== undefined ||
+  selection.doubts.some(({ statement }) => 'id' in statement && isOpen(statement.window, context.clock));
+
+/** Its own elapsed time. SUM_PARALLEL_ELAPSED adds its tasks', which would make a young query pass for the oldest. */
+function ageOf({ thread: { elapsed = 0 }, tasks, selection }: TrackedThread): number {
+  if (!tasks || !selection.rules.ruleset.monitor.sumParallelElapsed) return elapsed;
+  return rounded(tasks.rows.reduce((age, task) => age - (task.elapsed ?? 0), elapsed));
+}
 
 /**
  * The groups of one rule set's MAX_THREADS operands. Only the threads of the present snapshot are members, so a partial
@@ -27,8 +42,7 @@ export class ThreadGroups {
     tracked.isSurplus = false;
     if (!selection.memberships.length || thread.elapsed === undefined) return;
     if (cannotTell(thread, 'elapsed') || exemptionOf(tracked, context)) return;
-    // A thread that an EXCLUDE may spare may not belong in the group, so it must not put another over the limit.
-    const isCertain = !selection.doubts.some(({ statement }) => 'id' in statement && isOpen(statement.window, clock));
+    const isCertain = !mayBeExempt(tracked, context);
     for (const { limit, threshold, key } of selection.memberships) {
       if (!isOpen(limit.window, clock)) continue;
       let group = this.byKey.get(key);
@@ -41,7 +55,8 @@ export class ThreadGroups {
   /** Counts a thread in the groups that it was in at the last snapshot, as is right while its skip cache row is valid. */
   rejoin(tracked: TrackedThread): void {
     tracked.isSurplus = false;
-    for (let link = tracked.groups; link; link = link.next) link.group.add(tracked.thread, link.isCertain);
+    for (let link = tracked.groups; link; link = link.next)
+      link.group.add(tracked.token, ageOf(tracked), link.isCertain);
   }
 
   /** The tokens of the threads that are not among the oldest of a group. */

@@ -2,7 +2,7 @@ import type { Criteria, Limit, Ruleset, Selector, Threshold } from '../../policy
 import { thresholdName } from '../../policy/threshold.js';
 import { listed } from '../../text/format.js';
 import type { FieldName } from '../../thread/fields.js';
-import { MEASURES, partsOf, type Measure } from '../../thread/measures.js';
+import { MEASURES, partsOf, type Measure, type MeasureName } from '../../thread/measures.js';
 import type { Thread } from '../../thread/thread.js';
 import type { Capabilities } from '../decision.js';
 import type { Steps } from '../../text/steps.js';
@@ -80,6 +80,13 @@ export function foreignTypesOf({ selectors }: Criteria, { connectionTypes }: Cap
   return futile && `${futile.text} never matches, as its threads are of type ${listed(connectionTypes, 'or')}`;
 }
 
+/** A ratio's divisor is counted only from first sight, and its dividend from the thread's start, which overstates it. */
+export function divisorStartsLate({ measure, divisor }: Threshold, { lateCounters }: Capabilities): boolean {
+  if (!lateCounters || !divisor) return false;
+  const startsLate = (name: MeasureName) => partsOf(MEASURES[name]).some((part) => lateCounters.includes(part));
+  return startsLate(divisor) && !startsLate(measure);
+}
+
 function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
   const has = (field: FieldName) => capabilities.fields.has(field);
   const gaps = selectorGaps(limit, capabilities);
@@ -87,6 +94,8 @@ function limitGaps(limit: Limit, capabilities: Capabilities): string[] {
   for (const threshold of limit.thresholds) {
     const lack = lackOf(threshold, has);
     if (lack) gaps.push(`${thresholdName(threshold)} needs ${lack}`);
+    else if (threshold.scope === 'MAX' && divisorStartsLate(threshold, capabilities))
+      gaps.push(`${thresholdName(threshold)} needs a divisor counted from the thread's start; use UOW_ or IMAX_RATIO`);
   }
   if (limit.rollbackLimit !== undefined && !MEASURES.CHANGED.fields.some(has)) {
     gaps.push(`ROLLBACK_LIMIT needs ${listed(MEASURES.CHANGED.fields, 'or')}`);

@@ -1,5 +1,3 @@
-import type { Thread } from '../../thread/thread.js';
-
 /** A thread's groups, as a linked list: nearly every thread has one or none, and each wakeup reads them. */
 export interface GroupLink {
   group: ThreadGroup;
@@ -27,9 +25,9 @@ export class ThreadGroup {
   }
 
   /** A member that is not certain has a rank, but adds nothing to the ranks of the others. */
-  add({ token, elapsed = 0 }: Thread, isCertain: boolean): void {
+  add(token: number, age: number, isCertain: boolean): void {
     this.tokens[this.size] = token;
-    this.ages[this.size++] = elapsed;
+    this.ages[this.size++] = age;
     if (!isCertain) (this.uncertain ??= new Set()).add(token);
   }
 

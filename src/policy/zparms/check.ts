@@ -37,6 +37,8 @@ const maySelect = ({ selectors }: Criteria, thread: Thread) =>
     if (readsTypeAlone(selector)) return selector.matches(thread);
     // TRANSACTION
     if (selector.fields.includes('connectionType')) return thread.connectionType === 'CICS';
+    // Only remote threads run the plan DISTSERV, though not all do.
+    if (selector.text === 'PLAN(DISTSERV)') return isDatabaseAccess(thread);
     if (!selector.fields.includes('connection')) return true;
     // SERVER is the connection name of every remote thread, and of no other.
     return isDatabaseAccess(thread) ? selector.matches(thread) : selector.text !== 'CONNECTION(SERVER)';

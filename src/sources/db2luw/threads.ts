@@ -179,6 +179,9 @@ export class Threads {
     const product = row.product?.length === 8 ? row.product : undefined;
     const [authid, correlation] = [name(row.authid), name(row.application)];
     const inUnit = where === 'IDLE' || row.uowStop !== null ? 0 : this.clock.ageOf(localTime(row.uowStart)) || 0;
+    const unknown: FieldName[] = authid ? [] : ['authid'];
+    // Only the locks that others wait for are listed, and by number, so LOCKED cannot tell what it holds.
+    if (row.locksHeld !== 0 || details.locks) unknown.push('locks');
 
     const thread: Thread = {
       token: row.handle,
@@ -207,7 +210,7 @@ export class Threads {
       where,
       // Without its ID and its start, a connection cannot be told from the next one that gets its handle.
       protected: !row.isClient || !state || !!details.isUtility || !name(row.applicationId) || !row.connected,
-      unknown: authid ? undefined : ['authid'],
+      unknown: unknown.length ? unknown : undefined,
       elapsed: seconds(this.clock.ageOf(history.connected)),
       uowElapsed: seconds(Math.min(inUnit, now - history.inactiveAt)),
       idle: where === 'DB2' ? undefined : seconds(now - history.idleSince),

@@ -90,6 +90,7 @@ class ZosmfSubsystem implements Source {
     private readonly warn: SourceContext['warn'],
   ) {
     this.capabilities = { ...CAPABILITIES, prefix, fields: new Set([...CAPABILITIES.fields, ...counters.fields]) };
+    if (counters.ifi) this.capabilities.lateCounters = ['elapsed', 'sql'];
   }
 
   async poll(request: PollRequest): Promise<Snapshot> {

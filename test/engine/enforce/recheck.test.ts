@@ -95,3 +95,11 @@ t.test('a cancel that leaves a thread indoubt is an alarm, never an end, and not
     t.strictSame([run.wake(120, learn === ways[1] ? {} : HOT), run.wake(180, {})], [[], []]);
   }
 });
+
+t.test('under LOGIC(AND), an order stays back when any of the thresholds is over', async (t) => {
+  const threads = { 1: { getpages: 99, rowsFetched: 1, commits: 0, where: 'PGM', pageLocks: 1, idle: 99 } };
+  const after = (second) => ordered(`LOGIC(AND) MAX_GETPAGES(10) ${second} ACTION(CANCEL)`, threads);
+  t.match(after('UOW_RATIO(GETPAGES,FETCHED,10)').recheck({ commits: 1 }), /unit of work has ended/);
+  t.match(after('UOW_IDLE(10)').recheck({ idle: 1 }), /no longer idle/);
+  t.equal(after('MAX_RATIO(GETPAGES,FETCHED,10)').recheck({ commits: 1 }), undefined);
+});

@@ -1,4 +1,5 @@
 import t from 'tap';
+import { EVERY_CAPABILITY } from '../../../src/engine/rules/subsystem-rules.js';
 import { explain } from '../../../src/engine/index.js';
 import { timeline } from '../../support/timeline.js';
 
@@ -55,4 +56,21 @@ t.test('no ratio is skipped, however many the rules have', async (t) => {
   const even = Object.fromEntries(fields.map((field) => [field, 10]));
   t.strictSame([run.wake(0, { 1: even }), run.wake(60, { 1: {} })], [[], []]);
   t.equal(run.wake(120, { 1: { suspends: 51 } }).length, measures.length - 1);
+});
+
+t.test('a divisor that the source counts from first sight is not set against a whole life', async (t) => {
+  const capabilities = { ...EVERY_CAPABILITY, lateCounters: ['elapsed', 'sql'] };
+  const rules = `LIMIT PID(LIFE) MAX_RATIO(GETPAGES,SQL,100) MAX_SQL(999)
+    LIMIT PID(UNIT) UOW_RATIO(GETPAGES,SQL,100)
+    LIMIT PID(WAIT) UOW_RATIO(LOCK_WAIT,ELAPSED,0.5)
+    LIMIT PID(BOTH) MAX_RATIO(SQL,ELAPSED,1)`;
+  const run = timeline(rules, { capabilities });
+  t.match(run.engine.rules.capabilityGaps, { length: 1, 0: { message: /LIFE.*counted from the thread's start/ } });
+  t.strictSame(run.wake(0, { 1: { getpages: 1e6, lockWait: 90, commits: 0, sql: 0, elapsed: 0 } }), []);
+  t.strictSame(run.wake(60, { 1: { getpages: 1e6 + 1000, sql: 10, elapsed: 60 } }), []);
+  t.strictSame(run.wake(120, { 1: { getpages: 2e6, lockWait: 151, sql: 121, elapsed: 120 } }).sort(), [
+    '1 BOTH Warn Successful',
+    '1 UNIT Warn Successful',
+    '1 WAIT Warn Successful',
+  ]);
 });

@@ -17,6 +17,7 @@ t.test('only the threads that the policy certainly selects can put another over 
   const outsiders = [
     ...[{ authid: 'BOSS' }, { unknown: ['authid'] }, { protected: true }, { status: 'D' }, { parentToken: 2 }],
     ...[{ elapsed: undefined }, { unknown: ['elapsed'] }, { unknown: ['location'] }, { location: 'APP2' }],
+    ...['status', 'parentToken', 'where', 'protected'].map((field) => ({ unknown: [field] })),
   ];
   for (const more of outsiders) t.strictSame(withOldest(more), [], JSON.stringify(more));
 });
@@ -63,4 +64,9 @@ t.test('a refresh is tried with the groups of the new rules, and explain gives e
   const { engine } = run;
   const [{ why }] = explain(engine.tracked(2), engine.context(), engine.subsystemState).policies;
   t.equal(why, 'MAX_THREADS: 2 is not over 3');
+});
+
+t.test('parallel tasks do not make a thread older', async (t) => {
+  const threads = { ...THREE, 4: aged(10, { parentToken: 3 }), 5: aged(10, { parentToken: 3 }) };
+  t.strictSame(ended(`MONITOR SUM_PARALLEL_ELAPSED(YES) ${LIMIT}`, threads), cancelled(3));
 });

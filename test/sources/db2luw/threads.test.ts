@@ -159,3 +159,8 @@ t.test('without a driver that loads, the source opens, and a poll says what to i
   const isInstalled = await import('ibm_db').then(Boolean, ({ code }) => code !== 'ERR_MODULE_NOT_FOUND');
   if (!isInstalled) await t.rejects(pollWith(undefined), /is not installed: run "npm install ibm_db"/);
 });
+
+t.test('LOCKED is in doubt for a connection that holds locks, since they are not listed by name', async (t) => {
+  const unknownWith = (locksHeld) => poller()(stamp('09.00'), { locksHeld }).unknown;
+  t.strictSame([0, 1, null].map(unknownWith), [undefined, ['locks'], ['locks']]);
+});

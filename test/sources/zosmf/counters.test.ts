@@ -130,6 +130,8 @@ t.test("claims give a unit of work's age and locks, for this member's threads", 
     { database: 'PAY', space: 'TS2' },
   ]);
   t.strictSame([threads[0].unproven.toSorted(), threads[1].unknown], [['locks', 'uowElapsed'], ['locks']]);
+  shown.answer = () => blockers().toSpliced(-1, 0, 'C    CS         PAY      261  TS3         7  ???');
+  t.strictSame(await values('unknown'), Array(4).fill(['locks']), 'a row that cannot be read');
   shown.answer = () => ['DSN9023I  -DB2A ABNORMAL COMPLETION'];
   t.strictSame(await values('unknown'), Array(4).fill(['locks']));
 

@@ -77,8 +77,11 @@ export class Blockers implements CounterReader {
         ...(!trustClaimAge && { unproven: ['uowElapsed', 'locks'] }),
       });
     }
-    if (rows.length < body.length) return { values, warning: 'some rows of the report cannot be read' };
     const isCut = rows.length >= MAX_ROWS;
+    // A row that is missing may be any thread's, and a rule can protect by it.
+    if (isCut || rows.length < body.length)
+      for (const token of threads.keys()) values.set(token, { ...values.get(token), unknown: ['locks'] });
+    if (rows.length < body.length) return { values, warning: 'some rows of the report cannot be read' };
     return {
       values,
       warning: isCut ? `Db2 lists only the oldest ${formatCount(MAX_ROWS)} locks and claims` : undefined,
