@@ -83,7 +83,7 @@ await onBothDatabases(t, (t, { fresh }) => {
       ['PAGES', 'BIG', 'QUIET'],
       'a past period is judged by the rules of its time',
     );
-    t.strictSame(earlier.caveats, ['The audit trail goes back only to 2026-03-02T08:00:00Z.']);
+    t.strictSame(earlier.caveats, ['The audit trail goes back only to 2026-03-02 08:00:00.']);
   });
 
   t.test('an empty store gives a report that says so, over any span', async (t) => {
