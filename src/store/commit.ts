@@ -1,3 +1,5 @@
+import { sql } from 'kysely';
+import { messageOf } from '../text/input-error.js';
 import { inBatches, insertBatch } from './drivers/batches.js';
 import { append, emptyChain } from './audit/chain.js';
 import type { NewAuditRow } from './audit/columns.js';
@@ -20,16 +22,31 @@ export function commit(database: Database, leases: FencingLeases, work: Commit):
   return database.main.transaction().execute(async (transaction) => {
     if (fence !== undefined && !(await leases.isHeld(transaction, ssid, fence))) throw fenced();
     const rowIds = await appendRows(database, transaction, ssid, work.rows);
-    await writeIncidents(database, transaction, ssid, work.incidents?.(rowIds) ?? []);
-    await linkSnoozes(transaction, ssid, work.rows, rowIds);
+    const incidentFault = await keepIncidents(database, transaction, work, rowIds);
     if (standings) await writeThreadStates(database, transaction, ssid, standings);
     if (state !== undefined) await writeState(database, transaction, ssid, state);
     const dropped = await enqueue(database, transaction, work.notices?.(rowIds) ?? []);
     if (settings?.size) await writeSettings(database, transaction, settings);
     if (ruleset) await keepRuleset(database, transaction, ruleset);
     if (fence !== undefined && !(await leases.holdUntilCommit(transaction, ssid, fence))) throw fenced();
-    return { rowIds, dropped };
+    return { rowIds, dropped, ...(incidentFault !== undefined && { incidentFault }) };
   });
+}
+
+/** Incidents only observe, so the commit goes on without them if they fail. Returns why they did. */
+async function keepIncidents(database: Database, transaction: Sql, work: Commit, rowIds: number[]) {
+  const changes = work.incidents?.(rowIds) ?? [];
+  if (!changes.length && !work.rows.some((row) => row.action_taken === 'Snooze')) return undefined;
+  await sql`savepoint incidents`.execute(transaction);
+  try {
+    await writeIncidents(database, transaction, work.ssid, changes);
+    await linkSnoozes(transaction, work.ssid, work.rows, rowIds);
+    return undefined;
+  } catch (error) {
+    // This fails if the whole transaction is lost, as it is with the connection, or in SQLite on a full disk.
+    await sql`rollback to savepoint incidents`.execute(transaction).catch(() => Promise.reject(error as Error));
+    return messageOf(error);
+  }
 }
 
 /** Appends rows to the hash chain of `ssid`, or of the subsystem that a row names. Returns their IDs. */

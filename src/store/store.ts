@@ -50,6 +50,8 @@ export interface Committed {
   rowIds: number[];
   /** Notices that found their queue full, by channel. */
   dropped: Map<string, number>;
+  /** Why the incidents were left out. All else is written. */
+  incidentFault?: string;
 }
 
 /** The database exists, but has no tables yet. */

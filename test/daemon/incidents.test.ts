@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { done, job, ordersIn } from '../support/collector.js';
 import { startDaemon } from '../support/daemon.js';
-import { startPostgres } from '../support/postgres.js';
+import { query, startPostgres } from '../support/postgres.js';
 import { eventually } from '../support/program.js';
 import { startWebhook } from '../support/webhook.js';
 
@@ -72,6 +72,40 @@ for (const store of ['audit.db', await postgres.newDatabase()]) {
     t.ok((await daemon.get('/api/v1/audit/verify')).body.ok);
   });
 }
+
+await t.test('an incident goes on when another replica takes over, and enforcement without incidents', async (t) => {
+  const config = { store: await postgres.newDatabase(), replica: { lease: 2 } };
+  const first = await startDaemon(t, { policy: POLICY, config });
+  await push(first, [job(1, { cpu: 50, statement: SQL })]);
+  const second = await startDaemon(t, { policy: POLICY, config });
+  await first.kill();
+  await push(second, [], done(await push(second, [job(1, { cpu: 60 })])));
+  const incidents = await listOf(second);
+  t.match(incidents, { length: 1, 0: { open: false } });
+  const incident = await detailOf(second, incidents[0]);
+  t.strictSame(stepsOf(incident), ['Warn Successful', 'Cancel Pending', 'Cancel Successful']);
+  t.strictSame([cpuOf(incident), incident.statement], [[50, 60], 'UPDATE PAY SET RATE = ? WHERE NAME = ?']);
+
+  await query(config.store, 'drop table incidents');
+  await push(second, [job(2)]);
+  t.match(await second.stop(), { stdout: /incidents are not being kept/ });
+  await second.start();
+  t.strictSame(ordersIn(await push(second, [job(2)])), ['2 Cancel']);
+});
+
+await t.test('a store that is rolled back gets its ladders back, and no step is repeated', async (t) => {
+  const store = await postgres.newDatabase();
+  const daemon = await startDaemon(t, { policy: POLICY, config: { store } });
+  await push(daemon, []);
+  const tables = ['thread_audit', 'audit_chains', 'states', 'standings', 'incidents', 'incident_rows'];
+  const onEach = (statement) => query(store, `do $$ begin ${tables.map(statement).join(';')}; end $$`);
+  await onEach((name) => `create table old_${name} as select * from ${name}`);
+  await push(daemon, [job(1)]);
+  await onEach((name) => `delete from ${name}; insert into ${name} select * from old_${name}`);
+  t.strictSame(ordersIn(await push(daemon, [job(1)])), ['1 Cancel']);
+  t.match(await daemon.audit('action_taken=Refresh&policy_reason=STORE_ROLLED_BACK'), { length: 1 });
+  t.strictSame(stepsOf(await detailOf(daemon, (await listOf(daemon))[0])), ['Cancel Pending']);
+});
 
 await t.test('no literal reaches the log, a recording or the store, and the settings keep less', async (t) => {
   const sources = [{ type: 'push', ssid: 'DB2A', record: 'recorded' }];

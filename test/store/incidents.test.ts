@@ -53,6 +53,19 @@ const postgres = await onBothDatabases(t, (t, { fresh, place }) => {
     t.match(await allOf(store), [{ id, rowCount: 1, samples: { length: 1 } }], 'an open one goes on');
   });
 
+  t.test('a commit goes on without incidents that cannot be written', async (t) => {
+    const store = await fresh(t);
+    await run(store, 'drop table incident_samples');
+    const incidents = ([id]) => [
+      { id, rows: [{ id }], samples: [{ lastAt: 1, json: '{}' }], head: { threadKey: '1' } },
+    ];
+    const committed = await store.commit({ ssid: 'DB2A', rows: [rowAt(0)], incidents, state: '{"a":1}' });
+    t.match(committed, { incidentFault: /incident_samples/ });
+    t.ok(await store.auditRow(committed.rowIds[0]));
+    t.equal((await store.load('DB2A')).state, '{"a":1}');
+    t.same(await run(store, 'select id from incidents'), []);
+  });
+
   t.test('a very long incident shows its ends, and the cancel between them', async (t) => {
     const store = await fresh(t);
     const id = await add(

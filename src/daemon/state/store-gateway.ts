@@ -22,6 +22,8 @@ export class StoreGateway {
   fault: string | undefined;
   /** For the status, once the store has been rolled back. */
   warnings: string[] = [];
+  /** How often that has happened. */
+  rollbacks = 0;
   /** What to write back to a store that was rolled back. */
   lostSettings?: () => Promise<Pick<Commit, 'settings' | 'ruleset'>>;
   /** When a commit or a probe last succeeded, on the monotonic clock. */
@@ -128,6 +130,7 @@ export class StoreGateway {
     };
     await this.store.commit({ ssid: ALL_SUBSYSTEMS, rows: [row], ...lost });
     this.heads.forget();
+    this.rollbacks++;
     this.warnings = [warning];
     this.log.error('%s', warning);
     await this.heads.check();

@@ -4,9 +4,10 @@ import { Engine, type Decision, type EngineResult, type Holds, type SubsystemRul
 import type { Notifier } from '../../notify/notifier.js';
 import { pushActionOf } from '../../sources/push/exchange.js';
 import { rowOf } from '../../store/audit/row.js';
-import { FencedError } from '../../store/store.js';
+import { FencedError, type Store } from '../../store/store.js';
+import { messageOf } from '../../text/input-error.js';
 import type { Snapshot } from '../../thread/thread.js';
-import { IncidentTracker } from '../incidents/incident-tracker.js';
+import { IncidentTracker, type IncidentWrites } from '../incidents/incident-tracker.js';
 import { RequestError } from '../request-error.js';
 import type { SharedSettings } from '../state/shared-settings.js';
 import type { StoreGateway } from '../state/store-gateway.js';
@@ -50,6 +51,13 @@ export class Committer {
   private loadedFence: number | undefined;
   /** Each thread's state as the store has it, in JSON. */
   private storedThreads = new Map<string, string>();
+  /** What was last committed under this lease. */
+  private committed: Awaited<ReturnType<Store['load']>> | undefined;
+  /** From a rollback of the store until the next commit. */
+  private storeIsBehind = false;
+  private rollbacksSeen = 0;
+  /** Why incidents were last left out. */
+  private incidentFault: string | undefined;
 
   constructor(
     rules: SubsystemRules,
@@ -73,6 +81,7 @@ export class Committer {
   /** Drops the lease and all that the engine knows. */
   release(): void {
     this.lease = undefined;
+    this.committed = undefined;
     this.state = 'must-load';
     this.engine = new Engine(this.engine.rules);
     this.incidents = new IncidentTracker(this.services.samples ?? true);
@@ -87,18 +96,29 @@ export class Committer {
     await settings.sync();
     const fault = this.services.rulesFault();
     if (fault !== undefined) throw new RequestError('unavailable', fault);
+    if (this.rollbacksSeen !== gateway.rollbacks) {
+      this.rollbacksSeen = gateway.rollbacks;
+      this.storeIsBehind = true;
+      this.state = 'must-load';
+    }
     if (this.state === 'in-sync' && this.loadedFence === fence) return;
 
     this.state = 'must-load';
-    const { state, standings } = await gateway.use((store) => store.load(this.ssid));
+    const stored = await gateway.use((store) => store.load(this.ssid));
+    if (this.loadedFence !== fence) this.committed = undefined;
+    // A store that was rolled back would have steps repeated, and forget who is quiesced or protected.
+    const { state, standings } = (this.storeIsBehind ? this.committed : undefined) ?? stored;
     const { engineState, lastReply } = decodeSubsystem(state);
-    this.storedThreads = standings;
+    this.storedThreads = stored.standings;
     this.loadedFence = fence;
     this.lastReply = lastReply;
     const threads = new Map([...standings].map(([key, json]) => [key, JSON.parse(json) as unknown]));
     this.engine.restore({ subsystem: engineState, threads });
     const onLadders = new Map([...this.engine.states].map(([key, { thread }]) => [key, thread]));
-    this.incidents.restore(await gateway.use((store) => store.openIncidents(this.ssid, onLadders)), this.engine);
+    const open = await gateway.store
+      .openIncidents(this.ssid, onLadders)
+      .catch((error: unknown) => this.noteIncidentFault(error));
+    this.incidents.restore(open ?? [], this.engine);
     this.state = 'in-sync';
   }
 
@@ -144,23 +164,26 @@ export class Committer {
     const { gateway, notifier, log } = this.services;
     const { ruleset } = engine.rules;
     const audited = decisions.filter((decision) => decision.audited);
-    const incidents = this.incidents.writesFor(engine, audited);
+    const incidents = this.incidentWrites(audited);
     const { subsystem, threads } = engine.toStored();
     const current = new Map<string, string>();
     for (const [key, thread] of threads) current.set(key, JSON.stringify(thread));
+    const state = encodeSubsystem({ engineState: subsystem, lastReply });
     try {
-      const { dropped } = await gateway.commit({
+      const { dropped, incidentFault } = await gateway.commit({
         ssid,
         fence: this.loadedFence,
         rows: audited.map(rowOf),
         standings: differences(this.storedThreads, current),
-        state: encodeSubsystem({ engineState: subsystem, lastReply }),
-        incidents: incidents.changes,
+        state,
+        incidents: incidents?.changes,
         notices: (ids) => {
           const idOf = new Map(audited.map((decision, index) => [decision, ids[index]]));
-          return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision), incidents.incidentOf);
+          return notifier.noticesFor(decisions, ruleset, (decision) => idOf.get(decision), incidents?.incidentOf);
         },
       });
+      if (incidentFault !== undefined) this.noteIncidentFault(incidentFault);
+      else if (incidents && audited.length) this.incidentFault = undefined;
       if (decisions.length) notifier.wake(dropped);
     } catch (error) {
       if (!(error instanceof FencedError)) throw error;
@@ -168,6 +191,32 @@ export class Committer {
       throw new RequestError('unavailable', `this replica's lease on ${ssid} has lapsed`);
     }
     this.storedThreads = current;
+    this.committed = { state, standings: current };
+    this.storeIsBehind = false;
+  }
+
+  private incidentWrites(audited: readonly Decision[]): IncidentWrites | undefined {
+    try {
+      return this.incidents.writesFor(this.engine, audited);
+    } catch (error) {
+      // It may hold rows of this commit, which it would link to the IDs of the next.
+      this.incidents.restore([], this.engine);
+      this.noteIncidentFault(error);
+      return undefined;
+    }
+  }
+
+  private noteIncidentFault(error: unknown): undefined {
+    const [{ ssid }, fault] = [this, messageOf(error)];
+    if (fault !== this.incidentFault) {
+      this.services.log.error(
+        { ssid },
+        '%s: incidents are not being kept, but enforcement and the audit go on: %s',
+        ssid,
+        fault,
+      );
+    }
+    this.incidentFault = fault;
   }
 }
 

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import Type from 'typebox';
 import { isAddress } from '../../../src/notify/channels/mail-address.js';
+import { htmlOf, plainTextOf } from '../../../src/notify/channels/mail-body.js';
 import { WEBHOOK_FORMATS } from '../../../src/notify/channels/webhook-formats.js';
 import { compileDirectory } from '../../../src/notify/routing/directory.js';
 import { defanged } from '../../../src/text/untrusted-text.js';
@@ -38,6 +39,20 @@ async function composer(t, settings = SETTINGS, options = {}) {
       .join(' ');
   return { ...bench, compose, told };
 }
+
+t.test('a mail links to the incident, in text and in HTML', async (t) => {
+  const { notifier } = await composer(t);
+  const mailOf = (incident) =>
+    notifier.noticesFor(
+      [cancel()],
+      plain(),
+      () => 17,
+      () => incident,
+    )[0].payload;
+  t.match(plainTextOf(mailOf(12)), /Incident: +http\S+\/#\/incidents\/12\n/);
+  t.match(htmlOf(mailOf(12)), /<a href="http[^"]+\/#\/incidents\/12"[^>]*>Open the incident</);
+  t.notMatch(plainTextOf(mailOf(undefined)) + htmlOf(mailOf(undefined)), /incident/i);
+});
 
 t.test('administrators are notified of more than owners do', async (t) => {
   const { told, logged } = await composer(t);
