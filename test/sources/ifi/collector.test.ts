@@ -81,7 +81,8 @@ t.test('its saved output is a recording', async (t) => {
 t.test('the daemon holds a cancel until the layout is proved, and then sends it', async (t) => {
   const { source, seen } = await startMainframe(t);
   const daemon = await startDaemon(t, {
-    policy: POLICY,
+    // Thread 8 has used 100 s of CPU in 600 s, though the source has known it only for a moment.
+    policy: `${POLICY}\nLIMIT PID(BUSY) MAX_RATIO(CPU,ELAPSED,0.5) ACTION(CANCEL)`,
     config: { sources: [source] },
     files: { 'layout.txt': LISTING },
   });
