@@ -125,12 +125,12 @@ function tokenFaults({ tokens = [] }: Settings, host: string): SettingsFault[] {
 }
 
 function locate(store: NonNullable<Settings['store']>, folder: string): string {
-  const { url, ...keys } = typeof store === 'string' ? { url: store } : store;
+  const { url, password, schema }: Exclude<typeof store, string> = typeof store === 'string' ? { url: store } : store;
   if (!/^[a-z][a-z\d+.-]+:\/\//i.test(url)) {
     if (typeof store === 'string') return resolve(folder, store);
     throw new InputError('store.url must start with postgres://');
   }
-  return completeUrl(url, keys, (path) => resolve(folder, path));
+  return completeUrl(url, { password, store_schema: schema }, (path) => resolve(folder, path));
 }
 
 function refuse(faults: SettingsFault[], placeOf: Config['placeOf']): void {

@@ -70,7 +70,7 @@ t.test('two replicas', async (t) => {
     t.match((await east.get('/api/v1/threads')).body.elsewhere, [{ ssid, owner: { address: west.url } }]);
     const story = ['1 CPU Warn Successful', '1 CPU Warn Successful', '1 CPU Cancel Pending'];
     t.strictSame([await east.story(), await west.story()], [story, story]);
-    const { blastRadius } = (await east.post('/api/v1/rule-preview', { text: 'LIMIT PID(ALL) MAX_CPU(0.5)' })).body;
+    const { blastRadius } = (await east.post('/api/v1/rule-preview', { text: 'LIMIT PID(ALL) MAX_CPU(0.5s)' })).body;
     t.equal(blastRadius.find((trial) => trial.ssid === ssid).hits.count, 2, 'and a preview of rules');
   });
 

@@ -8,6 +8,18 @@ const EPOCH_MS = 2_208_988_800_000;
 
 const scratch = Buffer.alloc(256);
 
+/** Names that were decoded lately, by a hash of their bytes. Most come again, and making a string is the slow part. */
+const recent = new Array<string>(4096).fill('');
+
+/** The first `length` bytes of `scratch` as text. */
+function scratchText(length: number, hash: number): string {
+  const slot = (hash ^ (hash >>> 12)) & (recent.length - 1);
+  const known = recent[slot] as string;
+  let isSame = known.length === length;
+  for (let i = 0; isSame && i < length; i++) isSame = known.charCodeAt(i) === scratch[i];
+  return isSame ? known : (recent[slot] = scratch.toString('latin1', 0, length));
+}
+
 /** A store-clock value in microseconds, as milliseconds since 1970. */
 export const instantOf = (microseconds: number): number => Math.floor(microseconds / 1000) - EPOCH_MS;
 
@@ -46,12 +58,14 @@ export class Block {
     while (length > 0 && ((bytes[at + length - 1] as number) & ~BLANK) === 0) length--;
     if (length === 0) return undefined;
     let garbled = false;
+    let hash = 0;
     for (let i = 0; i < length; i++) {
       const byte = bytes[at + i] as number;
       if (byte < BLANK || byte === 0xff) garbled = true;
       scratch[i] = CP037[byte] as number;
+      hash = (Math.imul(hash, 31) + byte) | 0;
     }
-    const text = scratch.toString('latin1', 0, length);
+    const text = scratchText(length, hash);
     return garbled ? text.replace(/\p{Cc}/gu, '\uFFFD') : text;
   }
 

@@ -21,7 +21,7 @@ export class NotRun extends Error {}
 export function targetOf(url: string, ssid: string): Target {
   try {
     const target = parseUrl(url);
-    if (target.schema) target.warnings.push('has the parameter schema, which has no effect on a source');
+    if (target.store_schema) target.warnings.push('has the parameter store_schema, which has no effect on a source');
     if (target.sslmode !== 'disable') tlsOptionsOf(target);
     return target;
   } catch (error) {

@@ -40,7 +40,7 @@ function poolOn(target: Target, size: { min: number; max: number }, settings: Po
   return new PoolDriver((signal) => connect(target, { settings, client, signal }), size);
 }
 
-async function checkDatabase(connection: Sql, name: string, { schema, options }: Target): Promise<void> {
+async function checkDatabase(connection: Sql, name: string, { store_schema: schema, options }: Target): Promise<void> {
   const { rows } = await sql<{ encoding: string; schema: string | null; source: string }>`
     select current_setting('server_encoding') as encoding, current_schema() as schema, source
     from pg_settings where name = 'search_path'`.execute(connection);
@@ -91,7 +91,7 @@ export async function openPostgres(
     extra_float_digits: 3,
     default_transaction_isolation: 'read committed',
     jit: 'off',
-    ...(target.schema && { search_path: pg.escapeIdentifier(target.schema) }),
+    ...(target.store_schema && { search_path: pg.escapeIdentifier(target.store_schema) }),
   };
   const writing = {
     ...common,

@@ -93,7 +93,7 @@ await t.test("node-postgres's time-outs are honoured, but lengthen none of the s
     .execute(store.database.main)
     .finally(() => store.close());
   t.same(rows, [{ statement: '9s', lock: '1h', idle: '15s' }]);
-  t.ok(await pollOf(await open(t, as('postgres:test', `${timeouts}&schema=public`))));
+  t.ok(await pollOf(await open(t, as('postgres:test', `${timeouts}&store_schema=public`))));
   await t.rejects(ask(as('trusted', 'query_timeout=50'), 'pg_sleep(5)'), /Query read timeout/);
 });
 
@@ -142,7 +142,7 @@ await t.test('the source keeps its backend through an idle time-out and a refuse
 
 await t.test('a store whose server is full shares the connection that it has', async (t) => {
   await admin.run(`CREATE ROLE few LOGIN PASSWORD 'test' CONNECTION LIMIT 1; CREATE SCHEMA few AUTHORIZATION few`);
-  const store = await opened(t, as('few:test', 'schema=few'));
+  const store = await opened(t, as('few:test', 'store_schema=few'));
   const commits = await Promise.all(rowsOf(4).map((row) => store.commit({ ssid: 'DB2A', rows: [row] })));
   t.same(commits.flatMap(({ rowIds }) => rowIds).sort(), [1, 2, 3, 4]);
 });
@@ -172,7 +172,7 @@ await t.test('behind PgBouncer', async (t) => {
 
   for (const pool of ['session', 'one']) {
     await admin.run(`CREATE SCHEMA "In ${pool}"`);
-    const store = await opened(t, `${urlOf(pool)}?schema=In%20${pool}`);
+    const store = await opened(t, `${urlOf(pool)}?store_schema=In%20${pool}`);
     for (const round of [1, 2]) {
       const { fence } = await store.leases.acquire('DB2A', 'me', '');
       await store.commit({ ssid: 'DB2A', fence, rows: rowsOf(1) });
@@ -186,7 +186,10 @@ await t.test('behind PgBouncer', async (t) => {
     name: 'InputError',
     message: /key schema/,
   });
-  await t.rejects(openStore(`${urlOf('one')}?schema=none`), { name: 'InputError', message: /schema none does not/ });
+  await t.rejects(openStore(`${urlOf('one')}?store_schema=none`), {
+    name: 'InputError',
+    message: /schema none does not/,
+  });
 
   const pooled = await open(t, urlOf('one'));
   const runaway = await openSession(t, server.url);
@@ -197,7 +200,7 @@ await t.test('behind PgBouncer', async (t) => {
   t.same(await query(urlOf('one'), SETTINGS), untouched, 'the application finds no setting of ours');
 
   const direct = await open(t, server.url);
-  const store = await opened(t, `${urlOf('one')}?schema=In%20one&application_name=ours`);
+  const store = await opened(t, `${urlOf('one')}?store_schema=In%20one&application_name=ours`);
   await store.database.main.transaction().execute(async () => {
     const ours = (await pollOf(direct)).threads.filter(({ correlation }) => correlation?.startsWith('ours'));
     t.match(ours, { length: 1, 0: { protected: true } }, 'a pooled backend is protected in our transaction');
@@ -235,8 +238,8 @@ await t.test('with a standby', async (t) => {
     t.equal(await portFor([server.port, port], attrs), port);
   t.equal(await portFor([down, server.port], 'prefer-standby'), server.port);
   await t.rejects(portFor([down, port], 'primary'), /ECONNREFUSED.*; .*read-only standby/);
-  await t.rejects(openStore(on([port], 'schema=few')), { name: 'Error', message: /read-only standby/ });
-  await (await opened(t, on([port, server.port], 'schema=few'))).ping();
+  await t.rejects(openStore(on([port], 'store_schema=few')), { name: 'Error', message: /read-only standby/ });
+  await (await opened(t, on([port, server.port], 'store_schema=few'))).ping();
 
   const said = [];
   const source = await open(t, on([port]), {}, said);

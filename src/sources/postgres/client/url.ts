@@ -60,8 +60,8 @@ const PARAMETERS = {
   statement_timeout: { values: DURATION, isTuning: true },
   idle_in_transaction_session_timeout: { values: DURATION, isTuning: true },
   query_timeout: { values: DURATION, isTuning: true },
-  // Ours, for the store.
-  schema: {},
+  // Ours, for the store. Not `schema`: other programs' URLs carry that, and it must not move a store that has one.
+  store_schema: {},
 } satisfies Record<string, Parameter>;
 
 /** libpq would connect elsewhere, or check more, under any of these. */
