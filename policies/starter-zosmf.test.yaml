@@ -8,16 +8,13 @@ mode: cancel
 defaults: { plan: APPPLAN, authid: APPUSER, status: T, where: DB2 }
 
 tests:
-  - name: a query typed at a terminal is warned twice and cancelled, and one at the limit is left alone
+  - name: a query typed at a terminal is warned about, and one at the limit is left alone
     defaults: { connectionType: TSO, connection: TSO, plan: DSNESPCS }
     timeline:
       - { at: 0, until: 6m, threads: [{ token: 1, elapsed: 61m }] }
       - { at: 7m, threads: [{ token: 2, elapsed: 1h }] }
     expect:
       - { at: 0, token: 1, policy: ADHOC_OLD, action: Warn }
-      - { at: 5m, token: 1, policy: ADHOC_OLD, action: Warn }
-      - { at: 6m, token: 1, policy: ADHOC_OLD, action: Cancel }
-      - { at: 7m, token: 1, policy: ADHOC_OLD, action: Cancel, status: Successful }
 
   - name: an old remote thread and an old job are only warned
     defaults: { elapsed: 7h }

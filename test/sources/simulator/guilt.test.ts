@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import t from 'tap';
 import { sourceOf } from '../../../src/sources/simulator/source.js';
 import { terminates } from '../../../src/thread/actions.js';
@@ -13,7 +13,7 @@ const SCENARIO = readFileSync(join(ROOT, 'policies/scenarios/wrong-thread.yaml')
 const SHIPPED = ['policies', 'deploy'].flatMap((folder) =>
   readdirSync(join(ROOT, folder), { recursive: true })
     .filter((path) => path.endsWith('.rules'))
-    .map((path) => ({ name: basename(path), text: readFileSync(join(ROOT, folder, path), 'utf8') })),
+    .map((path) => ({ name: path, text: readFileSync(join(ROOT, folder, path), 'utf8') })),
 );
 
 const GUILTY = ['ANALYST2', 'POOLOR010001', 'excel.exe', 'order-import', 'stuck-client'];
@@ -27,8 +27,12 @@ const ENDS = {
   'locks.rules': ['order-import'],
   'cookbook.rules': ['ANALYST2', 'order-import'],
   'demo.rules': ['excel.exe', 'order-import'],
-  'policy.rules': ['excel.exe', 'order-import'],
-  'production.rules': ['excel.exe', 'order-import'],
+  'starter-db2luw.rules': GUILTY,
+  'starter-postgres.rules': ['order-import', 'stuck-client'],
+  'starter-zosmf.rules': [],
+  'db2/threadwarden/policy.rules': [],
+  'compose/threadwarden/policy.rules': ['excel.exe', 'order-import'],
+  'kubernetes/base/production.rules': ['excel.exe', 'order-import'],
 };
 
 /** Runs rules in cancel mode on the scenario. Any order for an innocent thread counts, whether or not it works. */
