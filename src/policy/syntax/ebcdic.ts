@@ -29,7 +29,8 @@ export function decodeEbcdic(bytes: Uint8Array, encoding?: string): string | und
 }
 
 /** What a national page's letters and signs look like under 037 or 1047: no ASCII, or punctuation inside a name. */
-const OUT_OF_PLACE = /[\xa1-\xab\xae-\xff]|(?<=\()(?:[\]{}|~]|\[(?![^\n\]]{0,80}\]))|(?<=[A-Za-z])[{}!|~\\](?=[A-Za-z])/g;
+const OUT_OF_PLACE =
+  /[\xa1-\xab\xae-\xff]|(?<=\()(?:[\]{}|~]|\[(?![^\n\]]{0,80}\]))|(?<=[A-Za-z])[{}!|~\\](?=[A-Za-z])/g;
 
 /** Comments and the text of messages, which select no thread. */
 const PROSE = /^(?:\*|\/\/\*| *#).*|\/\*[^]{0,2000}?\*\/|\bTEXT\('.*'\)/gim;

@@ -52,7 +52,10 @@ class ListingParser {
 
   private read(text: string): void {
     const trimmed = text.trim();
-    if (this.continued && this.columns) return this.readRow(text, this.columns);
+    if (this.continued && this.columns) {
+      this.readRow(text, this.columns);
+      return;
+    }
     if (RECORD_START.test(text)) {
       this.endRecord();
       this.record = { line: this.line, cells: [], header: { line: this.line, cells: [] }, stamp: this.stamp };
@@ -60,8 +63,8 @@ class ListingParser {
     }
     if (this.record && this.readField(text, this.record)) return;
     const count = (ROW_COUNT.exec(trimmed) ?? CLP_COUNT.exec(trimmed))?.[1];
-    if (count !== undefined) return this.endTable(Number(count));
-    if (!trimmed) return;
+    if (count !== undefined) this.endTable(Number(count));
+    if (count !== undefined || !trimmed) return;
     const stamp = trimmed.length < 200 ? WATCH_TITLE.exec(trimmed)?.[1] : undefined;
     if (stamp && looksLikeInstant(stamp)) [this.stamp, this.columns] = [stamp, undefined];
     else if (!this.columns) this.lookForHeader(text);

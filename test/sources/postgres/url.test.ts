@@ -73,5 +73,5 @@ t.test("a store's password is taken as it is, and its files lie beside the confi
   const store = { url: 'postgres://me@db/x?sslrootcert=ca.pem', password: 'a%41&b@#/?+ c', schema: 'My own' };
   const text = JSON.stringify({ policy: 'p', store, sources: [{ type: 'push', ssid: 'A' }] });
   const target = parseUrl(parseConfig(text, '/etc/tw/config.yaml').store, {});
-  t.has(target, { password: store.password, schema: store.schema, sslrootcert: '/etc/tw/ca.pem' });
+  t.has(target, { password: store.password, store_schema: store.schema, sslrootcert: '/etc/tw/ca.pem' });
 });
