@@ -1,10 +1,11 @@
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import type { AuditPage as Rows } from '../../store/audit/query.js';
 import { COLUMNS, VIEW_NAMES, VIEWS, type ColumnName, type ViewedRow } from '../../store/audit/columns.js';
 import { formatCount } from '../../text/format.js';
 import { movedBy } from '../keyboard.js';
 import { Empty, ReadState } from '../parts/blocks.js';
 import { SortButton, sortOf } from '../parts/fields.js';
+import { PageButtons, usePaging } from '../parts/paging.js';
 import { LIVE_MS, usePolled } from '../polling.js';
 import { withParameters, go, linkTo, pathTo, type HashRoute } from '../route.js';
 import { cellOf, isQuantity } from './cells.js';
@@ -65,8 +66,7 @@ export function AuditPage({ parts, query: given }: HashRoute) {
   // These are the page's to choose, though a URL made from an API call may hold them.
   const query = withParameters(given, { format: undefined, limit: undefined, cursor: undefined });
   const search = query.toString();
-  const [paging, setPaging] = useState({ search, cursors: [] as string[] });
-  const cursors = paging.search === search ? paging.cursors : [];
+  const { cursors, setCursors } = usePaging(search);
   const view = VIEW_NAMES.find((name) => name === query.get('view')?.toUpperCase());
   const columns = view ? VIEWS[view] : SUMMARY;
   const order = query.get('order') ?? DEFAULT_ORDER;
@@ -83,16 +83,6 @@ export function AuditPage({ parts, query: given }: HashRoute) {
   const id = parts.find((part) => /^\d+$/.test(part));
   const show = (to: URLSearchParams) => go(linkTo(['audit', ...parts], to), { replace: true });
   const onSort = (order: string) => show(withParameters(query, { order }));
-  const pageButton = (label: string, to: string[] | undefined) => (
-    <button
-      type="button"
-      class="small"
-      disabled={!to}
-      onClick={() => settled && to && setPaging({ search, cursors: to })}
-    >
-      {label}
-    </button>
-  );
   const filtered = [...query.keys()].some((name) => name !== 'view' && name !== 'order');
   const clear = <a href={linkTo(['audit'])}>Clear the filters</a>;
   const first = cursors.length * PAGE_ROWS;
@@ -140,8 +130,7 @@ export function AuditPage({ parts, query: given }: HashRoute) {
         </div>
         <footer>
           <span class="buttons">
-            {pageButton('Previous', cursors.length ? cursors.slice(0, -1) : undefined)}
-            {pageButton('Next', next ? [...cursors, next] : undefined)}
+            <PageButtons cursors={cursors} setCursors={setCursors} next={next} settled={settled} />
             {!!rows?.length && settled && `Rows ${formatCount(first + 1)}–${formatCount(first + rows.length)}`}
             {filtered && rows?.length !== 0 && clear}
           </span>

@@ -6,6 +6,7 @@ import { CloseFooter, Dialog, openDialog } from '../parts/dialog.js';
 import { choicesOf, Select, TextFilter } from '../parts/fields.js';
 import { Icon } from '../parts/icon.js';
 import { Badge } from '../parts/marks.js';
+import { PageButtons, usePaging } from '../parts/paging.js';
 import { SLOW_MS, usePolled } from '../polling.js';
 import { go, linkTo, pathTo, withParameters } from '../route.js';
 import { useSession } from '../session.js';
@@ -41,8 +42,7 @@ function ReportButton() {
 export function IncidentList({ query }: { query: URLSearchParams }) {
   const { subsystems } = useSession().status;
   const search = query.toString();
-  const [paging, setPaging] = useState({ search, cursors: [] as string[] });
-  const cursors = paging.search === search ? paging.cursors : [];
+  const { cursors, setCursors } = usePaging(search);
   const path = pathTo(['incidents'], withParameters(query, { limit: PAGE_INCIDENTS, cursor: cursors.at(-1) }));
   const polled = usePolled<IncidentPage>(path, cursors.length ? undefined : SLOW_MS);
   const { incidents, next } = polled.data ?? {};
@@ -51,16 +51,6 @@ export function IncidentList({ query }: { query: URLSearchParams }) {
     value: query.get(name) ?? '',
     onChange: (value: string) => go(linkTo(['incidents'], withParameters(query, { [name]: value })), { replace: true }),
   });
-  const pageButton = (label: string, to: string[] | undefined) => (
-    <button
-      type="button"
-      class="small"
-      disabled={!to}
-      onClick={() => settled && to && setPaging({ search, cursors: to })}
-    >
-      {label}
-    </button>
-  );
   const clear = search && <a href={linkTo(['incidents'])}>Clear the filters</a>;
 
   return (
@@ -117,8 +107,7 @@ export function IncidentList({ query }: { query: URLSearchParams }) {
         </div>
         <footer>
           <span class="buttons">
-            {pageButton('Previous', cursors.length ? cursors.slice(0, -1) : undefined)}
-            {pageButton('Next', next ? [...cursors, next] : undefined)}
+            <PageButtons cursors={cursors} setCursors={setCursors} next={next} settled={settled} />
             {clear}
           </span>
           <ReportButton />
