@@ -30,7 +30,7 @@ async function runInit(folder: string, options: { source?: string }): Promise<vo
     ...indentedTable([...NEXT, ...(source ? ON_SOURCE : ON_SIMULATOR)]),
     '',
     source
-      ? `Before doctor: ${source.toDo}. Then follow the steps atop policy.rules.`
+      ? `Before doctor: ${source.setup}. Then follow the steps atop policy.rules.`
       : 'Then put your own subsystems under "sources" in threadwarden.yaml, and follow the steps atop policy.rules.',
   ];
   await print(lines.join('\n'));

@@ -6,14 +6,15 @@ export interface StarterSource {
   /** The entry under `sources`. */
   settings: string;
   /** What the user must fill in. */
-  toDo: string;
+  setup: string;
 }
 
 export const STARTER_SOURCES: Partial<Record<string, StarterSource>> = {
   db2luw: {
     watches: 'Db2 for Linux, UNIX and Windows',
     policy: 'starter-db2luw',
-    toDo: 'run "npm install ibm_db" beside threadwarden, name your database in threadwarden.yaml, and set DB2_PASSWORD',
+    setup:
+      'run "npm install ibm_db" beside threadwarden, name your database in threadwarden.yaml, and set DB2_PASSWORD',
     settings: `  ## One database. "threadwarden doctor" prints each GRANT that the user lacks.
   - type: db2luw
     ssid: LUW1
@@ -33,7 +34,7 @@ export const STARTER_SOURCES: Partial<Record<string, StarterSource>> = {
   postgres: {
     watches: 'PostgreSQL',
     policy: 'starter-postgres',
-    toDo: 'set PG_URL to postgres://role:password@host/database',
+    setup: 'set PG_URL to postgres://role:password@host/database',
     settings: `  ## One server, with all its databases. Make its role with:
   ##   CREATE ROLE warden LOGIN PASSWORD '...' IN ROLE pg_read_all_stats, pg_signal_backend;
   - type: postgres
@@ -46,7 +47,7 @@ export const STARTER_SOURCES: Partial<Record<string, StarterSource>> = {
   zosmf: {
     watches: 'Db2 for z/OS, through z/OSMF',
     policy: 'starter-zosmf',
-    toDo: 'name your z/OSMF and subsystem in threadwarden.yaml, and set ZOS_PASSWORD',
+    setup: 'name your z/OSMF and subsystem in threadwarden.yaml, and set ZOS_PASSWORD',
     settings: `  ## One subsystem, or one data-sharing member.
   - type: zosmf
     ssid: DB2P
@@ -63,7 +64,7 @@ export const STARTER_SOURCES: Partial<Record<string, StarterSource>> = {
   push: {
     watches: 'a collector of your own',
     policy: 'starter',
-    toDo: 'name your subsystem in threadwarden.yaml; a collector on another machine also needs http.host and tokens',
+    setup: 'name your subsystem in threadwarden.yaml; a collector on another machine also needs http.host and tokens',
     settings: `  ## Your collector posts snapshots to /api/v1/snapshots, and gets the actions back.
   - type: push
     ssid: DB2P
